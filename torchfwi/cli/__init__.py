@@ -1,0 +1,1 @@
+"""The Hydra command: turns a config into objects and runs a task."""

@@ -1,0 +1,74 @@
+"""Bands of scattering angle, in any of the three conventions."""
+
+import math
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from torchfwi.core.errors import InputError, finite
+
+
+@dataclass(frozen=True, kw_only=True)
+class AngleBand:
+    """A range of scattering angles. Build it with the convention you think in.
+
+    ==========  ============  ============
+    Convention  Transmission  Back-scatter
+    ==========  ============  ============
+    deflection  0             180
+    opening     180           0
+    reflection  90            0
+    ==========  ============  ============
+
+    >>> AngleBand.deflection(0, 30) == AngleBand.opening(150, 180) == AngleBand.reflection(75, 90)
+    True
+    """
+
+    min_deflection: float
+    max_deflection: float
+
+    def __post_init__(self) -> None:
+        _check("deflection", self.min_deflection, self.max_deflection, 180)
+        # Rounded, so that the same band in two conventions compares equal.
+        object.__setattr__(self, "min_deflection", round(float(self.min_deflection), 9))
+        object.__setattr__(self, "max_deflection", round(float(self.max_deflection), 9))
+
+    @classmethod
+    def deflection(cls, low: float, high: float) -> "AngleBand":
+        """Degrees between the incident and the scattered direction."""
+        return cls(min_deflection=low, max_deflection=high)
+
+    @classmethod
+    def opening(cls, low: float, high: float) -> "AngleBand":
+        """Degrees between the directions to the source and to the receiver."""
+        _check("opening", low, high, 180)
+        return cls.deflection(180 - high, 180 - low)
+
+    @classmethod
+    def reflection(cls, low: float, high: float) -> "AngleBand":
+        """Degrees from the reflector's normal: half the opening angle."""
+        _check("reflection", low, high, 90)
+        return cls.opening(2 * low, 2 * high)
+
+    @property
+    def is_full(self) -> bool:
+        return self.min_deflection == 0 and self.max_deflection == 180
+
+    def __str__(self) -> str:
+        return f"deflection {self.min_deflection:.4g}-{self.max_deflection:.4g} deg"
+
+
+def _check(convention: str, low: float, high: float, limit: float) -> None:
+    name = f"a {convention} angle"
+    if not 0 <= finite(name, low) < finite(name, high) <= limit:
+        raise InputError(
+            f"{convention} angles must rise within 0 to {limit} degrees, not {low:g} to {high:g}."
+        )
+
+
+ALL_ANGLES = AngleBand.deflection(0, 180)
+
+
+def cutoff_wavenumber(velocity: Tensor, frequency: float, deflection: float) -> Tensor:
+    """The model wavenumber, in rad/m, that scattering through ``deflection`` degrees updates."""
+    return 2 * (2 * math.pi * frequency) * math.sin(math.radians(deflection) / 2) / velocity

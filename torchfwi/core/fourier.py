@@ -1,0 +1,32 @@
+"""Fourier transforms in time, as matrices, so that times and frequencies are free to choose.
+
+The sign convention is that of `torch.fft`: ``X(f) = integral of x(t) exp(-2 pi i f t) dt``.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+
+def frequency_axis(top: float, period: float) -> Tensor:
+    """Frequencies from zero to ``top`` that describe ``period`` seconds of signal."""
+    return torch.arange(math.floor(top * period) + 2, dtype=torch.float64) / period
+
+
+def analysis(times: Tensor, frequencies: Tensor) -> Tensor:
+    """``[time, frequency]``. Samples times this, times their interval, is their spectrum."""
+    phase = -2 * math.pi * torch.outer(times, frequencies)
+    return torch.complex(phase.cos(), phase.sin())
+
+
+def synthesis(spectrum: Tensor, frequencies: Tensor, times: Tensor) -> Tensor:
+    """``[..., time]``: the real signal with this ``[..., frequency]`` on a `frequency_axis`."""
+    weights = torch.where(frequencies > 0, 2.0, 1.0) * frequencies[1]
+    basis = analysis(times, frequencies) * weights
+    return spectrum.real @ basis.real.T + spectrum.imag @ basis.imag.T
+
+
+def ramp(values: Tensor, zero: float | Tensor, one: float | Tensor) -> Tensor:
+    """A raised cosine that goes from 0 at ``zero`` to 1 at ``one``, and is flat beyond them."""
+    return torch.sin(math.pi / 2 * ((values - zero) / (one - zero)).clamp(0, 1)) ** 2

@@ -1,0 +1,51 @@
+"""Bands of frequency."""
+
+from dataclasses import dataclass
+
+import torch
+from scipy import signal
+from torch import Tensor
+
+from torchfwi.core.errors import InputError, finite, non_negative
+from torchfwi.core.fourier import analysis, frequency_axis, synthesis
+
+STOP_DB = 60.0
+
+
+@dataclass(frozen=True)
+class FrequencyBand:
+    """The frequencies between ``low`` and ``high``, in Hz. Nothing outside them passes.
+
+    The band-pass is a causal Chebyshev type II filter, whose roll-off lies inside the band.
+    Being causal, it has no precursor to simulate, and what it returns up to the end of a
+    record does not depend on what was not recorded. Modelled and observed traces therefore
+    agree to their last sample. Both are delayed alike.
+    """
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        if non_negative("a band's low edge", self.low) >= finite("a band's high edge", self.high):
+            raise InputError(f"the band {self} is empty. Give it as [low, high] in Hz.")
+
+    def __str__(self) -> str:
+        return f"{self.low:.3g}-{self.high:.3g} Hz"
+
+    def response(self, frequencies: Tensor, order: int = 10) -> Tensor:
+        """The band-pass's complex gain. A higher order is steeper and rings for longer."""
+        edges, kind = ([self.low, self.high], "bandpass") if self.low else (self.high, "lowpass")
+        design = signal.cheby2(order, STOP_DB, edges, kind, analog=True, output="zpk")
+        gain = torch.from_numpy(signal.freqs_zpk(*design, worN=frequencies.numpy())[1])
+        return gain * ((frequencies >= self.low) & (frequencies <= self.high))
+
+    def ringing(self) -> float:
+        """Seconds after which the band-pass's impulse response is negligible."""
+        return 24 / min(self.high - self.low, 2 * self.low or self.high)
+
+    def matrix(self, times: Tensor, new_times: Tensor) -> Tensor:
+        """``[time, new time]``: band-passes evenly sampled traces, and resamples them."""
+        span = max(times[-1], new_times[-1]) - min(times[0], new_times[0])
+        frequencies = frequency_axis(self.high, float(span) + self.ringing())
+        spectra = analysis(times, frequencies) * self.response(frequencies) * (times[1] - times[0])
+        return synthesis(spectra, frequencies, new_times)

@@ -1,0 +1,85 @@
+"""Where a model's nodes lie."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from torchfwi.core.errors import InputError, count, finite, positive
+
+PerAxis = float | Sequence[float]
+
+
+def per_axis(name: str, value: PerAxis, ndim: int) -> tuple[float, ...]:
+    """One finite number for each axis, from one number or one per axis."""
+    if isinstance(value, Tensor):
+        value = value.tolist()
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return (finite(name, value),) * ndim
+    values = tuple(finite(name, item) for item in value)
+    if len(values) != ndim:
+        raise InputError(
+            f"{name} has {len(values)} values for a model with {ndim} axes. "
+            "Give one number, or one for each axis with depth first."
+        )
+    return values
+
+
+def spacings(value: PerAxis, ndim: int) -> tuple[float, ...]:
+    """A positive node spacing for each axis."""
+    return tuple(positive("spacing", step) for step in per_axis("spacing", value, ndim))
+
+
+@dataclass(frozen=True, init=False)
+class Grid:
+    """A regular grid in metres, with axes ``[z, x]`` or ``[z, y, x]`` and depth down.
+
+    Args:
+        shape: Nodes along each axis.
+        spacing: Metres between nodes: one number, or one per axis.
+        origin: Position of node 0: one number, or one per axis.
+
+    >>> Grid((91, 421), spacing=20.0).end
+    (1800.0, 8400.0)
+    """
+
+    shape: tuple[int, ...]
+    spacing: tuple[float, ...]
+    origin: tuple[float, ...]
+
+    def __init__(self, shape: Sequence[int], spacing: PerAxis, origin: PerAxis = 0.0) -> None:
+        if len(shape) not in (2, 3):
+            raise InputError(f"a model is [z, x] or [z, y, x], not of shape {tuple(shape)}.")
+        nodes = tuple(count("the number of nodes along an axis", n, 2) for n in shape)
+        object.__setattr__(self, "shape", nodes)
+        object.__setattr__(self, "spacing", spacings(spacing, len(shape)))
+        object.__setattr__(self, "origin", per_axis("origin", origin, len(shape)))
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def axes(self) -> str:
+        """The axis names, in order."""
+        return "zx" if self.ndim == 2 else "zyx"
+
+    @property
+    def extent(self) -> tuple[float, ...]:
+        """Metres from the first node to the last."""
+        return tuple((n - 1) * step for n, step in zip(self.shape, self.spacing, strict=True))
+
+    @property
+    def end(self) -> tuple[float, ...]:
+        """Position of the last node."""
+        return tuple(a + b for a, b in zip(self.origin, self.extent, strict=True))
+
+    def coordinates(self, axis: int) -> Tensor:
+        """Node positions along one axis, in float64."""
+        nodes = torch.arange(self.shape[axis], dtype=torch.float64)
+        return self.origin[axis] + self.spacing[axis] * nodes
+
+    def depths(self) -> Tensor:
+        """Node depths, shaped to broadcast against a model."""
+        return self.coordinates(0).reshape(-1, *[1] * (self.ndim - 1))

@@ -1,0 +1,46 @@
+"""Linear maps between grids that act on one axis at a time."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from torchfwi.core.grid import Grid
+
+
+def apply_along_axes(matrices: Sequence[Tensor], values: Tensor) -> Tensor:
+    """Multiply each of the last axes of ``values`` by its ``[new, old]`` matrix."""
+    for back, matrix in enumerate(reversed(matrices), start=1):
+        matrix = matrix.to(values)
+        if back == 1:
+            values = values @ matrix.T
+        else:
+            product = matrix @ values.flatten(1 - back)
+            values = product.unflatten(-1, values.shape[1 - back :])
+    return values
+
+
+def windowed_sinc(distance: Tensor, halfwidth: int, shape: float) -> Tensor:
+    """A sinc in a Kaiser window, ``halfwidth`` samples each way (Hicks, 2002)."""
+    inside = (1 - (distance / halfwidth) ** 2).clamp(min=0)
+    window = torch.i0(shape * inside.sqrt()) / torch.i0(distance.new_tensor(shape))
+    return torch.sinc(distance) * window * (inside > 0)
+
+
+def resampling(old: Grid, new: Grid, halfwidth: int = 4) -> list[Tensor]:
+    """Matrices that carry a field to another grid, without what either cannot hold.
+
+    The field continues beyond its grid with its edge values.
+    """
+    matrices = []
+    for axis in range(old.ndim):
+        width = max(1.0, new.spacing[axis] / old.spacing[axis])
+        centres = (new.coordinates(axis) - old.origin[axis]) / old.spacing[axis]
+        reach = math.ceil(halfwidth * width)
+        nodes = centres.floor()[:, None] + torch.arange(-reach, reach + 1)
+        weights = windowed_sinc((nodes - centres[:, None]) / width, halfwidth, shape=halfwidth)
+        matrix = weights.new_zeros(new.shape[axis], old.shape[axis])
+        columns = nodes.long().clamp(0, old.shape[axis] - 1)
+        matrices.append(matrix.scatter_add_(1, columns, weights / weights.sum(1, keepdim=True)))
+    return matrices

@@ -1,0 +1,95 @@
+"""Where the sources and receivers are."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from torchfwi.core.errors import InputError
+from torchfwi.core.grid import Grid
+
+
+class Survey:
+    """One source and any number of receivers for each shot, anywhere in the model.
+
+    Positions are in metres and in the model's axis order: ``(z, x)`` or ``(z, y, x)``.
+
+    Args:
+        sources: ``[shot, axis]``.
+        receivers: One ``[receiver, axis]`` table for each shot. Their lengths may differ.
+        numbers: What messages and files call each shot. The default counts from 1.
+
+    >>> survey = Survey([[10, 500]], [[[10, 100], [10, 1250]]])
+    >>> survey.offsets(0).tolist()
+    [400.0, 750.0]
+    """
+
+    def __init__(
+        self,
+        sources: ArrayLike,
+        receivers: Iterable[ArrayLike],
+        numbers: Iterable[int] | None = None,
+    ) -> None:
+        self.sources = _positions("sources", sources)
+        self.receivers = [_positions("a shot's receivers", table) for table in receivers]
+        self.numbers = list(range(1, len(self.sources) + 1) if numbers is None else numbers)
+        if not len(self.sources) == len(self.receivers) == len(self.numbers):
+            raise InputError(
+                f"there are {len(self.sources)} sources, {len(self.receivers)} receiver tables "
+                f"and {len(self.numbers)} shot numbers. Give one of each for every shot."
+            )
+        if any(table.shape[1] != self.ndim for table in self.receivers):
+            raise InputError("sources and receivers must all be (z, x) or all be (z, y, x).")
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    @property
+    def ndim(self) -> int:
+        return self.sources.shape[1]
+
+    def offsets(self, shot: int) -> Tensor:
+        """Horizontal distance from a shot's source to each of its receivers."""
+        return (self.receivers[shot] - self.sources[shot])[:, 1:].norm(dim=1)
+
+    def distances(self, shot: int) -> Tensor:
+        """Straight-line distance from a shot's source to each of its receivers."""
+        return (self.receivers[shot] - self.sources[shot]).norm(dim=1)
+
+    def check_inside(self, grid: Grid) -> None:
+        """Refuse a position that lies beyond the cells of the grid's outermost nodes."""
+        if self.ndim != grid.ndim:
+            raise InputError(f"the survey is {self.ndim}D but the model is {grid.ndim}D.")
+        for number, source, table in zip(self.numbers, self.sources, self.receivers, strict=True):
+            for what, points in (("its source", source[None]), ("receivers", table)):
+                for axis, name in enumerate(grid.axes):
+                    first, last, slack = grid.origin[axis], grid.end[axis], grid.spacing[axis] / 2
+                    values = points[:, axis]
+                    stray = values[(values < first - slack) | (values > last + slack)]
+                    if len(stray):
+                        raise InputError(
+                            f"shot {number} has {what} at {name} = {_span(stray)} m, outside "
+                            f"the model ({first:.10g}..{last:.10g} m).\nCheck the model's spacing "
+                            f"and axis order, and set its origin if it does not begin at "
+                            f"{name} = {first:.10g}."
+                        )
+
+
+def _span(values: Tensor) -> str:
+    low, high = float(values.min()), float(values.max())
+    return f"{low:.10g}" if low == high else f"{low:.10g}..{high:.10g}"
+
+
+def _positions(name: str, values: ArrayLike) -> Tensor:
+    if isinstance(values, Tensor):
+        values = values.detach().cpu().numpy()
+    table = torch.from_numpy(np.array(values, dtype=np.float64))
+    if table.ndim != 2 or table.shape[1] not in (2, 3) or len(table) == 0:
+        raise InputError(
+            f"{name} must be rows of (z, x) or (z, y, x), not of shape {tuple(table.shape)}."
+        )
+    if not table.isfinite().all():
+        raise InputError(f"{name} hold a position that is not finite.")
+    return table

@@ -1,0 +1,67 @@
+"""The source's time function."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from torchfwi.core.errors import InputError, finite, positive
+from torchfwi.core.fourier import analysis, frequency_axis, ramp, synthesis
+from torchfwi.core.frequencies import FrequencyBand
+
+
+@dataclass(frozen=True, eq=False)
+class Wavelet:
+    """A source signature.
+
+    Args:
+        samples: ``[time]`` amplitudes.
+        dt: Seconds between samples.
+        start_time: Time of the first sample. It is negative for a zero-phase wavelet.
+    """
+
+    samples: Tensor
+    dt: float
+    start_time: float = 0.0
+
+    def __post_init__(self) -> None:
+        samples = torch.as_tensor(self.samples, dtype=torch.float64).detach().cpu()
+        object.__setattr__(self, "samples", samples)
+        positive("the wavelet's dt", self.dt)
+        finite("the wavelet's start_time", self.start_time)
+        if samples.ndim != 1:
+            raise InputError(f"a wavelet is one trace, not of shape {tuple(samples.shape)}.")
+        if not samples.isfinite().all() or not samples.any():
+            raise InputError("the wavelet must be finite and not all zero.")
+
+    @classmethod
+    def ricker(cls, frequency: float, dt: float, peak_time: float | None = None) -> "Wavelet":
+        """A Ricker wavelet that peaks at ``peak_time``, by default 1.5 periods in."""
+        period = 1 / positive("the Ricker frequency", frequency)
+        peak = 1.5 * period if peak_time is None else finite("peak_time", peak_time)
+        samples = math.ceil((peak + 1.5 * period) / positive("the wavelet's dt", dt)) + 1
+        square = (math.pi / period * (dt * torch.arange(samples, dtype=torch.float64) - peak)) ** 2
+        return cls((1 - 2 * square) * torch.exp(-square), dt)
+
+    @property
+    def times(self) -> Tensor:
+        return self.start_time + self.dt * torch.arange(len(self.samples), dtype=torch.float64)
+
+    def spectrum(self, frequencies: Tensor) -> Tensor:
+        """The Fourier transform at any frequencies. It is zero above Nyquist."""
+        values = self.samples.to(torch.complex128) @ analysis(self.times, frequencies) * self.dt
+        return values * (frequencies <= 0.5 / self.dt)
+
+    def normalised(self) -> "Wavelet":
+        """The same shape with a peak of 1."""
+        return Wavelet(self.samples / self.samples.abs().max(), self.dt, self.start_time)
+
+    def bandpassed(self, band: FrequencyBand) -> "Wavelet":
+        """This wavelet with a steep, causal cut of everything outside ``band``."""
+        samples = len(self.samples) + math.ceil(2 * band.ringing() / self.dt)
+        times = self.start_time + self.dt * torch.arange(samples, dtype=torch.float64)
+        frequencies = frequency_axis(band.high, 2 * samples * self.dt)
+        spectrum = self.spectrum(frequencies) * band.response(frequencies, order=14)
+        fade = ramp(times, times[-1], times[samples // 2])
+        return Wavelet(synthesis(spectrum, frequencies, times) * fade, self.dt, self.start_time)

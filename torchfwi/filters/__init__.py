@@ -1,0 +1,1 @@
+"""Scattering-angle filters, one a file."""

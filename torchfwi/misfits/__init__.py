@@ -1,0 +1,1 @@
+"""Trace comparisons, mutes and weights."""

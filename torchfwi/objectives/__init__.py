@@ -1,0 +1,1 @@
+"""Model and shots in, misfit and gradient out."""

@@ -1,0 +1,52 @@
+"""What the trainer asks of an objective."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from torch import Tensor
+
+from torchfwi.core.model import GridModel
+from torchfwi.core.records import Records
+from torchfwi.core.stage import Stage
+from torchfwi.core.wavelet import Wavelet
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The misfit of a model, and its gradient with respect to velocity."""
+
+    misfit: float
+    gradient: Tensor
+
+
+@dataclass(frozen=True)
+class ShotFit:
+    """One shot as the misfit sees it: ``[receiver, time]``, band-passed and weighted."""
+
+    number: int
+    observed: Tensor
+    modelled: Tensor
+    dt: float
+
+
+class Problem(Protocol):
+    """An objective that is set up for one stage: a fixed function of the velocity.
+
+    Attributes:
+        frequency: The frequency, in Hz, at which a filter turns angles into wavenumbers.
+        illumination: The sources' energy at each node of the model.
+    """
+
+    frequency: float
+    illumination: Tensor
+
+    def evaluate(self, velocity: Tensor) -> Evaluation: ...
+
+    def fit(self, velocity: Tensor) -> ShotFit: ...
+
+
+class Objective(Protocol):
+    """A way to compare a model with records."""
+
+    def problem(self, records: Records, wavelet: Wavelet, model: GridModel, stage: Stage) -> Problem:
+        """Set up for a stage, starting from the model as it now is."""

@@ -1,0 +1,1 @@
+"""Optimisers, the line search and schedules."""

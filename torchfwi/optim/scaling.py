@@ -1,0 +1,46 @@
+"""Weights that lift the weak, deep part of a gradient."""
+
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from torchfwi.core.errors import non_negative, positive
+from torchfwi.core.grid import Grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class IlluminationScaling:
+    """Divides by the energy that the sources bring to each node, to a power.
+
+    Args:
+        power: 1 compensates the source side, and 2 a like receiver side too.
+        floor: Share of the mean energy that is added, so that dark corners are not blown up.
+    """
+
+    power: float = 1.5
+    floor: float = 0.02
+
+    def __post_init__(self) -> None:
+        non_negative("the scaling's power", self.power)
+        positive("the scaling's floor", self.floor)
+
+    def __call__(self, grid: Grid, velocity: Tensor, illumination: Tensor) -> Tensor:
+        return (illumination / illumination.mean() + self.floor) ** -self.power * (velocity/velocity.mean())**self.vp
+    vp: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class DepthScaling:
+    """Multiplies by depth to a power. 0 leaves the gradient as it is.
+
+    Depth counts from a twentieth of the model above its top, so the top row can still change.
+    """
+
+    power: float = 1.0
+
+    def __post_init__(self) -> None:
+        non_negative("the scaling's power", self.power)
+
+    def __call__(self, grid: Grid, velocity: Tensor, illumination: Tensor) -> Tensor:
+        depth = (grid.depths() - grid.origin[0]) / grid.extent[0] + 0.05
+        return (depth**self.power).to(velocity).expand_as(velocity)

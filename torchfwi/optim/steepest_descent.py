@@ -1,0 +1,14 @@
+"""Preconditioned steepest descent."""
+
+from torch import Tensor
+
+from torchfwi.optim.base import Optimiser
+
+
+class SteepestDescent(Optimiser):
+    """Searches along ``-P g``."""
+
+    flatness = 0.6
+
+    def direction(self, position: Tensor, gradient: Tensor, preconditioned: Tensor) -> Tensor:
+        return -preconditioned

@@ -1,0 +1,63 @@
+"""The absorbing layer's share of a gradient that comes from two forward solves.
+
+The layer repeats the mesh's edge velocities, so those nodes are credited with all that happens
+in it. There the wave equation is symmetric only after multiplying by the layer's coordinate
+stretch ``s(f)``, one factor for each axis. The adjoint field is therefore ``s`` times the field
+that a forward solve gives. Leaving that out puts errors of several percent on the edges.
+"""
+
+import math
+
+import torch
+from scipy.fft import next_fast_len
+from torch import Tensor
+
+from torchfwi.physics.discretisation import ABSORBING_CELLS, Discretisation
+
+# The reflection coefficient that Deepwave designs its quadratic damping profile for.
+DESIGN_REFLECTION = 1e-3
+
+
+class AbsorbingLayer:
+    """Deepwave's convolutional perfectly matched layer around a mesh."""
+
+    def __init__(self, scheme: Discretisation, fastest: float, frequency: float) -> None:
+        self.frequency = frequency
+        self._dt, self._interval = scheme.dt, scheme.dt * scheme.stride
+        depth = torch.arange(1, ABSORBING_CELLS + 1, dtype=torch.float64) / ABSORBING_CELLS
+        peak = -1.5 * fastest * math.log(DESIGN_REFLECTION) / (ABSORBING_CELLS * scheme.spacing)
+        damping, shift = peak * depth**2, math.pi * frequency * (1 - depth)
+        self._decay = torch.exp(-(damping + shift) * scheme.dt)
+        self._gain = damping / (damping + shift) * (self._decay - 1)
+
+    def stretch(self, frequencies: Tensor) -> Tensor:
+        """``s`` as ``[frequency, cell]``, from the inside out, and 1 at zero frequency."""
+        delay = torch.exp(-2j * math.pi * frequencies * self._dt)[:, None]
+        inverse = 1 + self._gain / (1 - self._decay * delay)
+        return 1 / torch.where(frequencies[:, None] > 0, inverse, 1)
+
+    def stretch_history(self, history: Tensor) -> None:
+        """Apply ``s`` to the layer's part of a ``[time, *padded mesh]`` wavefield, in place."""
+        size = next_fast_len(math.ceil(1.5 * len(history)), real=True)
+        stretch = self.stretch(torch.fft.rfftfreq(size, self._interval, dtype=torch.float64))
+        for axis in range(1, history.ndim):
+            for start, factor in ((0, stretch.flip(1)), (-ABSORBING_CELLS, stretch)):
+                strip = history.narrow(axis, start, ABSORBING_CELLS).movedim((axis, 0), (-2, -1))
+                spectra = torch.fft.rfft(strip, size)
+                spectra *= factor.T.to(spectra)
+                strip.copy_(torch.fft.irfft(spectra, size)[..., : len(history)])
+
+
+def fold(padded: Tensor, ndim: int) -> Tensor:
+    """Add the layer's values to the edge nodes that it repeats, and drop the layer."""
+    for axis in range(-ndim, 0):
+        before, inner, after = padded.tensor_split([ABSORBING_CELLS, -ABSORBING_CELLS], axis)
+        padded = inner.clone()
+        padded.select(axis, 0).add_(before.sum(axis))
+        padded.select(axis, -1).add_(after.sum(axis))
+    return padded
+
+
+def interior(padded: Tensor, ndim: int) -> Tensor:
+    """A field without the layer."""
+    return padded[(..., *[slice(ABSORBING_CELLS, -ABSORBING_CELLS)] * ndim)]

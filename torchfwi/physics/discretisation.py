@@ -1,0 +1,97 @@
+"""The cheapest spacing, order and time step that model a band accurately enough."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import torch
+from deepwave.discretisation import critical_courant_number
+from torch import Tensor
+
+from torchfwi.core.grid import Grid
+from torchfwi.physics.source import Source
+
+Order = Literal[4, 6, 8]
+
+# The centred second derivative of each order: its weights at 1, 2, ... nodes from the centre.
+STENCILS: dict[Order, tuple[float, ...]] = {
+    4: (4 / 3, -1 / 12),
+    6: (3 / 2, -3 / 20, 1 / 90),
+    8: (8 / 5, -1 / 5, 8 / 315, -1 / 560),
+}
+ABSORBING_CELLS = 8
+# Deepwave's CPU kernels take about this many times longer over an absorbing cell.
+ABSORBING_COST = 8.0
+# Fewest nodes per wavelength at the top frequency. Off-grid points need more than two.
+FEWEST_NODES = 2.8
+# Fewest cells along the model's longest side, so that the near field stays a small part of it.
+FEWEST_CELLS = 32
+STABILITY_MARGIN = 0.98
+# Traces and wavefields are sampled at this multiple of the top frequency.
+OVERSAMPLING = 2.5
+
+
+@dataclass(frozen=True)
+class Discretisation:
+    """How one band is modelled.
+
+    Attributes:
+        spacing: Metres between the mesh's nodes, along every axis.
+        order: Order of the spatial finite differences.
+        dt: The time step, in seconds.
+        stride: Time steps between the wavefields that enter the gradient.
+    """
+
+    spacing: float
+    order: Order
+    dt: float
+    stride: int
+
+    def __str__(self) -> str:
+        return f"{self.spacing:.3g} m, order {self.order}, {1e3 * self.dt:.3g} ms"
+
+
+def courant_number(order: Order) -> float:
+    """The largest Courant number that we run at."""
+    return STABILITY_MARGIN * critical_courant_number(order, propagator="scalar")
+
+
+def phase_error(source: Source, order: Order, cell_time: Tensor, duration: float) -> Tensor:
+    """RMS phase lag, in radians, of a wave that runs along an axis for ``duration`` seconds.
+
+    ``cell_time`` holds candidates for the seconds that the wave takes to cross one cell. Time
+    stepping adds nothing: `Clock` removes its dispersion.
+    """
+    omega = 2 * math.pi * source.frequencies
+    kh = cell_time[:, None] * omega
+    square = sum(2 * c * (1 - torch.cos(j * kh)) for j, c in enumerate(STENCILS[order], 1))
+    lag = duration * (omega - torch.as_tensor(square).sqrt() / cell_time[:, None])
+    return (lag**2 @ source.power).sqrt()
+
+
+def discretise(
+    grid: Grid,
+    source: Source,
+    velocity_range: tuple[float, float],
+    duration: float,
+    tolerance: float,
+) -> Discretisation:
+    """The cheapest scheme whose slowest wave lags at most ``tolerance`` by the record's end."""
+    slowest, fastest = velocity_range
+    cell_times = torch.logspace(-2, 0, 400, dtype=torch.float64) / (FEWEST_NODES * source.top)
+    schemes = []
+    for order in STENCILS:
+        accurate = cell_times[phase_error(source, order, cell_times, duration) <= tolerance]
+        spacing = slowest * float(accurate.max() if len(accurate) else cell_times[0])
+        spacing = min(spacing, max(grid.extent) / FEWEST_CELLS)
+        dt = courant_number(order) * spacing / (fastest * math.sqrt(grid.ndim))
+        stride = max(1, math.floor(1 / (OVERSAMPLING * source.top * dt)))
+        schemes.append(Discretisation(spacing, order, dt, stride))
+    return min(schemes, key=lambda scheme: _cost(grid, scheme))
+
+
+def _cost(grid: Grid, scheme: Discretisation) -> float:
+    cells = [length / scheme.spacing + 1 for length in grid.extent]
+    inner = math.prod(cells)
+    layer = math.prod(n + 2 * ABSORBING_CELLS + scheme.order for n in cells) - inner
+    return (scheme.order + 1) * (inner + ABSORBING_COST * layer) / scheme.dt

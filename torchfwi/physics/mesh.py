@@ -1,0 +1,43 @@
+"""The grid that a band is solved on."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from torchfwi.core.grid import Grid
+from torchfwi.core.separable import apply_along_axes, resampling
+from torchfwi.core.survey import Survey
+from torchfwi.physics.points import HALFWIDTH
+
+
+class Mesh:
+    """A grid that covers the model, with room for the stencil of every source and receiver.
+
+    The model keeps its own grid, and the mesh sees a band-limited copy. Updates return through
+    the transpose, so detail that the mesh cannot hold is left as it is.
+    """
+
+    def __init__(self, model: Grid, survey: Survey, spacing: float) -> None:
+        receivers = torch.cat(survey.receivers)
+        points = torch.cat([survey.sources, receivers])
+        # A row through the commonest receiver depth spares those receivers a vertical stencil.
+        anchors = (float(receivers[:, 0].mode().values), *model.origin[1:])
+        origin, shape = [], []
+        for axis, anchor in enumerate(anchors):
+            first = min(model.origin[axis], float(points[:, axis].min()) - HALFWIDTH * spacing)
+            last = max(model.end[axis], float(points[:, axis].max()) + HALFWIDTH * spacing)
+            origin.append(anchor + spacing * math.floor((first - anchor) / spacing))
+            shape.append(math.ceil((last - origin[-1]) / spacing) + 1)
+        self.model = model
+        self.grid = Grid(shape, spacing, origin)
+        self._down = resampling(model, self.grid)
+        self._up = resampling(self.grid, model)
+
+    def velocity(self, velocity: Tensor, fastest: float) -> Tensor:
+        """The model on the mesh. Squared slowness is what long waves average over thin beds."""
+        return apply_along_axes(self._down, velocity**-2).clamp(min=fastest**-2).rsqrt()
+
+    def interpolate(self, values: Tensor) -> Tensor:
+        """A field on the mesh, at the model's nodes."""
+        return apply_along_axes(self._up, values)

@@ -1,0 +1,60 @@
+"""The wavelet as one band sees it."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from torchfwi.core.errors import InputError
+from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.spectrum import NEGLIGIBLE
+from torchfwi.core.wavelet import Wavelet
+
+SPECTRUM_SAMPLES = 512
+
+
+class Source:
+    """A wavelet, band-passed if a band is given, and the frequencies it then holds.
+
+    Attributes:
+        top: The frequency above which nothing needs modelling.
+        frequencies: Evenly spaced, up to ``top``.
+        power: The share of the energy at each of ``frequencies``.
+    """
+
+    def __init__(self, wavelet: Wavelet, band: FrequencyBand | None) -> None:
+        self.wavelet, self.band = wavelet, band
+        size = max(8 * len(wavelet.samples), 4096)
+        whole = torch.fft.rfft(wavelet.samples, size).abs() * wavelet.dt
+        present = (whole >= NEGLIGIBLE * whole.max()).nonzero()[:, 0] / (size * wavelet.dt)
+        self.top = band.high if band else float(present[-1])
+        self.frequencies = torch.linspace(0, self.top, SPECTRUM_SAMPLES, dtype=torch.float64)
+        amplitude = self.spectrum(self.frequencies).abs() / whole.max()
+        if amplitude.max() < NEGLIGIBLE:
+            raise InputError(
+                f"the wavelet has no energy in the band {band}. Choose bands within "
+                f"{float(present[0]):.3g}-{float(present[-1]):.3g} Hz, or check the wavelet's dt."
+            )
+        self.power = amplitude**2 / amplitude.square().sum()
+
+    def spectrum(self, frequencies: Tensor) -> Tensor:
+        values = self.wavelet.spectrum(frequencies)
+        return values * self.band.response(frequencies) if self.band else values
+
+    @property
+    def length(self) -> float:
+        """Seconds for which the source is active."""
+        own = len(self.wavelet.samples) * self.wavelet.dt
+        return own + (self.band.ringing() if self.band else 0.0)
+
+    def quantile(self, share: float) -> float:
+        """The frequency below which this share of the energy lies."""
+        return float(self.frequencies[(self.power.cumsum(0) >= share).nonzero()[0]])
+
+    def delay(self) -> float:
+        """Seconds by which the band-pass delays the source's energy."""
+        if self.band is None:
+            return 0.0
+        gain = self.band.response(self.frequencies)
+        turns = (gain[1:] * gain[:-1].conj()).angle() / (2 * math.pi * self.frequencies[1])
+        return -float(turns @ self.power[1:])

@@ -1,0 +1,1 @@
+"""Built-in models, surveys and records."""

@@ -1,0 +1,42 @@
+"""Records modelled in a known earth."""
+
+from torch import Tensor
+
+from torchfwi.core.errors import InputError, positive
+from torchfwi.core.grid import Grid
+from torchfwi.core.records import Records
+from torchfwi.core.survey import Survey
+from torchfwi.core.wavelet import Wavelet
+from torchfwi.physics.propagator import Propagator
+from torchfwi.physics.source import Source
+
+
+def simulate(
+    velocity: Tensor,
+    grid: Grid,
+    survey: Survey,
+    wavelet: Wavelet,
+    *,
+    duration: float,
+    dt: float,
+    tolerance: float = 0.02,
+) -> Records:
+    """Model every frequency of the wavelet. See `Propagator` for the arguments."""
+    top = Source(wavelet, None).top
+    if top > 0.5 / positive("dt", dt):
+        raise InputError(
+            f"the wavelet reaches {top:.3g} Hz, above the Nyquist frequency of dt = {dt:g} s. "
+            f"Use a dt of at most {0.5 / top:.2g} s."
+        )
+    # Room above the fastest velocity for the overshoot of a band-limited interface.
+    velocity_range = (float(velocity.min()), 1.1 * float(velocity.max()))
+    propagator = Propagator(
+        grid,
+        survey,
+        wavelet,
+        duration=duration,
+        dt=dt,
+        velocity_range=velocity_range,
+        tolerance=tolerance,
+    )
+    return Records(survey, propagator(velocity), dt)

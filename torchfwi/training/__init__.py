@@ -1,0 +1,1 @@
+"""The inversion loop and what watches it."""

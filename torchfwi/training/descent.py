@@ -1,0 +1,102 @@
+"""One iteration: a direction, and a step along it that stays within the bounds."""
+
+import logging
+import math
+
+import torch
+from torch import Tensor
+
+from torchfwi.core.model import GridModel
+from torchfwi.objectives.base import Evaluation, Problem
+from torchfwi.optim.base import Optimiser, dot
+from torchfwi.optim.line_search import Trial, line_search
+from torchfwi.training.preconditioner import Preconditioner
+
+log = logging.getLogger(__name__)
+
+# The largest relative change of any node: in a first, blind trial, and in any trial.
+FIRST_CHANGE = 0.03
+LARGEST_CHANGE = 0.2
+
+
+class Descent:
+    """Lowers one problem's misfit by updating a model in place.
+
+    Attributes:
+        current: The misfit and gradient of the model as it stands.
+        filtered: The preconditioned gradient that the last step began from.
+        evaluations: Gradients computed so far.
+    """
+
+    def __init__(
+        self,
+        model: GridModel,
+        problem: Problem,
+        optimiser: Optimiser,
+        preconditioner: Preconditioner,
+    ) -> None:
+        self.problem = problem
+        self._model, self._optimiser, self._precondition = model, optimiser, preconditioner
+        optimiser.reset()
+        self.current = problem.evaluate(model.velocity)
+        self.filtered = torch.zeros_like(self.current.gradient)
+        self.evaluations = 1
+        self._last_fall: float | None = None
+
+    def recondition(self, preconditioner: Preconditioner) -> None:
+        """Change the preconditioner, and keep what the optimiser has learnt."""
+        self._precondition = preconditioner
+        self._optimiser.recondition(preconditioner)
+
+    def step(self) -> float:
+        """Update the model. Returns the largest change in m/s: zero if no step helped."""
+        position, gradient = self._model.velocity.detach().clone(), self.current.gradient
+        self.filtered = self._precondition(gradient)
+        had_memory = bool(self._optimiser.memory)
+        direction = self._optimiser.direction(position, gradient, self.filtered)
+        change = self._search(position, direction)
+        if not change and had_memory:
+            log.info("the optimiser's direction did not lower the misfit; restarting it")
+            self._optimiser.reset()
+            self._last_fall = None
+            direction = self._optimiser.direction(position, gradient, self.filtered)
+            change = self._search(position, direction)
+        if not change and dot(gradient, self.filtered) < 0:
+            log.warning("the filtered gradient points uphill; taking one step without the filter")
+            self._optimiser.reset()
+            change = self._search(position, -self._precondition.scale(gradient))
+        return change
+
+    def _search(self, position: Tensor, direction: Tensor) -> float:
+        low, high = self._model.bounds
+        blocked = ((position <= low) & (direction < 0)) | ((position >= high) & (direction > 0))
+        direction = direction * ~blocked
+        size = float((direction / position).abs().max())
+        start = Trial(0.0, self.current.misfit, dot(self.current.gradient, direction))
+        if not (start.slope < 0 and 0 < size < math.inf):
+            return 0.0
+        tried: dict[float, tuple[Tensor, Evaluation]] = {}
+
+        def evaluate(step: float) -> Trial:
+            unbounded = position + (step * size) * (direction / size)
+            trial = unbounded.clamp(low, high)
+            result = self.problem.evaluate(trial)
+            self.evaluations += 1
+            tried[step] = trial, result
+            slope = dot(result.gradient, direction * (trial == unbounded))
+            return Trial(step, result.misfit, slope)
+
+        if self._optimiser.knows_length:
+            first = 1.0
+        elif self._last_fall is None:
+            first = FIRST_CHANGE / size
+        else:  # The minimum of a parabola that falls as far as the last step did.
+            first = 2 * self._last_fall / -start.slope
+        best = line_search(evaluate, start, first, LARGEST_CHANGE / size, self._optimiser.flatness)
+        if best is None:
+            return 0.0
+        self._last_fall = start.misfit - best.misfit
+        updated, self.current = tried[best.step]
+        with torch.no_grad():
+            self._model.velocity.copy_(updated)
+        return float((updated - position).abs().max())

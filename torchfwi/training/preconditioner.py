@@ -1,0 +1,46 @@
+"""From a gradient to the update it asks for."""
+
+from collections.abc import Callable
+
+from torch import Tensor
+
+from torchfwi.core.angles import AngleBand
+from torchfwi.core.grid import Grid
+from torchfwi.core.model import GridModel
+from torchfwi.filters.base import AngleFilter
+from torchfwi.objectives.base import Problem
+
+# Grid, velocity and illumination in; a positive weight for each node out.
+Scaling = Callable[[Grid, Tensor, Tensor], Tensor]
+
+
+class Preconditioner:
+    """``D F D``: the angle filter ``F`` between square roots ``D`` of the scaling.
+
+    That is symmetric and positive semi-definite whenever the filter is. ``D`` is zero at fixed
+    nodes. The filter keeps the velocity it was set up with, so it stays one linear operator.
+    """
+
+    def __init__(
+        self,
+        model: GridModel,
+        problem: Problem,
+        scaling: Scaling,
+        angle_filter: AngleFilter | None,
+        angles: AngleBand,
+    ) -> None:
+        self._velocity = model.velocity.detach().clone()
+        weights = scaling(model.grid, self._velocity, problem.illumination) * model.free
+        self._root = (weights / weights.max()).sqrt()
+        self._filter, self._frequency, self._angles = angle_filter, problem.frequency, angles
+
+    def scale(self, gradient: Tensor) -> Tensor:
+        """The scaling alone, which is always a descent direction."""
+        return self._root**2 * gradient
+
+    def __call__(self, gradient: Tensor) -> Tensor:
+        if self._filter is None:
+            return self.scale(gradient)
+        return self._root * self._filter(
+            self._root * gradient, self._velocity, frequency=self._frequency, band=self._angles
+        )
