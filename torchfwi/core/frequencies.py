@@ -32,6 +32,14 @@ class FrequencyBand:
     def __str__(self) -> str:
         return f"{self.low:.3g}-{self.high:.3g} Hz"
 
+    def check_sampling(self, dt: float) -> None:
+        """Refuse records whose samples, ``dt`` seconds apart, cannot hold this band."""
+        if self.high > 0.5 / dt:
+            raise InputError(
+                f"the band {self} reaches above the records' Nyquist frequency, "
+                f"{0.5 / dt:.4g} Hz. Lower its high edge."
+            )
+
     def response(self, frequencies: Tensor, order: int = 10) -> Tensor:
         """The band-pass's complex gain. A higher order is steeper and rings for longer."""
         edges, kind = ([self.low, self.high], "bandpass") if self.low else (self.high, "lowpass")

@@ -44,3 +44,13 @@ def resampling(old: Grid, new: Grid, halfwidth: int = 4) -> list[Tensor]:
         columns = nodes.long().clamp(0, old.shape[axis] - 1)
         matrices.append(matrix.scatter_add_(1, columns, weights / weights.sum(1, keepdim=True)))
     return matrices
+
+
+def linear_interpolation(old: Grid, new: Grid) -> list[Tensor]:
+    """Matrices that read a field at another grid's nodes, without overshoot."""
+    matrices = []
+    for axis in range(old.ndim):
+        at = new.coordinates(axis).clamp(old.origin[axis], old.end[axis])
+        distance = (at[:, None] - old.coordinates(axis)).abs() / old.spacing[axis]
+        matrices.append((1 - distance).clamp(min=0))
+    return matrices

@@ -25,7 +25,7 @@ class Spectrum:
 
     def __init__(self, records: Records) -> None:
         size = max(2 * records.samples, 512)
-        self.nyquist = 0.5 / records.dt
+        self._dt = records.dt
         self.frequencies = torch.fft.rfftfreq(size, records.dt, dtype=torch.float64)
         # Without a fade, the cut at the record's end would pass for signal at every frequency.
         fade = ramp(torch.linspace(0, 1, records.samples, dtype=torch.float64), 1.0, 0.7)
@@ -38,11 +38,7 @@ class Spectrum:
 
     def check(self, band: FrequencyBand) -> None:
         """Refuse a band that these records cannot be inverted in."""
-        if band.high > self.nyquist:
-            raise InputError(
-                f"the band {band} reaches above the records' Nyquist frequency, "
-                f"{self.nyquist:.4g} Hz. Lower it: they are usable in {self.usable()}."
-            )
+        band.check_sampling(self._dt)
         if (self.amplitude * band.response(self.frequencies).abs()).max() < NEGLIGIBLE:
             raise InputError(
                 f"the records have no energy in the band {band}. "
@@ -55,7 +51,7 @@ class Spectrum:
         strong = self.frequencies[amplitude >= USABLE * amplitude.max()]
         step = float(self.frequencies[1])
         low, high = float(strong[0]) - step, float(strong[-1]) + step
-        return FrequencyBand(max(0.0, low), min(self.nyquist, high))
+        return FrequencyBand(max(0.0, low), min(0.5 / self._dt, high))
 
     def bands(self, wavelet: Wavelet | None, ceiling: float) -> list[FrequencyBand]:
         """Widening bands, from the lowest that holds signal to all that is usable.

@@ -1,6 +1,7 @@
 """What one iteration of an inversion works on."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from torchfwi.core.angles import ALL_ANGLES, AngleBand
 from torchfwi.core.errors import InputError
@@ -28,3 +29,10 @@ class Stage:
 
     def __str__(self) -> str:
         return f"{self.band}, {self.angles}"
+
+    def as_dict(self) -> dict[str, Any]:
+        """The stage in plain values, for a summary."""
+        return {
+            "band": [self.band.low, self.band.high],
+            "deflection": [self.angles.min_deflection, self.angles.max_deflection],
+        }

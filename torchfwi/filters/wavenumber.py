@@ -51,7 +51,7 @@ class WavenumberFilter:
         for nodes, step in zip(like.shape[-len(spacing) :], spacing, strict=True):
             # A notch far narrower than the model would need a huge basis to gain very little.
             share = min(1.0, top * step / math.pi)
-            period = min(nodes + reach / step, (4 * nodes + 256) / share)
+            period = min(nodes + reach / step, (2 * nodes + 128) / share)
             odd = 2 * math.ceil(period / 2) + 1
             harmonics = min(odd // 2, math.floor(top * step * odd / (2 * math.pi)))
             basis, turns = _basis(nodes, odd, harmonics, like.dtype, like.device)

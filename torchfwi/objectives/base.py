@@ -5,6 +5,7 @@ from typing import Protocol
 
 from torch import Tensor
 
+from torchfwi.core.history import ShotFit
 from torchfwi.core.model import GridModel
 from torchfwi.core.records import Records
 from torchfwi.core.stage import Stage
@@ -17,16 +18,6 @@ class Evaluation:
 
     misfit: float
     gradient: Tensor
-
-
-@dataclass(frozen=True)
-class ShotFit:
-    """One shot as the misfit sees it: ``[receiver, time]``, band-passed and weighted."""
-
-    number: int
-    observed: Tensor
-    modelled: Tensor
-    dt: float
 
 
 class Problem(Protocol):
@@ -48,5 +39,7 @@ class Problem(Protocol):
 class Objective(Protocol):
     """A way to compare a model with records."""
 
-    def problem(self, records: Records, wavelet: Wavelet, model: GridModel, stage: Stage) -> Problem:
+    def problem(
+        self, records: Records, wavelet: Wavelet, model: GridModel, stage: Stage
+    ) -> Problem:
         """Set up for a stage, starting from the model as it now is."""

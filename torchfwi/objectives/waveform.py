@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from torchfwi.core.errors import InputError, positive
+from torchfwi.core.history import ShotFit
 from torchfwi.core.model import GridModel
 from torchfwi.core.parallel import map_shots
 from torchfwi.core.records import Records
@@ -14,7 +15,7 @@ from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.misfits.least_squares import LeastSquares
 from torchfwi.misfits.weights import TraceWeights
-from torchfwi.objectives.base import Evaluation, ShotFit
+from torchfwi.objectives.base import Evaluation
 from torchfwi.objectives.observed import Observed
 from torchfwi.physics.illumination import Illumination
 from torchfwi.physics.shot import Shot, model_shot

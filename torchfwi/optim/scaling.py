@@ -10,23 +10,28 @@ from torchfwi.core.grid import Grid
 
 @dataclass(frozen=True, kw_only=True)
 class IlluminationScaling:
-    """Divides by the energy that the sources bring to each node, to a power.
+    """Divides by an estimate of the Hessian's diagonal, ``energy^power / v^velocity_power``.
 
     Args:
-        power: 1 compensates the source side, and 2 a like receiver side too.
+        power: On the energy that the sources bring to each node. 1 compensates the source
+            side, and 2 a like receiver side too.
+        velocity_power: A change of 1 m/s scatters less in fast rock. 4 makes the update one
+            in slowness, and 6 one in squared slowness.
         floor: Share of the mean energy that is added, so that dark corners are not blown up.
     """
 
     power: float = 1.5
+    velocity_power: float = 4.0
     floor: float = 0.02
 
     def __post_init__(self) -> None:
-        non_negative("the scaling's power", self.power)
-        positive("the scaling's floor", self.floor)
+        non_negative("power", self.power)
+        non_negative("velocity_power", self.velocity_power)
+        positive("floor", self.floor)
 
     def __call__(self, grid: Grid, velocity: Tensor, illumination: Tensor) -> Tensor:
-        return (illumination / illumination.mean() + self.floor) ** -self.power * (velocity/velocity.mean())**self.vp
-    vp: float = 0.0
+        energy = illumination / illumination.mean() + self.floor
+        return (velocity / velocity.mean()) ** self.velocity_power / energy**self.power
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +44,7 @@ class DepthScaling:
     power: float = 1.0
 
     def __post_init__(self) -> None:
-        non_negative("the scaling's power", self.power)
+        non_negative("power", self.power)
 
     def __call__(self, grid: Grid, velocity: Tensor, illumination: Tensor) -> Tensor:
         depth = (grid.depths() - grid.origin[0]) / grid.extent[0] + 0.05

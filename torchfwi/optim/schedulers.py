@@ -20,7 +20,7 @@ from torchfwi.core.errors import InputError, count, non_negative
 from torchfwi.core.frequencies import FrequencyBand
 
 T = TypeVar("T")
-Blendable = TypeVar("Blendable", float, AngleBand, FrequencyBand)
+Blendable = TypeVar("Blendable", bound=float | AngleBand | FrequencyBand)
 
 
 class Scheduler(ABC, Generic[T]):
@@ -63,7 +63,8 @@ class StepScheduler(Scheduler[T]):
 
     def __init__(self, values: Sequence[T], iterations: int | Sequence[int]) -> None:
         self._values = _some(values)
-        counts = iterations if isinstance(iterations, Sequence) else [iterations] * len(values)
+        listed = isinstance(iterations, Sequence) and not isinstance(iterations, str)
+        counts: Any = iterations if listed else [iterations] * len(values)
         if len(counts) != len(values):
             raise InputError(
                 f"iterations = {iterations!r} does not fit {len(values)} values. "

@@ -60,4 +60,6 @@ def fold(padded: Tensor, ndim: int) -> Tensor:
 
 def interior(padded: Tensor, ndim: int) -> Tensor:
     """A field without the layer."""
-    return padded[(..., *[slice(ABSORBING_CELLS, -ABSORBING_CELLS)] * ndim)]
+    for axis in range(-ndim, 0):
+        padded = padded.narrow(axis, ABSORBING_CELLS, padded.shape[axis] - 2 * ABSORBING_CELLS)
+    return padded

@@ -21,7 +21,7 @@ STENCILS: dict[Order, tuple[float, ...]] = {
 }
 ABSORBING_CELLS = 8
 # Deepwave's CPU kernels take about this many times longer over an absorbing cell.
-ABSORBING_COST = 8.0
+ABSORBING_COST = 3.0
 # Fewest nodes per wavelength at the top frequency. Off-grid points need more than two.
 FEWEST_NODES = 2.8
 # Fewest cells along the model's longest side, so that the near field stays a small part of it.
@@ -94,4 +94,4 @@ def _cost(grid: Grid, scheme: Discretisation) -> float:
     cells = [length / scheme.spacing + 1 for length in grid.extent]
     inner = math.prod(cells)
     layer = math.prod(n + 2 * ABSORBING_CELLS + scheme.order for n in cells) - inner
-    return (scheme.order + 1) * (inner + ABSORBING_COST * layer) / scheme.dt
+    return (scheme.order + 2) * (inner + ABSORBING_COST * layer) / scheme.dt

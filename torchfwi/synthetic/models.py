@@ -30,6 +30,9 @@ def inclusion(
 
 def radius(grid: Grid, centre: Sequence[float], semi_axes: Sequence[float]) -> Tensor:
     """Each node's distance from ``centre``, in units of the semi-axes."""
-    middle, sizes = per_axis("centre", centre, grid.ndim), per_axis("semi_axes", semi_axes, grid.ndim)
+    middle, sizes = (
+        per_axis("centre", centre, grid.ndim),
+        per_axis("semi_axes", semi_axes, grid.ndim),
+    )
     axes = [(grid.coordinates(i) - middle[i]) / sizes[i] for i in range(grid.ndim)]
     return torch.stack(torch.meshgrid(axes, indexing="ij")).norm(dim=0)

@@ -5,31 +5,8 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
+from torchfwi.core.history import Iteration, ShotFit
 from torchfwi.core.stage import Stage
-from torchfwi.objectives.base import ShotFit
-
-
-@dataclass(frozen=True, kw_only=True)
-class Iteration:
-    """The record of one iteration.
-
-    Attributes:
-        number: Counts from 1.
-        stage: What it worked on.
-        misfit_before: The stage's misfit before the step.
-        misfit: And after it.
-        step: The largest change of any node, in m/s.
-        gradient_evaluations: Over all shots, since the run began.
-        seconds: Since the run began.
-    """
-
-    number: int
-    stage: Stage
-    misfit_before: float
-    misfit: float
-    step: float
-    gradient_evaluations: int
-    seconds: float
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from functools import cache, partial
 from typing import Any
 
 from torchfwi.core.errors import InputError
+from torchfwi.core.history import Iteration
 from torchfwi.core.model import GridModel
 from torchfwi.core.records import Records
 from torchfwi.core.spectrum import Spectrum
@@ -23,7 +24,7 @@ from torchfwi.optim.schedulers import Scheduler
 from torchfwi.physics.source import Source
 from torchfwi.training.descent import Descent
 from torchfwi.training.preconditioner import Preconditioner, Scaling
-from torchfwi.training.progress import Iteration, Monitor, Progress
+from torchfwi.training.progress import Monitor, Progress
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,2 @@
+# @package _global_
+# Your own files. Set data.path, wavelet.path, start.path and start.spacing.

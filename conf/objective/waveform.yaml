@@ -1,0 +1,2 @@
+_target_: torchfwi.objectives.waveform.WaveformObjective
+tolerance: 0.1

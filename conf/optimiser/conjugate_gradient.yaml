@@ -1,0 +1,1 @@
+_target_: torchfwi.optim.conjugate_gradient.ConjugateGradient

@@ -1,0 +1,2 @@
+_target_: torchfwi.optim.lbfgs.LBFGS
+history: 10

@@ -1,0 +1,1 @@
+_target_: torchfwi.optim.steepest_descent.SteepestDescent

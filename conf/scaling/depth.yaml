@@ -1,0 +1,2 @@
+_target_: torchfwi.optim.scaling.DepthScaling
+power: 1.0

@@ -1,0 +1,62 @@
+"""Small problems and measures that several test files use."""
+
+import math
+from functools import cache
+from types import SimpleNamespace
+
+import numpy as np
+import torch
+from scipy.special import hankel2
+
+from torchfwi import Grid, Wavelet
+from torchfwi.synthetic import models, surveys
+from torchfwi.synthetic.records import simulate
+
+
+def relative(a, b):
+    return float((a - b).norm() / b.norm())
+
+
+def correlation(a, b):
+    return float((a * b).sum() / (a.norm() * b.norm()))
+
+
+def green(wavelet, distance, velocity, dt, samples, ndim=2):
+    """The analytic trace at a distance from a point source in a constant medium."""
+    size = 8192
+    source = np.fft.rfft(wavelet.samples.numpy(), round(size * dt / wavelet.dt)) * wavelet.dt
+    omega = 2 * math.pi * np.fft.rfftfreq(size, dt)[1:]
+    phase = omega * distance / velocity
+    kernel = (
+        -0.25j * hankel2(0, phase) if ndim == 2 else np.exp(-1j * phase) / (4 * np.pi * distance)
+    )
+    spectrum = np.r_[
+        0, source[1 : len(omega) + 1] * kernel * np.exp(-1j * omega * wavelet.start_time)
+    ]
+    return torch.from_numpy(np.fft.irfft(spectrum, size)[:samples] / dt)
+
+
+def plane_wave(shape, spacing, wavenumber, direction=0.6):
+    """cos(K.x) with |K| = wavenumber, along an oblique direction."""
+    unit = [math.cos(direction), math.sin(direction)]
+    unit = unit if len(shape) == 2 else [unit[0], 0.6 * unit[1], 0.8 * unit[1]]
+    axes = [torch.arange(n, dtype=torch.float64) * h for n, h in zip(shape, spacing, strict=True)]
+    nodes = torch.meshgrid(axes, indexing="ij")
+    return torch.cos(wavenumber * sum(u * x for u, x in zip(unit, nodes, strict=True)))
+
+
+def middle(values):
+    return values[tuple(slice(n // 3, n - n // 3) for n in values.shape)]
+
+
+@cache
+def lens():
+    """A slow lens under four shots: small enough to invert in seconds."""
+    grid = Grid((31, 81), (25.0, 30.0))
+    start = models.gradient(grid, 1800, 1.5)
+    truth = start - 200 * torch.exp(-(models.radius(grid, (300, 1200), (120, 300)) ** 2)).float()
+    survey, wavelet = surveys.fixed_spread(grid, 4, 55.0, 7.0, 12.0), Wavelet.ricker(6.0, 0.004)
+    records = simulate(truth, grid, survey, wavelet, duration=1.8, dt=0.008)
+    return SimpleNamespace(
+        grid=grid, start=start, truth=truth, survey=survey, wavelet=wavelet, records=records
+    )

@@ -1,0 +1,158 @@
+import deepwave
+import numpy as np
+import pytest
+import torch
+from command import QUICK, run
+from hydra import compose, initialize_config_dir
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from torchfwi.cli.config import CONFIG_FOLDER, check_keys
+
+
+def options(group):
+    return sorted(f"{group}={file.stem}" for file in (CONFIG_FOLDER / group).glob("*.yaml"))
+
+
+@pytest.fixture(scope="module")
+def simulated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("simulated")
+    run(folder, *QUICK, "task=simulate")
+    return folder
+
+
+@pytest.fixture
+def survey(simulated):
+    return [
+        "experiment=survey",
+        f"data.path={simulated}/shots.sgy",
+        f"wavelet.path={simulated}/wavelet.txt",
+        f"start.path={simulated}/start.npy",
+        "start.spacing=60",
+    ]
+
+
+def test_a_run_fills_its_folder(tmp_path, capsys):
+    summary = run(tmp_path, *QUICK)
+    model, start, truth = (
+        np.load(tmp_path / f"{name}.npy") for name in ("model", "start", "truth")
+    )
+    assert model.dtype == np.float32 and model.shape == start.shape == truth.shape == (31, 141)
+    ratio = np.linalg.norm(model - truth) / np.linalg.norm(start - truth)
+    assert summary["error_ratio"] == pytest.approx(ratio, rel=1e-4)
+    assert (
+        summary["format_version"] == 1 and summary["gradient_evaluations"] > summary["iterations"]
+    )
+    assert [stage["deflection"] for stage in summary["stages"]] == [[0, 20], [0, 180]]
+    assert summary["versions"]["deepwave"] == deepwave.__version__
+    assert (tmp_path / "report.png").read_bytes().startswith(b"\x89PNG")
+    checkpoint = torch.load(tmp_path / "checkpoint.pt", weights_only=True)
+    assert checkpoint["format_version"] == 1
+    assert np.array_equal(checkpoint["model"]["velocity"], model)
+    assert "deflection 0-180 deg | misfit" in capsys.readouterr().err
+
+    events = EventAccumulator(str(tmp_path)).Reload()
+    assert [event.value for event in events.Scalars("angle/max_deflection")] == [20, 180]
+    assert events.Scalars("model/error_ratio")[-1].value == pytest.approx(ratio, rel=1e-4)
+    assert {"fit/misfit", "fit/step_m_per_s", "band/high_hz"} < set(events.Tags()["scalars"])
+    pictures = {"model/velocity", "gradient/raw", "gradient/filtered", "fit/shot"}
+    assert pictures <= set(events.Tags()["images"])
+
+
+def test_simulated_files_invert_alike_with_and_without_the_truth(tmp_path, simulated, survey):
+    quick = [*survey, "iterations.per_angle=1", "iterations.per_band=1", "start.fixed_depth=100"]
+    blind = run(tmp_path / "blind", *quick)
+    scored = run(tmp_path / "scored", *quick, f"truth.path={simulated}/truth.npy")
+    assert "error_ratio" not in blind and "error_ratio" in scored
+    assert 3.5 < blind["stages"][0]["band"][0] < blind["stages"][-1]["band"][1] < 8.5
+    models = [np.load(tmp_path / name / "model.npy") for name in ("blind", "scored")]
+    assert np.array_equal(*models)
+    assert np.array_equal(models[0][:2], np.load(simulated / "start.npy")[:2])
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        ["filter=none", "schedule=plateau", "scaling=illumination"],
+        ["schedule=linear", "optimiser=conjugate_gradient", "weights.top_mute.time=0.2"],
+        ["schedule=cosine", "optimiser=steepest_descent", "filter.symmetric=false"],
+    ],
+)
+def test_other_choices_run(tmp_path, overrides):
+    stages = run(tmp_path, *QUICK, *overrides)["stages"]
+    assert stages[-1]["misfit"] < stages[0]["misfit_before"]
+
+
+@pytest.mark.parametrize("experiment", options("experiment"))
+def test_every_experiment_composes(experiment):
+    with initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
+        config = compose("config", [experiment])
+    check_keys(config)
+    assert config.task._target_.startswith("torchfwi.cli.")
+
+
+@pytest.fixture
+def refused(tmp_path, monkeypatch):
+    """The message of a run that must stop before any wave is propagated."""
+    monkeypatch.setattr(deepwave, "scalar", lambda *_, **__: pytest.fail("a wave was propagated"))
+
+    def message(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            run(tmp_path / "run", *arguments)
+        assert stop.value.code.startswith("error: ") and len(stop.value.code) < 600
+        return stop.value.code
+
+    return message
+
+
+@pytest.mark.parametrize(
+    ("override", "cause"),
+    [
+        ("data.path=nowhere.sgy", "nowhere.sgy: no such file"),
+        ("start.path=nowhere.npy", "nowhere.npy: no such file"),
+        ("wavelet.path=nowhere.txt", "nowhere.txt: no such file"),
+        ("data.path=null", "Set data.path"),
+        ("start.spacing=null", "start.spacing is not set"),
+        ("start.spacing=30", "outside the model"),
+        ("start.axes=xz", "outside the model"),
+        ("bands=[[4,6],[4,80]]", "Nyquist"),
+        ("bands=[[0,2]]", "no energy in the band 0-2 Hz"),
+        ("bands=[4,6]", "list of bands"),
+        ("bounds.max=2000", "exclude part of the starting model"),
+        ("start.spaceing=20", "Did you mean 'start.spacing'"),
+        ("+start.spaceing=20", "Did you mean 'start.spacing'"),
+        ("filtr=none", "Did you mean 'filter'"),
+        ("+filter.velocitys=3", "Did you mean 'filter.velocities'"),
+        ("filter=gauss", "velocity_extension"),
+        ("filter.velocities=0", "filter: velocities must be"),
+        ("start=model.npy", "start"),
+        ("deflections=[200]", "0 to 180"),
+        ("data.path=a (1).sgy", "Quote"),
+    ],
+)
+def test_bad_input_with_files_stops_at_once(survey, refused, override, cause):
+    assert cause in refused(*survey, override)
+
+
+@pytest.mark.parametrize(
+    ("override", "cause"),
+    [
+        ("bands=[[4,6],[4,80]]", "Nyquist"),
+        ("bands=[[1,3]]", "no energy in the band 1-3 Hz"),
+        ("acquisition.source_depth=5000", "outside the model"),
+        ("truth.builtin.velocity=-3", "above zero"),
+        ("iterations.per_angle=ten", "whole number"),
+    ],
+)
+def test_bad_input_stops_before_records_are_modelled(refused, override, cause):
+    assert cause in refused(override)
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"), [(np.nan, "not finite"), (np.inf, "not finite"), (0, "not positive")]
+)
+def test_a_bad_velocity_stops_at_once(tmp_path, simulated, survey, refused, value, cause):
+    start = np.load(simulated / "start.npy")
+    start[4, 7] = value
+    np.save(tmp_path / "bad.npy", start)
+    message = refused(*survey, f"start.path={tmp_path}/bad.npy")
+    assert "bad.npy" in message and cause in message and "[4, 7]" in message

@@ -1,0 +1,59 @@
+import pytest
+import torch
+from support import lens
+
+from torchfwi import FrequencyBand, GridModel, InputError, Trainer, VelocityExtensionFilter
+from torchfwi.core.model import error_ratio
+from torchfwi.optim import continuation
+from torchfwi.optim.conjugate_gradient import ConjugateGradient
+from torchfwi.optim.scaling import IlluminationScaling
+from torchfwi.optim.steepest_descent import SteepestDescent
+
+BANDS = [FrequencyBand(0, 6), FrequencyBand(0, 9)]
+
+
+def invert(schedule, **options):
+    case = lens()
+    model = GridModel(case.start, case.grid, fixed_depth=50)
+    history = Trainer(model, case.records, case.wavelet, schedule, **options).fit()
+    return model.velocity.detach(), history
+
+
+@pytest.mark.parametrize(
+    ("options", "limit"),
+    [
+        ({}, 0.4),
+        ({"filter": None}, 0.55),
+        ({"optimiser": ConjugateGradient(), "scaling": IlluminationScaling()}, 0.5),
+        ({"optimiser": SteepestDescent()}, 0.65),
+    ],
+    ids=["default", "unfiltered", "conjugate gradients", "steepest descent"],
+)
+def test_a_small_inversion_recovers_a_lens(options, limit):
+    case = lens()
+    options = {"filter": VelocityExtensionFilter(case.grid.spacing)} | options
+    result, history = invert(continuation.stepwise(BANDS, [40, 90], 4, 4), **options)
+    assert error_ratio(result, case.start, case.truth) < limit
+    assert torch.equal(result[:2], case.start[:2])
+    assert [iteration.number for iteration in history] == list(range(1, 13))
+    assert all(iteration.misfit < iteration.misfit_before for iteration in history)
+
+
+def test_the_result_does_not_depend_on_the_number_of_threads():
+    before, results = torch.get_num_threads(), []
+    try:
+        for threads in (1, 2):
+            torch.set_num_threads(threads)
+            results.append(invert(continuation.stepwise(BANDS[:1], [180], 2, 1))[0])
+    finally:
+        torch.set_num_threads(before)
+    assert (results[0] - results[1]).abs().max() < 0.05
+
+
+@pytest.mark.parametrize(
+    ("band", "cause"), [(FrequencyBand(5, 70), "Nyquist"), (FrequencyBand(40, 50), "no energy")]
+)
+def test_a_bad_later_band_is_refused_before_the_first_runs(band, cause):
+    case, schedule = lens(), continuation.stepwise([BANDS[0], band], [180], 1, 1)
+    with pytest.raises(InputError, match=cause):
+        Trainer(GridModel(case.start, case.grid), case.records, case.wavelet, schedule)

@@ -1,0 +1,93 @@
+"""Reading the composed config: checking its keys, and building what it names."""
+
+import difflib
+import inspect
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from hydra.errors import InstantiationException
+from hydra.utils import get_object, instantiate
+from omegaconf import DictConfig, OmegaConf
+
+from torchfwi.core.errors import InputError
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel holds the configs inside the package. A checkout holds them beside it.
+CONFIG_FOLDER = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+
+def known_keys() -> dict[str, Any]:
+    """The keys of ``config.yaml`` and the config groups, as nested dictionaries."""
+    keys: Any = OmegaConf.to_container(OmegaConf.load(CONFIG_FOLDER / "config.yaml"))
+    del keys["defaults"], keys["hydra"]
+    return keys | {group.name: None for group in CONFIG_FOLDER.iterdir() if group.is_dir()}
+
+
+def dotted(keys: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in keys.items():
+        yield f"{prefix}{key}"
+        if isinstance(value, dict):
+            yield from dotted(value, f"{prefix}{key}.")
+
+
+def unknown_key(key: str, candidates: Iterable[str]) -> str:
+    """The message for a misspelt key."""
+    close = difflib.get_close_matches(key, list(candidates), n=1, cutoff=0.7)
+    hint = f"Did you mean '{close[0]}'?" if close else "'torchfwi --help' lists the keys."
+    return f"there is no config key '{key}'. {hint}"
+
+
+def check_keys(config: DictConfig) -> None:
+    """Refuse a key that nothing would read, as a config file or a ``+`` override can add."""
+    known, text = known_keys(), OmegaConf.to_yaml(config)
+
+    def check(given: Any, allowed: dict[str, Any], prefix: str) -> None:
+        if not isinstance(given, dict):
+            raise InputError(
+                f"{prefix[:-1]} is a section, not a value. "
+                f"Set its keys, such as {prefix}{next(iter(allowed))}."
+            )
+        for key, value in given.items():
+            if key not in allowed and f"${{{prefix}{key}" not in text:
+                raise InputError(unknown_key(f"{prefix}{key}", dotted(known)))
+            if isinstance(allowed.get(key), dict):
+                check(value, allowed[key], f"{prefix}{key}.")
+
+    check(OmegaConf.to_container(config), known, "")
+
+
+def plain(config: DictConfig, key: str) -> Any:
+    """The value at a dotted key, as plain lists and dictionaries."""
+    value = OmegaConf.select(config, key, throw_on_missing=True)
+    if OmegaConf.is_config(value):
+        return OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
+    return value
+
+
+def build(config: DictConfig, key: str, *, partial: bool = False, **extra: Any) -> Any:
+    """The object that the ``_target_`` at ``key`` names, or None if the key is null.
+
+    Each of ``extra`` is passed on if the target has a parameter of that name.
+    """
+    node = OmegaConf.select(config, key, throw_on_missing=True)
+    if node is None:
+        return None
+    if not isinstance(node, DictConfig) or "_target_" not in node:
+        raise InputError(f"{key} needs a _target_ that names a class, not {node!r}.")
+    try:
+        parameters = inspect.signature(get_object(node._target_)).parameters
+    except ImportError as error:
+        raise InputError(f"{key}._target_: {str(error).splitlines()[0]}") from None
+    if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for name in map(str, node):
+            if not name.startswith("_") and name not in parameters:
+                raise InputError(unknown_key(f"{key}.{name}", [f"{key}.{p}" for p in parameters]))
+    try:
+        make = instantiate(node, _partial_=True, _convert_="all")
+        if partial:
+            return make
+        return make(**{name: value for name, value in extra.items() if name in parameters})
+    except (InputError, InstantiationException) as error:
+        cause = error.__cause__ if isinstance(error, InstantiationException) else error
+        raise InputError(f"{key}: {cause or error}") from error

@@ -1,0 +1,141 @@
+"""The models, wavelet and records that a config describes."""
+
+import logging
+from dataclasses import dataclass
+
+from omegaconf import DictConfig, OmegaConf
+from torch import Tensor
+
+from torchfwi.cli.config import build, plain
+from torchfwi.core.errors import InputError, positive
+from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.grid import Grid, per_axis, spacings
+from torchfwi.core.model import check_velocity
+from torchfwi.core.records import Records
+from torchfwi.core.separable import apply_along_axes, linear_interpolation
+from torchfwi.core.survey import Survey
+from torchfwi.core.wavelet import Wavelet
+from torchfwi.io.models import read_model
+from torchfwi.io.segy import read_records
+from torchfwi.io.wavelets import read_wavelet
+from torchfwi.misfits.weights import Mute, TraceWeights
+from torchfwi.synthetic.records import simulate
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Earth:
+    """A velocity, and the grid that it lies on."""
+
+    velocity: Tensor
+    grid: Grid
+
+    def on(self, grid: Grid) -> Tensor:
+        """The velocity at another grid's nodes, which this one must cover."""
+        if grid == self.grid:
+            return self.velocity
+        own, slack = self.grid, 1.01 * max(*self.grid.spacing, *grid.spacing)
+        if own.ndim != grid.ndim or any(
+            grid.origin[i] < own.origin[i] - slack or grid.end[i] > own.end[i] + slack
+            for i in range(grid.ndim)
+        ):
+            raise InputError(
+                f"the true model spans {own.origin} to {own.end} m, which does not cover the "
+                f"start's {grid.origin} to {grid.end}. Check truth.spacing, .origin and .axes."
+            )
+        return apply_along_axes(linear_interpolation(own, grid), self.velocity)
+
+
+def load_model(config: DictConfig, name: str) -> Earth | None:
+    """The ``start`` or ``truth`` model, or None if the config gives none."""
+    section = plain(config, name)
+    if section["path"] is None and section["builtin"] is None:
+        return None
+    velocity = None
+    if section["path"] is not None:
+        velocity = read_model(str(section["path"]), axes=section["axes"])
+    if section["spacing"] is None:
+        raise InputError(f"{name}.spacing is not set. Give the metres between the model's nodes.")
+    if velocity is not None:
+        return Earth(velocity, Grid(velocity.shape, section["spacing"], section["origin"]))
+    ndim = len(section["extent"]) if isinstance(section["extent"], list) else 2
+    extent = per_axis(f"{name}.extent", section["extent"], ndim)
+    steps = spacings(section["spacing"], ndim)
+    shape = [round(length / step) + 1 for length, step in zip(extent, steps, strict=True)]
+    grid = Grid(shape, steps, section["origin"])
+    velocity = build(config, f"{name}.builtin", grid=grid)
+    check_velocity(velocity, f"{name}.builtin")
+    return Earth(velocity, grid)
+
+
+def load_start(config: DictConfig) -> Earth:
+    start = load_model(config, "start")
+    if start is None:
+        raise InputError("there is no starting model. Set start.path and start.spacing.")
+    return start
+
+
+def load_truth(config: DictConfig, start: Earth) -> Earth | None:
+    truth = load_model(config, "truth")
+    borrowed = OmegaConf.is_interpolation(config.truth, "spacing")
+    if truth is not None and borrowed and truth.grid.shape != start.grid.shape:
+        raise InputError(
+            f"the true model has shape {truth.grid.shape} and the start {start.grid.shape}. "
+            "Set truth.spacing, and truth.axes if its depth axis is not the first."
+        )
+    return truth
+
+
+def load_wavelet(config: DictConfig) -> Wavelet:
+    section = plain(config, "wavelet")
+    if section["path"] is not None:
+        options = {key: section[key] for key in ("dt", "time_unit", "decimal")}
+        return read_wavelet(str(section["path"]), **options)
+    if section["ricker"] is None:
+        raise InputError("there is no wavelet. Set wavelet.path, or wavelet.ricker in Hz.")
+    frequency = positive("wavelet.ricker", section["ricker"])
+    wavelet = Wavelet.ricker(frequency, 0.04 / frequency)
+    band = section["band"]
+    return wavelet if band is None else wavelet.bandpassed(as_band("wavelet.band", band))
+
+
+def as_band(key: str, edges: object) -> FrequencyBand:
+    if not isinstance(edges, list) or len(edges) != 2:
+        raise InputError(f"{key}: a band is [low,high] in Hz, not {edges!r}.")
+    return FrequencyBand(*edges)
+
+
+def load_records(config: DictConfig, grid: Grid) -> Records | None:
+    """The records at ``data.path``, checked against the grid, or None if it is not set."""
+    path = plain(config, "data.path")
+    if path is None:
+        return None
+    records = read_records(str(path), ndim=grid.ndim)
+    try:
+        records.survey.check_inside(grid)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    log.info(
+        "%s: %d shots, %.4g s at %.4g ms", path, len(records), records.end_time, 1e3 * records.dt
+    )
+    return records
+
+
+def lay_survey(config: DictConfig, grid: Grid) -> Survey:
+    survey = build(config, "acquisition", grid=grid)
+    survey.check_inside(grid)
+    return survey
+
+
+def synthesise(config: DictConfig, truth: Earth, survey: Survey, wavelet: Wavelet) -> Records:
+    log.info("modelling %d shots", len(survey))
+    return simulate(truth.velocity, truth.grid, survey, wavelet, **plain(config, "simulation"))
+
+
+def load_weights(config: DictConfig) -> TraceWeights:
+    section = plain(config, "weights")
+    for name in ("top_mute", "bottom_mute"):
+        given = {key: value for key, value in section[name].items() if value is not None}
+        section[name] = Mute(**given) if given.keys() & {"time", "velocity"} else None
+    return TraceWeights(**section)

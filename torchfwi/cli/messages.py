@@ -1,0 +1,45 @@
+"""Short messages for the errors that bad input raises."""
+
+import re
+
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+from yaml import YAMLError
+
+from torchfwi.cli.config import CONFIG_FOLDER, dotted, known_keys, unknown_key
+from torchfwi.core.errors import InputError
+
+
+def explain(error: BaseException) -> str | None:
+    """What to tell the user, or None if the error is a fault of the program."""
+    text = str(error).strip()
+    if isinstance(error, InputError):
+        return text
+    if isinstance(error, MissingMandatoryValue):
+        return f"{error.full_key} is not set. Add {error.full_key}=... to the command."
+    if isinstance(error, OverrideParseException):
+        return (
+            f"cannot read the argument {error.override!r}. Arguments are key=value. Quote a "
+            "value that holds brackets, commas, = or non-ASCII letters: 'data.path=\"a (1).sgy\"'."
+        )
+    if isinstance(error, MissingConfigException):
+        return text.split("Config search path")[0].strip()
+    if isinstance(error, HydraException) and (key := re.match(r"Could not override '(.*?)'", text)):
+        if key[1] in _every_key():
+            group = key[1].split(".")[0]
+            return f"'{key[1]}' does not apply to the chosen {group}. Choose another with {group}=."
+        return unknown_key(key[1], _every_key())
+    if isinstance(error, HydraException | OmegaConfBaseException | YAMLError):
+        return text
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    return None
+
+
+def _every_key() -> list[str]:
+    options = [
+        f"{file.parent.name}.{key}"
+        for file in CONFIG_FOLDER.glob("*/*.yaml")
+        for key in re.findall(r"^([a-z]\w*):", file.read_text(encoding="utf-8"), re.M)
+    ]
+    return [*dotted(known_keys()), *options]

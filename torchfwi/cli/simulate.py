@@ -1,0 +1,46 @@
+"""``task=simulate``."""
+
+import logging
+from pathlib import Path
+
+from omegaconf import DictConfig
+
+from torchfwi.cli import inputs
+from torchfwi.cli.config import plain
+from torchfwi.core.errors import InputError, positive
+from torchfwi.io.models import write_array
+from torchfwi.io.segy import check_writable, write_records
+from torchfwi.io.summary import write_summary
+from torchfwi.io.wavelets import write_wavelet
+
+log = logging.getLogger(__name__)
+
+
+def simulate(config: DictConfig, folder: Path) -> None:
+    """Model records in the truth, or else in the start, and write them as SEG-Y.
+
+    With ``data.path`` they take that file's geometry and time axis.
+    """
+    models = {name: inputs.load_model(config, name) for name in ("truth", "start")}
+    earth = models["truth"] or models["start"]
+    if earth is None:
+        raise InputError("there is no model to shoot in. Set truth.path and truth.spacing.")
+    wavelet, template = inputs.load_wavelet(config), inputs.load_records(config, earth.grid)
+    if template is not None:
+        config = config.copy()
+        config.simulation.update(duration=template.end_time, dt=template.dt)
+    dt, duration = (positive(k, plain(config, k)) for k in ("simulation.dt", "simulation.duration"))
+    check_writable(dt, round(duration / dt) + 1)
+    survey = template.survey if template else inputs.lay_survey(config, earth.grid)
+
+    records = inputs.synthesise(config, earth, survey, wavelet)
+    write_records(folder / "shots.sgy", records)
+    write_wavelet(folder / "wavelet.txt", wavelet)
+    for name, model in models.items():
+        if model is not None:
+            write_array(folder / f"{name}.npy", model.velocity)
+    traces = sum(len(table) for table in survey.receivers)
+    write_summary(
+        folder, {"shots": len(records), "traces": traces, "samples": records.samples, "dt": dt}
+    )
+    log.info("wrote %s", folder / "shots.sgy")

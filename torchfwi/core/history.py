@@ -1,0 +1,51 @@
+"""The record that an inversion leaves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+from torch import Tensor
+
+from torchfwi.core.stage import Stage
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iteration:
+    """The record of one iteration.
+
+    Attributes:
+        number: Counts from 1.
+        stage: What it worked on.
+        misfit_before: The stage's misfit before the step.
+        misfit: And after it.
+        step: The largest change of any node, in m/s.
+        gradient_evaluations: Gradients over all shots, since the run began.
+        seconds: Spent on iterations since the run began.
+    """
+
+    number: int
+    stage: Stage
+    misfit_before: float
+    misfit: float
+    step: float
+    gradient_evaluations: int
+    seconds: float
+
+    def as_dict(self) -> dict[str, Any]:
+        return {**vars(self), "stage": self.stage.as_dict()}
+
+
+@dataclass(frozen=True)
+class ShotFit:
+    """One shot as the misfit sees it: ``[receiver, time]``, band-passed and weighted."""
+
+    number: int
+    observed: Tensor
+    modelled: Tensor
+    dt: float
+
+
+def by_stage(history: Sequence[Iteration]) -> list[list[Iteration]]:
+    """Runs of consecutive iterations that shared a stage."""
+    return [list(run) for _, run in groupby(history, key=lambda iteration: iteration.stage)]

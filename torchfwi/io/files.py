@@ -1,0 +1,61 @@
+"""Finding input files, and writing output files whole or not at all."""
+
+import glob
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from torchfwi.core.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def existing(path: PathLike) -> Path:
+    """``path``, if it is a regular file with something in it."""
+    file = Path(path).expanduser()
+    if not file.exists():
+        raise InputError(f"{file}: no such file. Relative paths start from {Path.cwd()}.")
+    if not file.is_file():
+        raise InputError(f"{file} is not a file. Give the path of one file.")
+    if file.stat().st_size == 0:
+        raise InputError(f"{file} is empty. Copy or export it again.")
+    return file
+
+
+def matching(path: PathLike, suffixes: tuple[str, ...]) -> list[Path]:
+    """One file, a folder's files with these suffixes, or a glob's matches, in natural order."""
+    place = Path(path).expanduser()
+    if place.is_dir():
+        files = [file for file in place.iterdir() if file.suffix.lower() in suffixes]
+        if not files:
+            raise InputError(
+                f"{place} holds no file that ends in {', '.join(suffixes)}. "
+                "Give a file, or a pattern such as 'shots/*.dat'."
+            )
+    elif not place.exists() and glob.has_magic(str(place)):
+        files = [Path(name) for name in glob.glob(str(place))]  # noqa: PTH207
+        if not files:
+            raise InputError(f"{place}: no file matches. Relative paths start from {Path.cwd()}.")
+    else:
+        files = [place]
+    return [existing(file) for file in sorted(files, key=_natural)]
+
+
+def _natural(file: Path) -> list[str | int]:
+    parts = re.split(r"([0-9]+)", str(file))
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of ``path`` once it is safely on disk."""
+    partial = path.with_name(f".{path.stem}.partial{path.suffix}")
+    try:
+        yield partial
+        with partial.open("rb+") as written:
+            os.fsync(written.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,19 @@
+"""A run's ``summary.json``."""
+
+import json
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from torchfwi.io.files import replacing
+
+FORMAT_VERSION = 1
+PACKAGES = ("torchfwi", "torch", "deepwave", "numpy", "scipy", "hydra-core")
+
+
+def write_summary(folder: Path, content: dict[str, Any]) -> None:
+    """Write ``content``, with the format's version and those of the packages."""
+    versions = {package: version(package) for package in PACKAGES}
+    summary = {"format_version": FORMAT_VERSION, **content, "versions": versions}
+    with replacing(folder / "summary.json") as partial:
+        partial.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")

@@ -1,0 +1,161 @@
+"""Tables of numbers, as editors and spreadsheets save them."""
+
+import codecs
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from torchfwi.core.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Typographic minus signs and spaces, and stray marks.
+_PLAIN = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""})
+_EXPONENT = str.maketrans("dD", "ee")  # As Fortran writes it.
+_NUMBER = re.compile(r"[-+]?([.,]?\d[\d.,]*([ed][-+]?\d+)?|nan|inf(inity)?)", re.I | re.A)
+_THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d?\d?(\{mark}\d\d\d)+(?!\d)") for mark in ".,"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """``[row, column]`` numbers, and the last line of words above them, split into fields."""
+
+    values: NDArray[np.float64]
+    header: list[str]
+
+
+def decode(path: Path) -> str:
+    """A file's text, in whichever common encoding it has."""
+    raw = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in raw[:2]:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")  # Code pages agree on digits.
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Check the path.")
+    return text
+
+
+def read_table(path: Path, decimal: str | None = None) -> Table:
+    """Read numbers separated by spaces, tabs, commas, semicolons or bars.
+
+    Titles, a header, comments after ``#`` and blank rows are passed over.
+
+    Args:
+        path: The file.
+        decimal: The decimal mark, ``.`` or ``,``. It is needed only where both readings work.
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal is '.' or ',', not {decimal!r}.")
+    lines = decode(path).translate(_PLAIN).splitlines()
+    filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;|"')]
+    content = [(n, bare) for n, line in filled if (bare := line.split("#")[0].strip(" "))]
+    content = [(n, line) for n, line in content if line.strip(' \t,;|"')]
+    delimiter = _delimiter(path, [line for _, line in content[-200:]], decimal)
+    rows = [(n, _fields(line, delimiter)) for n, line in content]
+    first = next((i for i, (_, row) in enumerate(rows) if _is_data(row, rows[-1][1])), None)
+    if first is None:
+        raise InputError(f"{path} holds no rows of numbers. Check the path.")
+    above = [line for n, line in filled if n < rows[first][0]]
+    rows = rows[first:]
+    for number, row in rows:
+        if len(row) != len(rows[0][1]):
+            raise InputError(
+                f"{path}: line {number} has {len(row)} values where line {rows[0][0]} has "
+                f"{len(rows[0][1])}. Complete it, or start it with # to leave it out."
+            )
+    mark = decimal or _decimal_mark(path, [field for _, row in rows for field in row])
+    values = [[_number(path, number, field, mark) for field in row] for number, row in rows]
+    header = _fields(above[-1].lstrip("#% "), delimiter) if above else []
+    return Table(np.array(values, dtype=np.float64), header)
+
+
+def _delimiter(path: Path, lines: list[str], decimal: str | None) -> str | None:
+    """The separator of these lines; None for spaces."""
+    lines = [line for line in lines if not re.search(r"[a-ce-z]{2}|[^\W\dde]{2}", line, re.I)]
+    text = "\n".join(lines)
+    for separator in ";|\t":
+        if re.search(rf"[^\s,] *\{separator}[ \t]*\S", text):
+            return separator
+    if "," not in text:
+        return None
+    if '"' in text or re.search(r",\s|\s,|,[-+]|,$|^,", text, re.M):
+        return ","
+    if decimal == "," or re.search(r"\d +[-+\d]", text):
+        return None
+    if decimal == "." or "." in text or any(line.count(",") > 1 for line in lines):
+        return ","
+    if not all("," in line for line in lines) or re.search(r",0\d", text):
+        return None
+    raise InputError(
+        f"{path}: {lines[-1].strip()!r} could be one number or two. Set decimal to ',' or '.'."
+    )
+
+
+def _fields(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return [field.strip("\"'") for field in line.split()]
+    parts = line.split(delimiter)
+    if '"' in line:
+        try:
+            parts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            return [line]
+    fields = [part.strip().lstrip("'") for part in parts]
+    if delimiter == "\t":  # Tabs often pad columns into line, beside spaces.
+        fields = [field for field in fields if field]
+        if all(_NUMBER.fullmatch(word) for word in line.split()):
+            return line.split()
+    while fields and not fields[-1]:
+        fields.pop()
+    while fields and not fields[0] and line.lstrip().startswith(delimiter):
+        fields.pop(0)
+    return fields
+
+
+def _is_data(row: list[str], last: list[str]) -> bool:
+    """A damaged first row counts as data, so that it is reported and not dropped."""
+    numeric = [bool(_NUMBER.fullmatch(field)) for field in row]
+    return any(numeric) and (all(numeric) or (len(row) == len(last) and numeric[0]))
+
+
+def _decimal_mark(path: Path, fields: list[str]) -> str:
+    with_comma = [field for field in fields if "," in field]
+    for field in with_comma:
+        if "." in field:
+            return "." if field.rfind(".") > field.rfind(",") else ","
+    if not with_comma:
+        return "."
+    if not all(_THOUSANDS[","].fullmatch(field) for field in with_comma):
+        return ","
+    if any("." in field for field in fields):
+        return "."
+    raise InputError(
+        f"{path}: the comma in {with_comma[0]!r} could mark decimals or thousands. "
+        "Set decimal to ',' or '.'."
+    )
+
+
+def _number(path: Path, line: int, field: str, mark: str) -> float:
+    other = "," if mark == "." else "."
+    plain = field.replace(other, "") if other in field and _THOUSANDS[other].match(field) else field
+    try:
+        if other not in plain and "_" not in plain:
+            return float(plain.replace(",", ".").translate(_EXPONENT))
+    except ValueError:
+        pass
+    raise InputError(
+        f"{path}: line {line} has {field[:40]!r} where a number should be. "
+        "Correct it, or start the line with # to leave it out."
+    )

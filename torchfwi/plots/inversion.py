@@ -1,0 +1,92 @@
+"""Figures of an inversion: its report, and those for TensorBoard."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from torch import Tensor
+
+from torchfwi.core.grid import Grid
+from torchfwi.core.history import Iteration, ShotFit, by_stage
+from torchfwi.plots import panels
+
+MOST_LABELS = 12
+
+
+def model_figure(velocity: Tensor, grid: Grid, limits: tuple[float, float]) -> Figure:
+    figure = panels.new_figure(8, 3)
+    panels.draw_velocity(figure.subplots(), velocity, grid, "Velocity", limits)
+    return figure
+
+
+def gradient_figure(gradient: Tensor, grid: Grid, title: str) -> Figure:
+    figure = panels.new_figure(8, 3)
+    image = panels.draw_signed(figure.subplots(), gradient, grid, title)
+    figure.colorbar(image, label="share of 99th percentile", pad=0.01)
+    return figure
+
+
+def fit_figure(fit: ShotFit) -> Figure:
+    figure = panels.new_figure(9, 4)
+    _draw_fit(figure.subplots(1, 3), fit)
+    return figure
+
+
+def report_figure(
+    grid: Grid,
+    start: Tensor,
+    result: Tensor,
+    truth: Tensor | None,
+    history: Sequence[Iteration],
+    fit: ShotFit,
+) -> Figure:
+    """The models, a profile through them, the misfit by stage and one shot's fit."""
+    figure = panels.new_figure(15, 9)
+    halves = figure.add_gridspec(1, 2)
+    left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
+    rows = left.subplots(3)
+    limits = panels.velocity_limits(start, result if truth is None else truth)
+    models = {"Start": start, "Result": result} | ({} if truth is None else {"Truth": truth})
+    for axes, (name, model) in zip(rows, models.items(), strict=False):
+        panels.draw_velocity(axes, model, grid, name, limits)
+    if truth is None:
+        most = panels.clip_level(result - start)
+        image = panels.draw_section(
+            rows[2], result - start, grid, "Update", "RdBu_r", (-most, most)
+        )
+        left.colorbar(image, ax=rows[2], label="m/s", pad=0.01)
+
+    layout = right.subplot_mosaic("pmm;abc")
+    middle = grid.shape[-1] // 2
+    for (name, model), colour in zip(models.items(), ("C0", "C3", "k"), strict=False):
+        depths = grid.coordinates(0) / 1000
+        layout["p"].plot(panels.section(model)[:, middle], depths, colour, label=name, lw=1.2)
+    title = f"Profile at x = {grid.coordinates(-1)[middle] / 1000:.4g} km"
+    layout["p"].set(title=title, xlabel="m/s", ylabel="depth (km)")
+    layout["p"].invert_yaxis()
+    layout["p"].legend()
+    _draw_misfit(layout["m"], history)
+    _draw_fit([layout[name] for name in "abc"], fit)
+    return figure
+
+
+def _draw_misfit(axes: Axes, history: Sequence[Iteration]) -> None:
+    stages = by_stage(history)
+    for index, stage in enumerate(stages):
+        numbers = [stage[0].number - 1, *(iteration.number for iteration in stage)]
+        misfits = [stage[0].misfit_before, *(iteration.misfit for iteration in stage)]
+        labelled = index % (1 + (len(stages) - 1) // MOST_LABELS) == 0
+        axes.plot(numbers, misfits, ".-", label=str(stage[0].stage) if labelled else None)
+    scale = "log" if min(iteration.misfit for iteration in history) > 0 else "linear"
+    axes.set(title="Misfit by stage", xlabel="iteration", yscale=scale)
+    axes.legend(fontsize=7)
+
+
+def _draw_fit(row: Sequence[Axes], fit: ShotFit) -> None:
+    gathers = {
+        f"Shot {fit.number} observed": fit.observed,
+        "Modelled": fit.modelled,
+        "Residual": fit.modelled - fit.observed,
+    }
+    for axes, (title, traces) in zip(row, gathers.items(), strict=True):
+        panels.draw_gather(axes, traces, fit.dt, title, panels.clip_level(fit.observed))

@@ -1,0 +1,83 @@
+"""Single panels, with axes and units, from which the figures are made."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from numpy.typing import NDArray
+from torch import Tensor
+
+from torchfwi.core.grid import Grid
+
+VELOCITY_COLOURS = "turbo"
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure that needs no display and no global state."""
+    return Figure(figsize=(width, height), dpi=100, layout="constrained")
+
+
+def save(figure: Figure, path: Path) -> None:
+    figure.savefig(path)
+
+
+def section(values: Tensor) -> NDArray[np.float32]:
+    """A 2D model as it is, or the middle inline of a 3D one."""
+    values = values[:, values.shape[1] // 2] if values.ndim == 3 else values
+    return values.detach().cpu().float().numpy()
+
+
+def draw_section(
+    axes: Axes, values: Tensor, grid: Grid, title: str, colours: str, limits: tuple[float, float]
+) -> AxesImage:
+    (top, bottom), (left, right) = (
+        (grid.origin[i] - grid.spacing[i] / 2, grid.end[i] + grid.spacing[i] / 2) for i in (0, -1)
+    )
+    axes.set(title=title, xlabel="x (km)", ylabel="depth (km)")
+    return axes.imshow(
+        section(values),
+        cmap=colours,
+        vmin=limits[0],
+        vmax=limits[1],
+        aspect="auto",
+        extent=(left / 1000, right / 1000, bottom / 1000, top / 1000),
+    )
+
+
+def draw_velocity(
+    axes: Axes, velocity: Tensor, grid: Grid, title: str, limits: tuple[float, float]
+) -> None:
+    image = draw_section(axes, velocity, grid, title, VELOCITY_COLOURS, limits)
+    axes.figure.colorbar(image, ax=axes, label="m/s", pad=0.01)
+
+
+def draw_signed(
+    axes: Axes, values: Tensor, grid: Grid, title: str, colours: str = "RdBu_r"
+) -> AxesImage:
+    """A gradient or an image, divided by its 99th percentile."""
+    return draw_section(axes, values / clip_level(values), grid, title, colours, (-1, 1))
+
+
+def draw_gather(axes: Axes, traces: Tensor, dt: float, title: str, clip: float) -> None:
+    axes.set(title=title, xlabel="trace", ylabel="time (s)")
+    axes.imshow(
+        section(traces).T,
+        cmap="gray",
+        vmin=-clip,
+        vmax=clip,
+        aspect="auto",
+        interpolation="lanczos",
+        extent=(0.5, len(traces) + 0.5, (traces.shape[1] - 0.5) * dt, -0.5 * dt),
+    )
+
+
+def clip_level(values: Tensor) -> float:
+    sizes = np.abs(values.detach().cpu().numpy())
+    return float(np.percentile(sizes, 99) or sizes.max() or 1.0)
+
+
+def velocity_limits(*models: Tensor | None) -> tuple[float, float]:
+    known = [model for model in models if model is not None]
+    return min(float(m.min()) for m in known), max(float(m.max()) for m in known)

@@ -1,0 +1,86 @@
+"""Curves and pictures for TensorBoard."""
+
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from torch import Tensor
+from torch.utils.tensorboard import SummaryWriter
+
+from torchfwi.core.errors import count
+from torchfwi.core.grid import Grid
+from torchfwi.core.model import error_ratio
+from torchfwi.plots.inversion import fit_figure, gradient_figure, model_figure
+from torchfwi.plots.panels import velocity_limits
+from torchfwi.training.progress import Progress
+
+
+class TensorBoardMonitor:
+    """Logs every iteration's numbers, and pictures now and then. Use it as a context manager.
+
+    Args:
+        folder: Where the event file goes.
+        grid: The model's grid.
+        start: The starting velocity.
+        truth: The true velocity, if known. It only scores the model.
+        image_interval: Iterations between pictures. The first and last always have them.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        grid: Grid,
+        start: Tensor,
+        truth: Tensor | None = None,
+        image_interval: int = 20,
+    ) -> None:
+        self._folder, self._grid, self._start, self._truth = folder, grid, start, truth
+        self._interval = count("image_interval", image_interval)
+        low, high = velocity_limits(start, truth)
+        self._limits = (low, high) if truth is not None else (0.95 * low, 1.1 * high)
+
+    def __enter__(self) -> Self:
+        self._writer = SummaryWriter(str(self._folder), flush_secs=10)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._writer.close()
+
+    def __call__(self, progress: Progress) -> None:
+        iteration, stage = progress.iteration, progress.iteration.stage
+        scalars: dict[str, float | None] = {
+            "fit/misfit": iteration.misfit,
+            "fit/step_m_per_s": iteration.step,
+            "band/low_hz": stage.band.low,
+            "band/high_hz": stage.band.high,
+            "angle/min_deflection": stage.angles.min_deflection,
+            "angle/max_deflection": stage.angles.max_deflection,
+        }
+        if self._truth is not None:
+            velocity = progress.velocity.cpu()
+            scalars["model/error_ratio"] = error_ratio(velocity, self._start, self._truth)
+        for tag, value in scalars.items():
+            if value is not None:
+                self._writer.add_scalar(tag, value, iteration.number)
+        if (
+            iteration.number == 1
+            or iteration.number % self._interval == 0
+            or not progress.remaining
+        ):
+            for tag, figure in self._figures(progress).items():
+                canvas = FigureCanvasAgg(figure)
+                canvas.draw()
+                pixels = np.asarray(canvas.buffer_rgba())[..., :3]
+                self._writer.add_image(tag, pixels, iteration.number, dataformats="HWC")
+
+    def _figures(self, progress: Progress) -> dict[str, Figure]:
+        return {
+            "model/velocity": model_figure(progress.velocity, self._grid, self._limits),
+            "gradient/raw": gradient_figure(progress.gradient, self._grid, "Gradient"),
+            "gradient/filtered": gradient_figure(
+                progress.filtered, self._grid, "Gradient, scaled and filtered"
+            ),
+            "fit/shot": fit_figure(progress.fit()),
+        }
