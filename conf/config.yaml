@@ -60,6 +60,10 @@ simulation: # Synthetic records.
   dt: 0.004
   tolerance: 0.02
 
+noise: # White and Gaussian, on synthetic records.
+  snr_db: null
+  seed: 0
+
 tensorboard:
   image_interval: 20
 

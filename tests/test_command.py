@@ -75,6 +75,9 @@ def test_simulated_files_invert_alike_with_and_without_the_truth(tmp_path, simul
         ["filter=none", "schedule=plateau", "scaling=illumination"],
         ["schedule=linear", "optimiser=conjugate_gradient", "weights.top_mute.time=0.2"],
         ["schedule=cosine", "optimiser=steepest_descent", "filter.symmetric=false"],
+        ["filter=gaussian", "noise.snr_db=10"],
+        ["filter=time_lag"],
+        ["filter=plane_wave", "schedule=frequencies", "schedule.frequencies=[5]"],
     ],
 )
 def test_other_choices_run(tmp_path, overrides):

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from support import relative
 
 from torchfwi import AngleBand, Grid, GridModel
+from torchfwi.filters.base import AngleFilter
 from torchfwi.objectives.base import Evaluation
 from torchfwi.optim.conjugate_gradient import ConjugateGradient
 from torchfwi.optim.lbfgs import LBFGS
@@ -27,7 +28,7 @@ def descend(optimiser, iterations, scale=1.0, angle_filter=None, **options):
     model = GridModel(torch.full((6, 5), 2000.0, dtype=torch.float64), GRID, **options)
     weights, tried = scale * torch.linspace(1, 8, 30).double().reshape(6, 5), []
 
-    def evaluate(velocity):
+    def evaluate(velocity, selection):
         tried.append(velocity.detach().clone())
         residual = tried[-1] - TARGET
         return Evaluation(float((weights * residual**2).sum()), 2 * weights * residual)
@@ -61,7 +62,11 @@ def test_every_trial_respects_the_bounds_and_the_fixed_layer(optimiser):
 
 
 def test_an_uphill_filter_is_logged_and_bypassed(caplog):
-    result, _ = descend(LBFGS(), 3, angle_filter=lambda gradient, *_, **__: -gradient)
+    class Uphill(AngleFilter):
+        def forward(self, gradient, velocity, frequency, band):
+            return -gradient
+
+    result, _ = descend(LBFGS(), 3, angle_filter=Uphill(10.0))
     assert "uphill" in caplog.text
     assert (result - TARGET).norm() < 0.7 * (2000 - TARGET).norm()
 

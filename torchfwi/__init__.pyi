@@ -7,6 +7,9 @@ from .core.records import Records as Records
 from .core.stage import Stage as Stage
 from .core.survey import Survey as Survey
 from .core.wavelet import Wavelet as Wavelet
+from .filters.gaussian import GaussianFilter as GaussianFilter
+from .filters.plane_wave import PlaneWaveFilter as PlaneWaveFilter
+from .filters.time_lag import TimeLagFilter as TimeLagFilter
 from .filters.velocity_extension import VelocityExtensionFilter as VelocityExtensionFilter
 from .optim.composition import SequentialScheduler as SequentialScheduler
 from .optim.composition import StageScheduler as StageScheduler

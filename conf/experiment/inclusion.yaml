@@ -28,6 +28,9 @@ simulation:
   duration: 4.5
   dt: 0.008
 
+weights:
+  offset_power: 0.0 # The near traces hold the reflection from the inclusion's top.
+
 bands: [[4.0, 6.5], [4.0, 10.0]]
 deflections: [10, 30, 60, 180]
 iterations:

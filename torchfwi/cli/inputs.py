@@ -19,6 +19,7 @@ from torchfwi.io.models import read_model
 from torchfwi.io.segy import read_records
 from torchfwi.io.wavelets import read_wavelet
 from torchfwi.misfits.weights import Mute, TraceWeights
+from torchfwi.synthetic.noise import Noise
 from torchfwi.synthetic.records import simulate
 
 log = logging.getLogger(__name__)
@@ -129,8 +130,10 @@ def lay_survey(config: DictConfig, grid: Grid) -> Survey:
 
 
 def synthesise(config: DictConfig, truth: Earth, survey: Survey, wavelet: Wavelet) -> Records:
+    noise = None if plain(config, "noise.snr_db") is None else Noise(**plain(config, "noise"))
     log.info("modelling %d shots", len(survey))
-    return simulate(truth.velocity, truth.grid, survey, wavelet, **plain(config, "simulation"))
+    records = simulate(truth.velocity, truth.grid, survey, wavelet, **plain(config, "simulation"))
+    return noise(records) if noise else records
 
 
 def load_weights(config: DictConfig) -> TraceWeights:

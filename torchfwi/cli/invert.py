@@ -83,10 +83,14 @@ def _trainer(config: DictConfig, start: inputs.Earth, truth: inputs.Earth | None
         "optimiser": build(config, "optimiser"),
         "scaling": build(config, "scaling"),
     }
+    if parts["filter"] is not None:
+        parts["filter"].check_dimensions(start.grid.ndim)
     records = inputs.load_records(config, start.grid)
     wavelet = inputs.load_wavelet(config)
     bands = _given_bands(config)
     schedule = build(config, "schedule", bands=bands) if bands else None
+    if records is not None and plain(config, "noise.snr_db") is not None:
+        raise InputError("noise.snr_db is for synthetic records only. Unset it, or data.path.")
     if records is None:
         if truth is None:
             raise InputError("there are no records. Set data.path, or truth.path to model some.")

@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from torch import Tensor
-
 from torchfwi.core.errors import InputError, finite
 
 
@@ -69,6 +67,6 @@ def _check(convention: str, low: float, high: float, limit: float) -> None:
 ALL_ANGLES = AngleBand.deflection(0, 180)
 
 
-def cutoff_wavenumber(velocity: Tensor, frequency: float, deflection: float) -> Tensor:
+def cutoff_wavenumber(velocity: float, frequency: float, deflection: float) -> float:
     """The model wavenumber, in rad/m, that scattering through ``deflection`` degrees updates."""
     return 2 * (2 * math.pi * frequency) * math.sin(math.radians(deflection) / 2) / velocity

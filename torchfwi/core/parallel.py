@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import torch
+from torch import Tensor
 
 T = TypeVar("T")
 
@@ -41,3 +42,13 @@ def map_shots(work: Callable[[int], T], shots: Sequence[int], device: torch.devi
     finally:
         pool.shutdown(cancel_futures=True)
         torch.set_num_threads(threads)
+
+
+def sum_shots(
+    work: Callable[[int], Sequence[Tensor]], shots: Sequence[int], device: torch.device
+) -> list[Tensor]:
+    """The sum over shots of each of the tensors that ``work`` returns."""
+    totals: list[Tensor] = []
+    for parts in map_shots(work, shots, device):
+        totals = [a + b for a, b in zip(totals, parts, strict=True)] if totals else list(parts)
+    return totals

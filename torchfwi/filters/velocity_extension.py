@@ -41,7 +41,7 @@ class VelocityExtensionFilter(AngleFilter):
         self,
         spacing: PerAxis,
         *,
-        velocities: int = 8,
+        velocities: int = 5,
         symmetric: bool = True,
         rolloff: float = 0.25,
     ) -> None:

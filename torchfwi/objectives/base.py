@@ -5,19 +5,36 @@ from typing import Protocol
 
 from torch import Tensor
 
+from torchfwi.core.angles import AngleBand
 from torchfwi.core.history import ShotFit
 from torchfwi.core.model import GridModel
 from torchfwi.core.records import Records
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
+from torchfwi.filters.base import AngleFilter
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The misfit of a model, and its gradient with respect to velocity."""
+    """The misfit of a model, and its gradient with respect to velocity.
+
+    Attributes:
+        gathered: What a `Selection` asked for: a gradient for each of ``frequencies``, or the
+            gradient that its filter made of the wavefields.
+    """
 
     misfit: float
     gradient: Tensor
+    gathered: Tensor | None = None
+    frequencies: Tensor | None = None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A filter that needs more than the stacked gradient, and the angles it is to keep."""
+
+    filter: AngleFilter
+    angles: AngleBand
 
 
 class Problem(Protocol):
@@ -31,7 +48,7 @@ class Problem(Protocol):
     frequency: float
     illumination: Tensor
 
-    def evaluate(self, velocity: Tensor) -> Evaluation: ...
+    def evaluate(self, velocity: Tensor, selection: Selection | None = None) -> Evaluation: ...
 
     def fit(self, velocity: Tensor) -> ShotFit: ...
 

@@ -9,13 +9,14 @@ from torch import Tensor, nn
 from torchfwi.core.errors import InputError, positive
 from torchfwi.core.history import ShotFit
 from torchfwi.core.model import GridModel
-from torchfwi.core.parallel import map_shots
+from torchfwi.core.parallel import sum_shots
 from torchfwi.core.records import Records
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.misfits.least_squares import LeastSquares
 from torchfwi.misfits.weights import TraceWeights
-from torchfwi.objectives.base import Evaluation
+from torchfwi.objectives.base import Evaluation, Selection
+from torchfwi.objectives.gathering import Gathering
 from torchfwi.objectives.observed import Observed
 from torchfwi.physics.illumination import Illumination
 from torchfwi.physics.shot import Shot, model_shot
@@ -79,8 +80,9 @@ class WaveformProblem:
             tolerance=objective.tolerance,
         )
         log.info("%s: mesh %s", stage.band, self.solver.scheme)
-        self.frequency = self.solver.source.quantile(0.9)
-        self._misfit, self._shots = objective.misfit, range(len(records))
+        self._misfit, self._shots = stage.misfit or objective.misfit, range(len(records))
+        own = getattr(self._misfit, "frequencies", None)
+        self.frequency = max(own) if own else self.solver.source.quantile(0.9)
         self._observed = Observed(records, self.solver, stage.band, objective.weights)
         self._gain, self.illumination = self._calibrate(velocity)
 
@@ -97,9 +99,7 @@ class WaveformProblem:
             sums = [(modelled[near] * other[near]).sum() for other in (observed, modelled)]
             return torch.stack(sums), energy.total
 
-        sums, energy = torch.zeros(2, dtype=torch.float64), medium.new_zeros(())
-        for own_sums, own_energy in map_shots(work, self._shots, medium.device):
-            sums, energy = sums + own_sums, energy + own_energy
+        sums, energy = sum_shots(work, self._shots, medium.device)
         gain = float(sums[0] / sums[1])
         if not 0 < abs(gain) < torch.inf:
             raise InputError(
@@ -108,24 +108,28 @@ class WaveformProblem:
             )
         return gain, Illumination.on_model(self.solver, energy)
 
-    def evaluate(self, velocity: Tensor) -> Evaluation:
-        velocity = velocity.detach().requires_grad_()
-        with torch.enable_grad():
-            medium = self.solver.medium(velocity)
+    def evaluate(self, velocity: Tensor, selection: Selection | None = None) -> Evaluation:
+        solver, velocity = self.solver, velocity.detach()
+        medium = solver.medium(velocity)
+        gathering = Gathering(solver, selection) if selection else None
 
-        def work(index: int) -> tuple[float, Tensor]:
-            shot = Shot(self.solver, medium, index)
+        def work(index: int) -> list[Tensor]:
+            spectra = gathering.observers(medium) if gathering else ()
+            shot = Shot(solver, medium, index, spectra[:1])
             with torch.enable_grad():
                 traces = shot.traces.requires_grad_()
-                misfit = self._misfit(*self._pair(index, traces), self.solver.dt).double().sum()
-                (residual,) = torch.autograd.grad(misfit, traces)
-            return misfit.item(), shot.gradient(residual)
+                misfit = self._misfit(*self._pair(index, traces), solver.dt).double().sum()
+                (residual,) = torch.autograd.grad(misfit / self._observed.live, traces)
+            parts = [misfit.detach() / self._observed.live, shot.gradient(residual, spectra[1:])]
+            if gathering:
+                parts.append(gathering.part(medium, *(field.values for field in spectra)))
+            return parts
 
-        total, on_mesh = 0.0, torch.zeros_like(medium)
-        for misfit, part in map_shots(work, self._shots, medium.device):
-            total, on_mesh = total + misfit, on_mesh + part
-        (gradient,) = torch.autograd.grad(medium, velocity, on_mesh / self._observed.live)
-        return Evaluation(total / self._observed.live, gradient)
+        misfit, *on_mesh = sum_shots(work, self._shots, medium.device)
+        gradient, *gathered = (solver.to_model(velocity, part) for part in on_mesh)
+        if gathering:
+            return Evaluation(float(misfit), gradient, gathered[0], gathering.frequencies)
+        return Evaluation(float(misfit), gradient)
 
     def fit(self, velocity: Tensor) -> ShotFit:
         shot = len(self._shots) // 3

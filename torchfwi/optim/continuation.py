@@ -27,7 +27,7 @@ def stepwise(
     band_iterations: int | Sequence[int],
 ) -> Scheduler[Stage]:
     """Hold each deflection, then each band."""
-    angles = StepScheduler(_angles(deflections), angle_iterations)
+    angles = StepScheduler(opening_to(deflections), angle_iterations)
     return _then_bands(angles, bands, band_iterations)
 
 
@@ -39,7 +39,7 @@ def ramped(
     cosine: bool = False,
 ) -> Scheduler[Stage]:
     """Open smoothly from the first deflection to the last, in `stepwise`'s iterations."""
-    ends = _angles(deflections)
+    ends = opening_to(deflections)
     iterations = count("angle_iterations", angle_iterations) * len(ends)
     angles = (CosineScheduler if cosine else LinearScheduler)(ends[0], ends[-1], iterations)
     return _then_bands(angles, bands, band_iterations)
@@ -58,13 +58,14 @@ def on_plateau(
     def held(values: Sequence[object], most: int) -> Scheduler[object]:
         return PlateauScheduler(values, most, threshold=threshold, patience=patience)
 
-    parts = [StageScheduler(band=bands[0], angles=held(_angles(deflections), angle_iterations))]
+    parts = [StageScheduler(band=bands[0], angles=held(opening_to(deflections), angle_iterations))]
     if len(bands) > 1:
         parts.append(StageScheduler(band=held(bands[1:], band_iterations)))
     return SequentialScheduler(parts)
 
 
-def _angles(deflections: Sequence[float]) -> list[AngleBand]:
+def opening_to(deflections: Sequence[float]) -> list[AngleBand]:
+    """The bands from transmission up to each of these deflections."""
     if not isinstance(deflections, Sequence) or not deflections:
         raise InputError(f"deflections is a list of degrees, as [20,60,180], not {deflections!r}.")
     return [AngleBand.deflection(0, limit) for limit in deflections]

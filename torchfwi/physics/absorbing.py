@@ -9,6 +9,7 @@ that a forward solve gives. Leaving that out puts errors of several percent on t
 import math
 
 import torch
+import torch.nn.functional as F
 from scipy.fft import next_fast_len
 from torch import Tensor
 
@@ -47,6 +48,16 @@ class AbsorbingLayer:
                 spectra *= factor.T.to(spectra)
                 strip.copy_(torch.fft.irfft(spectra, size)[..., : len(history)])
 
+    def stretch_spectra(self, spectra: Tensor, frequencies: Tensor) -> Tensor:
+        """A ``[frequency, *padded mesh]`` wavefield times ``s``."""
+        stretch = self.stretch(frequencies)
+        for axis in range(1, spectra.ndim):
+            inside = stretch.new_ones(len(stretch), spectra.shape[axis] - 2 * ABSORBING_CELLS)
+            factor = torch.cat([stretch.flip(1), inside, stretch], 1).to(spectra)
+            shape = [len(factor)] + [-1 if i == axis else 1 for i in range(1, spectra.ndim)]
+            spectra = spectra * factor.reshape(shape)
+        return spectra
+
 
 def fold(padded: Tensor, ndim: int) -> Tensor:
     """Add the layer's values to the edge nodes that it repeats, and drop the layer."""
@@ -63,3 +74,8 @@ def interior(padded: Tensor, ndim: int) -> Tensor:
     for axis in range(-ndim, 0):
         padded = padded.narrow(axis, ABSORBING_CELLS, padded.shape[axis] - 2 * ABSORBING_CELLS)
     return padded
+
+
+def extend(medium: Tensor) -> Tensor:
+    """A velocity on the mesh, continued through the layer."""
+    return F.pad(medium[None], [ABSORBING_CELLS] * (2 * medium.ndim), "replicate")[0]

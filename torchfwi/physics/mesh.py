@@ -38,6 +38,12 @@ class Mesh:
         """The model on the mesh. Squared slowness is what long waves average over thin beds."""
         return apply_along_axes(self._down, velocity**-2).clamp(min=fastest**-2).rsqrt()
 
+    def pull_back(self, velocity: Tensor, fastest: float, gradient: Tensor) -> Tensor:
+        """The transpose of `velocity`'s derivative, on any number of gradients at once."""
+        square = apply_along_axes(self._down, velocity**-2)
+        by_square = gradient * torch.where(square >= fastest**-2, square**-1.5, 0)
+        return apply_along_axes([matrix.T for matrix in self._down], by_square) / velocity**3
+
     def interpolate(self, values: Tensor) -> Tensor:
         """A field on the mesh, at the model's nodes."""
         return apply_along_axes(self._up, values)

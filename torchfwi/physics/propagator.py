@@ -12,7 +12,7 @@ from torchfwi.core.errors import InputError
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
 from torchfwi.core.model import check_velocity
-from torchfwi.core.parallel import map_shots
+from torchfwi.core.parallel import map_shots, sum_shots
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.shot import Shot, model_shot
@@ -138,9 +138,8 @@ class _Modelling(torch.autograd.Function):
     def backward(ctx: Any, residuals: Tensor) -> tuple[Tensor, None, None]:
         (medium,) = ctx.saved_tensors
 
-        def gradient(row: int) -> Tensor:
+        def gradient(row: int) -> list[Tensor]:
             shot = Shot(ctx.solver, medium, ctx.shots[row])
-            return shot.gradient(residuals[row, : len(shot.traces)])
+            return [shot.gradient(residuals[row, : len(shot.traces)])]
 
-        parts = map_shots(gradient, range(len(ctx.shots)), medium.device)
-        return sum(parts, torch.zeros_like(medium)), None, None
+        return sum_shots(gradient, range(len(ctx.shots)), medium.device)[0], None, None

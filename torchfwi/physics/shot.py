@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from torchfwi.physics.absorbing import fold
 from torchfwi.physics.solver import Observer, Solver
 
 
@@ -46,4 +45,4 @@ class Shot:
 
         sources = solver.reverse(solver.receivers(self._shot, residual), residual)
         solver.solve(self._medium, sources, observers=[correlate, *observers])
-        return 2 * solver.scheme.stride * fold(image, image.ndim) / self._medium**3
+        return solver.gradient(self._medium, image)

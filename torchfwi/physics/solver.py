@@ -13,7 +13,7 @@ from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.physics.absorbing import AbsorbingLayer
+from torchfwi.physics.absorbing import AbsorbingLayer, fold
 from torchfwi.physics.clock import Clock
 from torchfwi.physics.discretisation import (
     ABSORBING_CELLS,
@@ -73,6 +73,11 @@ class Solver:
         return self.clock.steps // self.scheme.stride
 
     @property
+    def interval(self) -> float:
+        """The seconds between them."""
+        return self.scheme.stride * self.scheme.dt
+
+    @property
     def padded_shape(self) -> tuple[int, ...]:
         """The shape of those wavefields."""
         return tuple(n + 2 * ABSORBING_CELLS for n in self.mesh.grid.shape)
@@ -80,6 +85,14 @@ class Solver:
     def medium(self, velocity: Tensor) -> Tensor:
         """A model's velocity on the mesh, differentiably."""
         return self.mesh.velocity(velocity, self.fastest)
+
+    def gradient(self, medium: Tensor, correlation: Tensor) -> Tensor:
+        """The gradient on the mesh, from a source field's correlation with a `reverse` one."""
+        return 2 * self.scheme.stride * fold(correlation, medium.ndim) / medium**3
+
+    def to_model(self, velocity: Tensor, gradient: Tensor) -> Tensor:
+        """Gradients with respect to `medium`, as gradients with respect to ``velocity``."""
+        return self.mesh.pull_back(velocity, self.fastest, gradient)
 
     def receivers(self, shot: int, like: Tensor) -> Points:
         return Points(self.survey.receivers[shot], self.mesh.grid, like)

@@ -38,20 +38,29 @@ class Descent:
         self.problem = problem
         self._model, self._optimiser, self._precondition = model, optimiser, preconditioner
         optimiser.reset()
-        self.current = problem.evaluate(model.velocity)
+        self.evaluations = 0
+        self.current = self._evaluate(model.velocity)
         self.filtered = torch.zeros_like(self.current.gradient)
-        self.evaluations = 1
         self._last_fall: float | None = None
 
     def recondition(self, preconditioner: Preconditioner) -> None:
-        """Change the preconditioner, and keep what the optimiser has learnt."""
+        """Change the preconditioner, and keep as much as possible of what has been learnt."""
         self._precondition = preconditioner
-        self._optimiser.recondition(preconditioner)
+        if preconditioner.selection is None:
+            self.current = Evaluation(self.current.misfit, self.current.gradient)
+            self._optimiser.recondition(lambda gradient: preconditioner(Evaluation(0, gradient)))
+        else:  # Earlier gradients cannot be filtered again: their parts are gone.
+            self._optimiser.reset()
+            self.current = self._evaluate(self._model.velocity)
+
+    def _evaluate(self, velocity: Tensor) -> Evaluation:
+        self.evaluations += 1
+        return self.problem.evaluate(velocity, self._precondition.selection)
 
     def step(self) -> float:
         """Update the model. Returns the largest change in m/s: zero if no step helped."""
         position, gradient = self._model.velocity.detach().clone(), self.current.gradient
-        self.filtered = self._precondition(gradient)
+        self.filtered = self._precondition(self.current)
         had_memory = bool(self._optimiser.memory)
         direction = self._optimiser.direction(position, gradient, self.filtered)
         change = self._search(position, direction)
@@ -80,8 +89,7 @@ class Descent:
         def evaluate(step: float) -> Trial:
             unbounded = position + (step * size) * (direction / size)
             trial = unbounded.clamp(low, high)
-            result = self.problem.evaluate(trial)
-            self.evaluations += 1
+            result = self._evaluate(trial)
             tried[step] = trial, result
             slope = dot(result.gradient, direction * (trial == unbounded))
             return Trial(step, result.misfit, slope)

@@ -7,8 +7,8 @@ from torch import Tensor
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.grid import Grid
 from torchfwi.core.model import GridModel
-from torchfwi.filters.base import AngleFilter
-from torchfwi.objectives.base import Problem
+from torchfwi.filters.base import AngleFilter, Needs
+from torchfwi.objectives.base import Evaluation, Problem, Selection
 
 # Grid, velocity and illumination in; a positive weight for each node out.
 Scaling = Callable[[Grid, Tensor, Tensor], Tensor]
@@ -19,6 +19,7 @@ class Preconditioner:
 
     That is symmetric and positive semi-definite whenever the filter is. ``D`` is zero at fixed
     nodes. The filter keeps the velocity it was set up with, so it stays one linear operator.
+    A filter of wavefields has acted before the shots were stacked, and is followed by ``D D``.
     """
 
     def __init__(
@@ -34,13 +35,24 @@ class Preconditioner:
         self._root = (weights / weights.max()).sqrt()
         self._filter, self._frequency, self._angles = angle_filter, problem.frequency, angles
 
+    @property
+    def selection(self) -> Selection | None:
+        """What the objective must gather, if the stacked gradient is not enough."""
+        if self._filter is None or self._filter.needs is Needs.GRADIENT:
+            return None
+        if self._filter.needs is Needs.WAVEFIELDS and self._angles.is_full:
+            return None
+        return Selection(self._filter, self._angles)
+
     def scale(self, gradient: Tensor) -> Tensor:
         """The scaling alone, which is always a descent direction."""
         return self._root**2 * gradient
 
-    def __call__(self, gradient: Tensor) -> Tensor:
-        if self._filter is None:
-            return self.scale(gradient)
+    def __call__(self, evaluation: Evaluation) -> Tensor:
+        given = evaluation.gradient if evaluation.gathered is None else evaluation.gathered
+        if self._filter is None or self._filter.needs is Needs.WAVEFIELDS:
+            return self.scale(given)
+        frequency = self._frequency if evaluation.frequencies is None else evaluation.frequencies
         return self._root * self._filter(
-            self._root * gradient, self._velocity, frequency=self._frequency, band=self._angles
+            self._root * given, self._velocity, frequency=frequency, band=self._angles
         )

@@ -69,6 +69,8 @@ class Trainer:
     def _check(self) -> None:
         """Refuse now what would otherwise stop the run at a later stage."""
         self._records.survey.check_inside(self.model.grid)
+        if self._filter is not None:
+            self._filter.check_dimensions(self.model.grid.ndim)
         if not isinstance(self.schedule.value, Stage):
             raise InputError("the schedule must give stages: use StageScheduler(band=...).")
         spectrum = Spectrum(self._records)

@@ -1,0 +1,3 @@
+_target_: torchfwi.filters.gaussian.GaussianFilter
+velocities: 5
+width: 1.0

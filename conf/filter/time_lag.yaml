@@ -1,0 +1,4 @@
+_target_: torchfwi.filters.time_lag.TimeLagFilter
+lags: null
+rolloff: 0.25
+memory_mb: 256.0

@@ -1,0 +1,128 @@
+"""``task=kernel`` and ``task=slowness``."""
+
+import logging
+import math
+from pathlib import Path
+
+import torch
+from omegaconf import DictConfig
+
+from torchfwi.cli import inputs
+from torchfwi.cli.config import build
+from torchfwi.core.angles import ALL_ANGLES, AngleBand
+from torchfwi.core.errors import InputError, finite, positive
+from torchfwi.core.grid import per_axis
+from torchfwi.core.survey import Survey
+from torchfwi.filters.slant_stack import SlantStack
+from torchfwi.imaging.kernels import Kernel
+from torchfwi.imaging.monochromatic import Monochromatic
+from torchfwi.io.models import write_array
+from torchfwi.io.summary import write_summary
+from torchfwi.plots.kernels import kernel_figure, slowness_figure
+from torchfwi.plots.panels import save
+
+log = logging.getLogger(__name__)
+
+# Where each convention has transmission, and where back-scatter.
+CONVENTIONS = {"deflection": (0, 180), "opening": (180, 0), "reflection": (90, 0)}
+# A kernel oscillates at up to twice the wave's own wavenumber.
+NODES_PER_WAVELENGTH = 4
+
+
+def kernel(
+    config: DictConfig,
+    folder: Path,
+    *,
+    frequency: float | list[float],
+    source: list[float],
+    receiver: list[float],
+    cutoffs: list[float],
+    convention: str,
+    high_pass: bool,
+) -> None:
+    """Draw the kernel in the starting model: a panel for each frequency and cut-off angle."""
+    earth = inputs.load_start(config)
+    frequencies = [_resolved(earth, value) for value in _listed(frequency)]
+    points = [
+        per_axis(f"task.{k}", p, earth.grid.ndim)
+        for k, p in (("source", source), ("receiver", receiver))
+    ]
+    bands = {
+        f"{convention} {'to' if not high_pass else 'from'} {cutoff}°": _band(
+            convention, cutoff, high_pass
+        )
+        for cutoff in _listed(cutoffs)
+    }
+    angle_filter = build(config, "filter", spacing=earth.grid.spacing)
+    if angle_filter is None:
+        bands = {"unfiltered": ALL_ANGLES}
+    else:
+        angle_filter.check_dimensions(earth.grid.ndim)
+
+    kernels = {}
+    for value in frequencies:
+        whole = Kernel(earth.velocity, earth.grid, value, *points)
+        for name, band in bands.items():
+            kernels[f"{value:g} Hz, {name}"] = whole.filtered(angle_filter, band)
+    columns = len(bands) if len(frequencies) > 1 else min(3, len(bands))
+    save(kernel_figure(kernels, earth.grid, points, columns), folder / "kernel.png")
+    write_array(folder / "kernel.npy", torch.stack(list(kernels.values())))
+    write_summary(folder, {"panels": list(kernels)})
+    log.info("wrote %s", folder / "kernel.png")
+
+
+def slowness(
+    config: DictConfig,
+    folder: Path,
+    *,
+    frequency: float,
+    source: list[float],
+    points: list[list[float]],
+    window: float,
+) -> None:
+    """Draw the directions in which a wave crosses some points of the truth, or of the start."""
+    earth = inputs.load_model(config, "truth") or inputs.load_start(config)
+    if earth.grid.ndim != 2:
+        raise InputError("task=slowness is 2D only. Give it a [z, x] model.")
+    Survey([source], [points]).check_inside(earth.grid)
+    window = positive("task.window", window)
+    waves = Monochromatic(earth.velocity, earth.grid, _resolved(earth, frequency), [source])
+    limit = 1.3 / float(earth.velocity.min())
+    speeds, scans = [], []
+    for z, x in map(waves.node, points):
+        speeds.append(float(waves.velocity[z, x]))
+        stack = SlantStack(waves.fields[0], waves.grid.spacing, window * speeds[-1] / frequency)
+        scans.append(
+            stack.scan((z, x), 2 * math.pi * frequency, torch.linspace(-limit, limit, 161))
+        )
+    field, stacked = waves.crop(waves.fields[0].real), torch.stack(scans)
+    figure = slowness_figure(earth.velocity, field, earth.grid, points, speeds, stacked, limit)
+    save(figure, folder / "slowness.png")
+    write_array(folder / "slowness.npy", stacked)
+    write_summary(folder, {"points": points, "velocities": speeds, "slowness_limit": limit})
+    log.info("wrote %s", folder / "slowness.png")
+
+
+def _listed(value: float | list[float]) -> list[float]:
+    if value == []:
+        raise InputError("task.frequency and task.cutoffs each need at least one value.")
+    return value if isinstance(value, list) else [value]
+
+
+def _resolved(earth: inputs.Earth, frequency: float) -> float:
+    needed = float(earth.velocity.min()) / (
+        NODES_PER_WAVELENGTH * positive("task.frequency", frequency)
+    )
+    if max(earth.grid.spacing) > needed:
+        raise InputError(
+            f"at {frequency:g} Hz the model needs a spacing of at most {needed:.3g} m. "
+            "Lower task.frequency, or use a finer model."
+        )
+    return frequency
+
+
+def _band(convention: str, cutoff: float, high_pass: bool) -> AngleBand:
+    if convention not in CONVENTIONS:
+        raise InputError(f"task.convention is one of {', '.join(CONVENTIONS)}, not {convention!r}.")
+    end = CONVENTIONS[convention][bool(high_pass)]
+    return getattr(AngleBand, convention)(*sorted([end, finite("task.cutoffs", cutoff)]))

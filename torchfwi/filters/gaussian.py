@@ -1,0 +1,73 @@
+"""Kazei & Tessmer's non-stationary Gaussian."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from torchfwi.core.angles import AngleBand, cutoff_wavenumber
+from torchfwi.core.errors import count, positive
+from torchfwi.core.grid import PerAxis
+from torchfwi.core.separable import apply_along_axes
+from torchfwi.filters.base import AngleFilter
+from torchfwi.filters.partition import split_by_velocity
+
+
+class GaussianFilter(AngleFilter):
+    """Smooths each node over a length tied to its wavelength at the frequency ``f sin(a / 2)``.
+
+    A cut-off deflection ``a`` has the wavenumber ``kappa = (2 omega / v) sin(a / 2)``, and the
+    filter's gain is ``exp(-(width K / kappa)^2)``: by default 0.37 at the cut-off and 0.02 at
+    twice that. A constant passes unchanged, up to the edges. A band that reaches 180 degrees
+    is not smoothed at all, and one that starts above zero has that lower smoothing subtracted.
+
+    Each node blends the stationary Gaussians of its two nearest reference velocities. Those
+    are dense matrices along each axis, so the cost does not depend on the length.
+
+    Args:
+        spacing: Metres between nodes: one number, or one per axis.
+        velocities: How many reference velocities span the model.
+        width: A factor on the length. 1 is the paper's ``sigma = kappa / sqrt(2)``, and
+            ``sqrt(2)`` matches the second moment of the sharp mask in 2D.
+
+    >>> smooth = GaussianFilter(spacing=20.0)
+    >>> ones = smooth(torch.ones(30, 40), 2000.0, frequency=5.0, band=AngleBand.deflection(0, 9))
+    >>> torch.allclose(ones, torch.tensor(1.0))
+    True
+    """
+
+    def __init__(self, spacing: PerAxis, *, velocities: int = 5, width: float = 1.0) -> None:
+        super().__init__(spacing)
+        self.velocities = count("velocities", velocities)
+        self.width = positive("width", width)
+
+    def forward(
+        self, gradient: Tensor, velocity: Tensor | float, frequency: float, band: AngleBand
+    ) -> Tensor:
+        """The filtered ``[z, x]`` or ``[z, y, x]`` gradient, for ``frequency`` in Hz."""
+        velocity, spacing = self.resolve(gradient, velocity)
+        references, roots = split_by_velocity(velocity, self.velocities)
+        frequency = positive("frequency", frequency)
+
+        def low_pass(deflection: float) -> Tensor:
+            result = torch.zeros_like(gradient)
+            for reference, root in zip(references, roots, strict=True):
+                kappa = cutoff_wavenumber(reference, frequency, deflection)
+                length = math.sqrt(2) * self.width / kappa
+                matrices = [
+                    _smoothing(nodes, length / step, gradient)
+                    for nodes, step in zip(gradient.shape, spacing, strict=True)
+                ]
+                result = result + root**2 * apply_along_axes(matrices, gradient)
+            return result
+
+        result = low_pass(band.max_deflection) if band.max_deflection < 180 else gradient.clone()
+        return result - low_pass(band.min_deflection) if band.min_deflection else result
+
+
+def _smoothing(nodes: int, deviation: float, like: Tensor) -> Tensor:
+    """``[node, node]`` Gaussian weights whose rows add up to one."""
+    lags = torch.arange(1 - nodes, nodes).to(like) / deviation
+    kernel = torch.exp(-0.5 * lags.square().clamp(max=80))  # Subnormal numbers are slow.
+    weights = kernel.unfold(0, nodes, 1).flip(0)
+    return weights / weights.sum(1, keepdim=True)

@@ -1,0 +1,1 @@
+"""Migration, angle gathers and sensitivity kernels."""
