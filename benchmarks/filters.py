@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import torch
-from common import medians, public_data
+from common import correlation, medians, public_data
 from scipy.ndimage import uniform_filter
 from torch import Tensor
 
@@ -26,10 +26,6 @@ from torchfwi.optim.scaling import DepthScaling
 from torchfwi.synthetic import models, surveys
 from torchfwi.synthetic.records import simulate
 from torchfwi.training.preconditioner import Preconditioner
-
-
-def correlation(a: Tensor, b: Tensor) -> float:
-    return float((a * b).sum() / (a.norm() * b.norm()))
 
 
 def on_a_marmousi_kernel() -> None:

@@ -1,14 +1,18 @@
 """Whole inversions: ``python benchmarks/inversions.py inclusion marmousi2_survey ...``."""
 
+import shutil
 import sys
 from collections.abc import Callable
 
 import numpy as np
 import torch
-from common import IMAGES, RUNS, public_data, run
+from common import IMAGES, RUNS, correlation, public_data, run
 
 from torchfwi import Grid
+from torchfwi.core.image import Image
+from torchfwi.core.separable import gaussian_smoothing
 from torchfwi.plots import panels
+from torchfwi.plots.migration import draw_gathers
 
 FILTERS = ("velocity_extension", "none", "gaussian", "time_lag", "plane_wave")
 
@@ -24,12 +28,15 @@ def measure(name: str, *overrides: str) -> float:
     return summary["error_ratio"]
 
 
+def load(folder: str, name: str) -> torch.Tensor:
+    return torch.from_numpy(np.load(RUNS / folder / f"{name}.npy"))
+
+
 def picture(name: str, spacing: float, runs: dict[str, str]) -> None:
     """The truth and the start, then the result of each run under its title."""
-    first = RUNS / next(iter(runs.values()))
-    files = {"Truth": first / "truth.npy", "Start": first / "start.npy"}
-    files |= {title: RUNS / folder / "model.npy" for title, folder in runs.items()}
-    models = {title: torch.from_numpy(np.load(file)) for title, file in files.items()}
+    first = next(iter(runs.values()))
+    models = {"Truth": load(first, "truth"), "Start": load(first, "start")}
+    models |= {title: load(folder, "model") for title, folder in runs.items()}
     grid, limits = Grid(models["Truth"].shape, spacing), panels.velocity_limits(models["Truth"])
     rows = (len(models) + 1) // 2
     figure = panels.new_figure(11, 1.7 * rows + 0.4)
@@ -60,7 +67,7 @@ def luo_xie() -> None:
     picture("luo_xie", 20.0, runs)
 
 
-def marmousi2_survey() -> None:
+def survey_files() -> list[str]:
     folder = public_data() / "marmousi2_survey"
     files = {
         "data": "shots.sgy",
@@ -69,12 +76,65 @@ def marmousi2_survey() -> None:
         "truth": "true.npy",
     }
     paths = [f"{key}.path='{folder / file}'" for key, file in files.items()]
-    settings = ["experiment=survey", "start.spacing=20", "start.fixed_depth=460"]
-    measure("marmousi2_survey", *settings, *paths)
+    return ["experiment=survey", "start.spacing=20", "start.fixed_depth=460", *paths]
+
+
+def marmousi2_survey() -> None:
+    measure("marmousi2_survey", *survey_files())
+
+
+def gas_cloud() -> None:
+    """Reflection FWI, against conventional FWI with more gradients and about the same time."""
+    base = "experiment=gas_cloud"
+    conventional = ["schedule=step", "filter=none", "deflections=[180]", "bands=[[3,9],[3,15]]"]
+    conventional += ["iterations.per_angle=60", "iterations.per_band=80"]
+    grid, runs = Grid((121, 321), 20.0), {}
+    figure = panels.new_figure(11, 9)
+    rows = figure.subplots(3, sharex=True)
+
+    def gathers(row: int, title: str, *start: str) -> float:
+        name = f"gas_cloud_gathers_{row}"
+        summary = run(name, base, "task=migrate", *start)
+        arrays = (load(name, part) for part in ("image", "gathers"))
+        draw_gathers(rows[row], Image(*arrays, summary["angles"], summary["flatness"]), grid, title)
+        rows[row].label_outer()
+        return summary["flatness"]
+
+    print(f"start: flatness {gathers(0, 'Start'):.3f}")
+    cases = (
+        ("Reflection FWI", "reflection", []),
+        ("Conventional FWI", "conventional", conventional),
+    )
+    for row, (title, kind, overrides) in enumerate(cases, 1):
+        name = runs[title] = f"gas_cloud_{kind}"
+        measure(name, base, *overrides)
+        update, true = (
+            gaussian_smoothing(load(name, part) - load(name, "start"), grid.spacing, 120.0)
+            for part in ("model", "truth")
+        )
+        # A result holds reflectors of its own, so it is smoothed into a background first.
+        background = RUNS / name / "background.npy"
+        change = gaussian_smoothing(load(name, "model") - load(name, "start"), grid.spacing, 60.0)
+        np.save(background, load(name, "start") + change)
+        print(
+            f"{kind}: smoothed, correlation {correlation(update, true):.3f} and error ratio "
+            f"{(update - true).norm() / true.norm():.3f}; "
+            f"flatness {gathers(row, title, f'start.path={background}'):.3f}",
+            flush=True,
+        )
+    figure.savefig(IMAGES / "gas_cloud_gathers.png")
+    picture("gas_cloud", 20.0, runs)
+
+
+def marmousi2_migration() -> None:
+    summary = run("marmousi2_migration", *survey_files(), "task=migrate")
+    print(f"marmousi2_migration: {summary['wall']:.0f} s, flatness {summary['flatness']:.3f}")
+    shutil.copy(RUNS / "marmousi2_migration" / "image.png", IMAGES / "marmousi2_migration.png")
 
 
 CASES: dict[str, Callable[[], None]] = {
-    case.__name__: case for case in (inclusion, luo_xie, marmousi2_survey)
+    case.__name__: case
+    for case in (inclusion, luo_xie, marmousi2_survey, gas_cloud, marmousi2_migration)
 }
 
 if __name__ == "__main__":

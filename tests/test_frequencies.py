@@ -60,7 +60,9 @@ def test_what_is_gathered_for_a_filter_amounts_to_the_gradient(make):
         GridModel(case.start, case.grid),
         Stage(band=FrequencyBand(2, 8)),
     )
-    selection = Selection(make(case.grid.spacing), AngleBand.deflection(0, 178))
+    selection = Selection(
+        make(case.grid.spacing), AngleBand.deflection(0, 178), torch.ones(case.grid.shape)
+    )
     result = problem.evaluate(case.start, selection)
     total = result.gathered.reshape(-1, *case.grid.shape).sum(0)
     assert relative(total[3:-1, 1:-1], result.gradient[3:-1, 1:-1]) < 0.1

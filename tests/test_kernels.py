@@ -9,7 +9,7 @@ from support import correlation, relative
 
 from torchfwi import AngleBand, Grid, PlaneWaveFilter, VelocityExtensionFilter
 from torchfwi.filters.slant_stack import SlantStack
-from torchfwi.imaging.kernels import Kernel
+from torchfwi.imaging.kernels import Kernel, kernel_parts
 
 GRID, SOURCE, RECEIVER = Grid((25, 41), 60.0), (600.0, 300.0), (600.0, 2100.0)
 SMALL = ["experiment=constant", "start.spacing=60", "start.extent=[1500,2400]"]
@@ -78,3 +78,20 @@ def test_the_slowness_task_scans_each_point(tmp_path):
 def test_a_bad_kernel_is_refused(tmp_path, override, cause):
     with pytest.raises(SystemExit, match=cause):
         run(tmp_path, *SMALL, "task=kernel", "task.frequency=5", override)
+
+
+def test_a_reflections_kernel_runs_along_both_legs():
+    reflectivity = torch.zeros(GRID.shape)
+    reflectivity[22] = 0.1
+    points = (60.0, 300.0), (60.0, 2100.0)
+    velocity, band = torch.full(GRID.shape, 2000.0), AngleBand.deflection(0, 30)
+    paths = Kernel(velocity, GRID, 6.0, *points, reflectivity).filtered(
+        VelocityExtensionFilter(60.0), band
+    )
+    assert min(paths[11, 12], paths[11, 28]) > 3 * paths[4, 20].abs()
+
+    direct, isochron, down, both = kernel_parts(velocity, GRID, 6.0, *points, reflectivity).values()
+    left, right = np.s_[8:14, 8:16], np.s_[8:14, 24:32]
+    assert down[left].sum() > 5 * down[right].sum().abs()
+    assert float(both[left].sum()) == pytest.approx(float(both[right].sum()), rel=0.1)
+    assert direct[1:4, 10:30].sum() > 0 and isochron[:, 20].abs().argmax() in range(20, 25)

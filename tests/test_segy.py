@@ -2,7 +2,8 @@ import pytest
 import torch
 
 from torchfwi import InputError, Records, Survey
-from torchfwi.io.segy import read_records, write_records
+from torchfwi.io.segy import read_records
+from torchfwi.io.segy_writing import write_records
 
 
 def some_records(ndim=2, numbers=(7, 9)):

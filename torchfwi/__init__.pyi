@@ -17,5 +17,6 @@ from .optim.schedulers import CosineScheduler as CosineScheduler
 from .optim.schedulers import LinearScheduler as LinearScheduler
 from .optim.schedulers import PlateauScheduler as PlateauScheduler
 from .optim.schedulers import StepScheduler as StepScheduler
+from .physics.born import BornDemigration as BornDemigration
 from .physics.propagator import Propagator as Propagator
 from .training.trainer import Trainer as Trainer

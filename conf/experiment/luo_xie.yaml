@@ -13,6 +13,9 @@ simulation:
   duration: 4.0
   tolerance: 0.05
 
+objective:
+  tolerance: 0.2
+
 schedule:
   frequencies: [5, 8, 12, 16, 20, 25]
 deflections: [20, 60, 120, 180]

@@ -1,4 +1,4 @@
 _target_: torchfwi.filters.time_lag.TimeLagFilter
 lags: null
-rolloff: 0.25
+rolloff: 1.0 # A sharper mask rings, and in narrow bands that misleads an inversion.
 memory_mb: 256.0

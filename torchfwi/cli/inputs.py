@@ -1,6 +1,5 @@
-"""The models, wavelet and records that a config describes."""
+"""The models, wavelet and weights that a config describes."""
 
-import logging
 from dataclasses import dataclass
 
 from omegaconf import DictConfig, OmegaConf
@@ -11,18 +10,11 @@ from torchfwi.core.errors import InputError, positive
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid, per_axis, spacings
 from torchfwi.core.model import check_velocity
-from torchfwi.core.records import Records
 from torchfwi.core.separable import apply_along_axes, linear_interpolation
-from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.io.models import read_model
-from torchfwi.io.segy import read_records
 from torchfwi.io.wavelets import read_wavelet
 from torchfwi.misfits.weights import Mute, TraceWeights
-from torchfwi.synthetic.noise import Noise
-from torchfwi.synthetic.records import simulate
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -105,35 +97,6 @@ def as_band(key: str, edges: object) -> FrequencyBand:
     if not isinstance(edges, list) or len(edges) != 2:
         raise InputError(f"{key}: a band is [low,high] in Hz, not {edges!r}.")
     return FrequencyBand(*edges)
-
-
-def load_records(config: DictConfig, grid: Grid) -> Records | None:
-    """The records at ``data.path``, checked against the grid, or None if it is not set."""
-    path = plain(config, "data.path")
-    if path is None:
-        return None
-    records = read_records(str(path), ndim=grid.ndim)
-    try:
-        records.survey.check_inside(grid)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    log.info(
-        "%s: %d shots, %.4g s at %.4g ms", path, len(records), records.end_time, 1e3 * records.dt
-    )
-    return records
-
-
-def lay_survey(config: DictConfig, grid: Grid) -> Survey:
-    survey = build(config, "acquisition", grid=grid)
-    survey.check_inside(grid)
-    return survey
-
-
-def synthesise(config: DictConfig, truth: Earth, survey: Survey, wavelet: Wavelet) -> Records:
-    noise = None if plain(config, "noise.snr_db") is None else Noise(**plain(config, "noise"))
-    log.info("modelling %d shots", len(survey))
-    records = simulate(truth.velocity, truth.grid, survey, wavelet, **plain(config, "simulation"))
-    return noise(records) if noise else records
 
 
 def load_weights(config: DictConfig) -> TraceWeights:

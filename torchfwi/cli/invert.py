@@ -8,18 +8,12 @@ from typing import Any
 from omegaconf import DictConfig
 from tqdm.contrib.logging import logging_redirect_tqdm
 
-from torchfwi.cli import inputs
+from torchfwi.cli import inputs, shots
 from torchfwi.cli.config import build, plain
-from torchfwi.core.errors import InputError, positive
-from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.history import Iteration, by_stage
 from torchfwi.core.model import GridModel, error_ratio
-from torchfwi.core.records import Records
-from torchfwi.core.spectrum import Spectrum
-from torchfwi.core.wavelet import Wavelet
 from torchfwi.io.models import write_array
 from torchfwi.io.summary import write_summary
-from torchfwi.physics.source import Source
 from torchfwi.plots.inversion import report_figure
 from torchfwi.plots.panels import save
 from torchfwi.training.bar import ProgressBar
@@ -85,39 +79,17 @@ def _trainer(config: DictConfig, start: inputs.Earth, truth: inputs.Earth | None
     }
     if parts["filter"] is not None:
         parts["filter"].check_dimensions(start.grid.ndim)
-    records = inputs.load_records(config, start.grid)
-    wavelet = inputs.load_wavelet(config)
-    bands = _given_bands(config)
-    schedule = build(config, "schedule", bands=bands) if bands else None
-    if records is not None and plain(config, "noise.snr_db") is not None:
-        raise InputError("noise.snr_db is for synthetic records only. Unset it, or data.path.")
-    if records is None:
-        if truth is None:
-            raise InputError("there are no records. Set data.path, or truth.path to model some.")
-        for stage in schedule.remaining() if schedule else []:
-            stage.band.check_sampling(positive("simulation.dt", plain(config, "simulation.dt")))
-            Source(wavelet, stage.band)
-        records = inputs.synthesise(config, truth, inputs.lay_survey(config, start.grid), wavelet)
-    schedule = schedule or build(config, "schedule", bands=_chosen_bands(records, wavelet, start))
+    bands, wavelet = shots.given_bands(config), inputs.load_wavelet(config)
+    schedule = build(config, "schedule", bands=bands, **parts) if bands else None
+    planned = schedule.remaining() if schedule else []
+    for stage in planned:
+        (stage.objective or parts["objective"]).check(model)
+    records = shots.observe(config, start, truth, wavelet, dict.fromkeys(s.band for s in planned))
+    if schedule is None:
+        bands = shots.chosen_bands(records, wavelet, start)
+        schedule = build(config, "schedule", bands=bands, **parts)
     log.info("velocity bounds %.0f to %.0f m/s", *model.bounds)
     return Trainer(model, records, wavelet, schedule, **parts)
-
-
-def _given_bands(config: DictConfig) -> list[FrequencyBand] | None:
-    bands = plain(config, "bands")
-    if bands is None:
-        return None
-    if not isinstance(bands, list) or not bands or not isinstance(bands[0], list):
-        raise InputError(f"bands is a list of bands in Hz, such as [[0,4],[0,7]], not {bands!r}.")
-    return [inputs.as_band("bands", edges) for edges in bands]
-
-
-def _chosen_bands(records: Records, wavelet: Wavelet, start: inputs.Earth) -> list[FrequencyBand]:
-    # Back-scatter at this frequency updates the grid's Nyquist wavenumber at a middling velocity.
-    ceiling = float(start.velocity.median()) / (4 * min(start.grid.spacing))
-    bands = Spectrum(records).bands(wavelet, ceiling)
-    log.info("bands chosen from the records: %s", ", ".join(map(str, bands)))
-    return bands
 
 
 def _summary(history: list[Iteration]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import torch
 from omegaconf import DictConfig
+from torch import Tensor
 
 from torchfwi.cli import inputs
 from torchfwi.cli.config import build
@@ -14,7 +15,7 @@ from torchfwi.core.errors import InputError, finite, positive
 from torchfwi.core.grid import per_axis
 from torchfwi.core.survey import Survey
 from torchfwi.filters.slant_stack import SlantStack
-from torchfwi.imaging.kernels import Kernel
+from torchfwi.imaging.kernels import Kernel, kernel_parts
 from torchfwi.imaging.monochromatic import Monochromatic
 from torchfwi.io.models import write_array
 from torchfwi.io.summary import write_summary
@@ -39,6 +40,8 @@ def kernel(
     cutoffs: list[float],
     convention: str,
     high_pass: bool,
+    reflector: float | list[float] | None,
+    parts: bool,
 ) -> None:
     """Draw the kernel in the starting model: a panel for each frequency and cut-off angle."""
     earth = inputs.load_start(config)
@@ -59,12 +62,18 @@ def kernel(
     else:
         angle_filter.check_dimensions(earth.grid.ndim)
 
-    kernels = {}
-    for value in frequencies:
-        whole = Kernel(earth.velocity, earth.grid, value, *points)
-        for name, band in bands.items():
-            kernels[f"{value:g} Hz, {name}"] = whole.filtered(angle_filter, band)
-    columns = len(bands) if len(frequencies) > 1 else min(3, len(bands))
+    reflectivity = None if reflector is None else _reflectivity(earth, reflector)
+    model, kernels = (earth.velocity, earth.grid), {}
+    if parts:
+        if reflectivity is None or len(frequencies) > 1:
+            raise InputError("task.parts needs one frequency, and task.reflector set to a depth.")
+        kernels, columns = kernel_parts(*model, frequencies[0], source, receiver, reflectivity), 2
+    else:
+        for value in frequencies:
+            whole = Kernel(*model, value, source, receiver, reflectivity)
+            for name, band in bands.items():
+                kernels[f"{value:g} Hz, {name}"] = whole.filtered(angle_filter, band)
+        columns = len(bands) if len(frequencies) > 1 else min(3, len(bands))
     save(kernel_figure(kernels, earth.grid, points, columns), folder / "kernel.png")
     write_array(folder / "kernel.npy", torch.stack(list(kernels.values())))
     write_summary(folder, {"panels": list(kernels)})
@@ -101,6 +110,17 @@ def slowness(
     write_array(folder / "slowness.npy", stacked)
     write_summary(folder, {"points": points, "velocities": speeds, "slowness_limit": limit})
     log.info("wrote %s", folder / "slowness.png")
+
+
+def _reflectivity(earth: inputs.Earth, reflector: float | list[float]) -> Tensor:
+    """A flat reflector at a depth, or a point scatterer at a position, on the nearest nodes."""
+    grid, reflectivity = earth.grid, torch.zeros_like(earth.velocity)
+    place = per_axis("task.reflector", reflector, grid.ndim if isinstance(reflector, list) else 1)
+    index = tuple(round((x - grid.origin[i]) / grid.spacing[i]) for i, x in enumerate(place))
+    if not all(0 < node < nodes - 1 for node, nodes in zip(index, grid.shape, strict=False)):
+        raise InputError(f"task.reflector = {reflector} m must lie inside the model.")
+    reflectivity[index] = 0.1
+    return reflectivity
 
 
 def _listed(value: float | list[float]) -> list[float]:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from torchfwi.cli import inputs
+from torchfwi.cli import inputs, shots
 from torchfwi.cli.config import plain
 from torchfwi.core.errors import InputError, positive
 from torchfwi.io.models import write_array
-from torchfwi.io.segy import check_writable, write_records
+from torchfwi.io.segy_writing import check_writable, write_records
 from torchfwi.io.summary import write_summary
 from torchfwi.io.wavelets import write_wavelet
 
@@ -25,15 +25,15 @@ def simulate(config: DictConfig, folder: Path) -> None:
     earth = models["truth"] or models["start"]
     if earth is None:
         raise InputError("there is no model to shoot in. Set truth.path and truth.spacing.")
-    wavelet, template = inputs.load_wavelet(config), inputs.load_records(config, earth.grid)
+    wavelet, template = inputs.load_wavelet(config), shots.load_records(config, earth.grid)
     if template is not None:
         config = config.copy()
         config.simulation.update(duration=template.end_time, dt=template.dt)
     dt, duration = (positive(k, plain(config, k)) for k in ("simulation.dt", "simulation.duration"))
     check_writable(dt, round(duration / dt) + 1)
-    survey = template.survey if template else inputs.lay_survey(config, earth.grid)
+    survey = template.survey if template else shots.lay_survey(config, earth.grid)
 
-    records = inputs.synthesise(config, earth, survey, wavelet)
+    records = shots.synthesise(config, earth, survey, wavelet)
     write_records(folder / "shots.sgy", records)
     write_wavelet(folder / "wavelet.txt", wavelet)
     for name, model in models.items():

@@ -52,6 +52,11 @@ class AngleBand:
     def is_full(self) -> bool:
         return self.min_deflection == 0 and self.max_deflection == 180
 
+    @property
+    def reflections(self) -> tuple[float, float]:
+        """Its least and greatest reflection angle."""
+        return 90 - self.max_deflection / 2, 90 - self.min_deflection / 2
+
     def __str__(self) -> str:
         return f"deflection {self.min_deflection:.4g}-{self.max_deflection:.4g} deg"
 

@@ -30,3 +30,18 @@ def synthesis(spectrum: Tensor, frequencies: Tensor, times: Tensor) -> Tensor:
 def ramp(values: Tensor, zero: float | Tensor, one: float | Tensor) -> Tensor:
     """A raised cosine that goes from 0 at ``zero`` to 1 at ``one``, and is flat beyond them."""
     return torch.sin(math.pi / 2 * ((values - zero) / (one - zero)).clamp(0, 1)) ** 2
+
+
+def tukey(values: Tensor, low: float, high: float, taper: float) -> Tensor:
+    """A window from ``low`` to ``high`` that fades over the share ``taper`` of it at each end."""
+    width = taper * (high - low)
+    return ramp(values, low, low + width) * ramp(values, high, high - width)
+
+
+def analytic(values: Tensor, dim: int = -1) -> Tensor:
+    """The analytic signal along ``dim``, without wrap-around. Its modulus is the envelope."""
+    size = values.shape[dim]
+    spectrum = torch.fft.rfft(values.movedim(dim, -1), 2 * size)
+    weights = values.new_full((size + 1,), 2.0)
+    weights[0] = weights[-1] = 1
+    return torch.fft.ifft(spectrum * weights, 2 * size)[..., :size].movedim(-1, dim)

@@ -51,6 +51,10 @@ class FrequencyBand:
         """Seconds after which the band-pass's impulse response is negligible."""
         return 24 / min(self.high - self.low, 2 * self.low or self.high)
 
+    def lookahead(self) -> float:
+        """Seconds at a record's end that cannot be filtered, for want of what came after."""
+        return 0.0
+
     def matrix(self, times: Tensor, new_times: Tensor) -> Tensor:
         """``[time, new time]``: band-passes evenly sampled traces, and resamples them."""
         span = max(times[-1], new_times[-1]) - min(times[0], new_times[0])

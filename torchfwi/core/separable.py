@@ -54,3 +54,14 @@ def linear_interpolation(old: Grid, new: Grid) -> list[Tensor]:
         distance = (at[:, None] - old.coordinates(axis)).abs() / old.spacing[axis]
         matrices.append((1 - distance).clamp(min=0))
     return matrices
+
+
+def gaussian_smoothing(values: Tensor, spacing: Sequence[float], deviation: float) -> Tensor:
+    """A Gaussian average of ``deviation`` metres, whose weights add up to one at the edges too."""
+    matrices = []
+    for nodes, step in zip(values.shape[-len(spacing) :], spacing, strict=True):
+        lags = torch.arange(1 - nodes, nodes).to(values) * (step / deviation)
+        kernel = torch.exp(-0.5 * lags.square().clamp(max=80))  # Subnormal numbers are slow.
+        weights = kernel.unfold(0, nodes, 1).flip(0)
+        matrices.append(weights / weights.sum(1, keepdim=True))
+    return apply_along_axes(matrices, values)

@@ -9,6 +9,8 @@ from torchfwi.core.angles import ALL_ANGLES, AngleBand
 from torchfwi.core.errors import InputError
 from torchfwi.core.frequencies import FrequencyBand
 
+NEAR_ANGLES = AngleBand.reflection(0, 20)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Stage:
@@ -18,14 +20,18 @@ class Stage:
         band: The frequencies that are compared.
         angles: The scattering angles that the filter lets update the model.
         misfit: Compares the traces, in place of the objective's own misfit.
+        objective: Takes the place of the trainer's objective.
+        stack: The angles of the image that the reflection objective demigrates.
     """
 
     band: FrequencyBand
     angles: AngleBand = ALL_ANGLES
     misfit: nn.Module | None = None
+    objective: Any = None
+    stack: AngleBand = NEAR_ANGLES
 
     def __post_init__(self) -> None:
-        for name, kind in (("band", FrequencyBand), ("angles", AngleBand)):
+        for name, kind in (("band", FrequencyBand), ("angles", AngleBand), ("stack", AngleBand)):
             if not isinstance(getattr(self, name), kind):
                 raise InputError(
                     f"a stage's {name} must be a {kind.__name__}, not {getattr(self, name)!r}."
@@ -36,13 +42,27 @@ class Stage:
                     f"the misfit's {frequency:g} Hz lies outside the band {self.band}."
                 )
 
+    def _extras(self) -> dict[str, Any]:
+        """What sets it apart from a conventional stage."""
+        extras: dict[str, Any] = {}
+        if self.objective is not None:
+            extras["objective"] = str(self.objective)
+        if str(self.objective) == "reflection" or self.stack != NEAR_ANGLES:
+            extras["stack"] = list(self.stack.reflections)
+        if self.misfit is not None:
+            extras["misfit_type"] = str(self.misfit)
+        return extras
+
     def __str__(self) -> str:
-        parts = (self.band, self.angles, self.misfit)
-        return ", ".join(str(part) for part in parts if part is not None)
+        extras = self._extras()
+        if "stack" in extras:
+            extras["stack"] = "stack {:.4g}-{:.4g} deg".format(*extras["stack"])
+        return ", ".join([str(self.band), str(self.angles), *extras.values()])
 
     def as_dict(self) -> dict[str, Any]:
         """The stage in plain values, for a summary."""
         return {
             "band": [self.band.low, self.band.high],
             "deflection": [self.angles.min_deflection, self.angles.max_deflection],
-        } | ({"misfit_type": str(self.misfit)} if self.misfit else {})
+            **self._extras(),
+        }

@@ -8,7 +8,7 @@ from torch import Tensor
 from torchfwi.core.angles import AngleBand, cutoff_wavenumber
 from torchfwi.core.errors import count, positive
 from torchfwi.core.grid import PerAxis
-from torchfwi.core.separable import apply_along_axes
+from torchfwi.core.separable import gaussian_smoothing
 from torchfwi.filters.base import AngleFilter
 from torchfwi.filters.partition import split_by_velocity
 
@@ -54,20 +54,8 @@ class GaussianFilter(AngleFilter):
             for reference, root in zip(references, roots, strict=True):
                 kappa = cutoff_wavenumber(reference, frequency, deflection)
                 length = math.sqrt(2) * self.width / kappa
-                matrices = [
-                    _smoothing(nodes, length / step, gradient)
-                    for nodes, step in zip(gradient.shape, spacing, strict=True)
-                ]
-                result = result + root**2 * apply_along_axes(matrices, gradient)
+                result = result + root**2 * gaussian_smoothing(gradient, spacing, length)
             return result
 
         result = low_pass(band.max_deflection) if band.max_deflection < 180 else gradient.clone()
         return result - low_pass(band.min_deflection) if band.min_deflection else result
-
-
-def _smoothing(nodes: int, deviation: float, like: Tensor) -> Tensor:
-    """``[node, node]`` Gaussian weights whose rows add up to one."""
-    lags = torch.arange(1 - nodes, nodes).to(like) / deviation
-    kernel = torch.exp(-0.5 * lags.square().clamp(max=80))  # Subnormal numbers are slow.
-    weights = kernel.unfold(0, nodes, 1).flip(0)
-    return weights / weights.sum(1, keepdim=True)

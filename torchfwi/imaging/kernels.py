@@ -1,13 +1,20 @@
-"""Sensitivity kernels: the gradient of one source, one receiver and one frequency."""
+"""Sensitivity kernels: the gradient of one source and one receiver."""
 
+import math
 from collections.abc import Sequence
 
+import torch
 from torch import Tensor
 
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.grid import Grid
+from torchfwi.core.survey import Survey
+from torchfwi.core.wavelet import Wavelet
 from torchfwi.filters.base import AngleFilter, Needs
 from torchfwi.imaging.monochromatic import Monochromatic
+from torchfwi.physics.born_shot import BornShot
+from torchfwi.physics.shot import Shot
+from torchfwi.physics.solver import Solver
 
 
 class Kernel:
@@ -19,6 +26,7 @@ class Kernel:
         frequency: Hz.
         source: Position in metres, depth first.
         receiver: Likewise.
+        reflectivity: ``dv / v`` on the grid. With it, the arrival is its reflection.
 
     Attributes:
         waves: The Green's functions, on the model and a margin.
@@ -32,11 +40,16 @@ class Kernel:
         frequency: float,
         source: Sequence[float],
         receiver: Sequence[float],
+        reflectivity: Tensor | None = None,
     ) -> None:
-        self.waves = Monochromatic(velocity, grid, frequency, [source, receiver])
-        from_source, from_receiver = self.waves.fields
-        arrival = from_source[self.waves.node(receiver)]
-        self.pairs = [(from_source, -1j * arrival.sgn() * from_receiver.conj())]
+        waves = self.waves = Monochromatic(
+            velocity, grid, frequency, [source, receiver], reflectivity
+        )
+        legs = [(waves.fields[0], waves.fields[1])]
+        if waves.scattered is not None:
+            legs = [(waves.scattered[0], waves.fields[1]), (waves.fields[0], waves.scattered[1])]
+        arrival = legs[0][0][waves.node(receiver)]
+        self.pairs = [(u, -1j * arrival.sgn() * r.conj()) for u, r in legs]
 
     def filtered(self, angle_filter: AngleFilter | None, band: AngleBand) -> Tensor:
         """The kernel on the model's grid, through a filter or as it is."""
@@ -47,3 +60,37 @@ class Kernel:
             return waves.crop(weight * sum(angle_filter(u, r, *settings) for u, r in self.pairs))
         kernel = weight * sum((u * r.conj()).real for u, r in self.pairs)
         return waves.crop(kernel if angle_filter is None else angle_filter(kernel, *settings))
+
+
+def kernel_parts(
+    velocity: Tensor,
+    grid: Grid,
+    frequency: float,
+    source: Sequence[float],
+    receiver: Sequence[float],
+    reflectivity: Tensor,
+) -> dict[str, Tensor]:
+    """What one trace gives conventional and reflection FWI, for a Ricker wavelet's whole band."""
+    slowest = float(velocity.min())
+    solver = Solver(
+        grid,
+        Survey([source], [[receiver]]),
+        Wavelet.ricker(frequency, 0.04 / frequency),
+        duration=(math.dist(source, receiver) + 2 * grid.extent[0]) / slowest + 4 / frequency,
+        velocity_range=(slowest, 1.1 * float(velocity.max())),
+        band=None,
+        dt=0.04 / frequency,
+        tolerance=0.1,
+    )
+    medium = solver.medium(velocity)
+    direct = Shot(solver, medium, 0)
+    reflected = BornShot(solver, medium, solver.mesh.restrict(reflectivity / velocity**2), 0)
+    # An early arrival differs from the modelled one by its time derivative.
+    first, second, _ = reflected.gradients(torch.gradient(reflected.traces, dim=1)[0])
+    parts = {
+        "Conventional FWI: direct wave": direct.gradient(torch.gradient(direct.traces, dim=1)[0]),
+        "Conventional FWI: reflection": direct.gradient(reflected.traces),
+        "Reflection FWI: source to reflector": first,
+        "Reflection FWI: both legs": first + second,
+    }
+    return {title: solver.to_model(velocity, part) for title, part in parts.items()}

@@ -15,6 +15,7 @@ from torchfwi.core.separable import apply_along_axes, linear_interpolation
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.absorbing import interior
+from torchfwi.physics.born_shot import demigrate_shot
 from torchfwi.physics.shot import model_shot
 from torchfwi.physics.solver import Solver
 from torchfwi.physics.spectra import Spectra
@@ -31,17 +32,25 @@ class Monochromatic:
         grid: Its grid.
         frequency: Hz.
         points: The sources' positions, in metres with depth first.
+        reflectivity: ``dv / v`` on the grid, if scattered fields are wanted.
 
     Attributes:
         grid: The model's grid with the margin.
         velocity: The model on that grid.
         fields: Complex ``[point, *grid]``, fading to zero across the margin.
+        scattered: Likewise, what the reflectivity scatters once. None without one.
     """
 
     def __init__(
-        self, velocity: Tensor, grid: Grid, frequency: float, points: Sequence[Sequence[float]]
+        self,
+        velocity: Tensor,
+        grid: Grid,
+        frequency: float,
+        points: Sequence[Sequence[float]],
+        reflectivity: Tensor | None = None,
     ) -> None:
         self.frequency = positive("frequency", frequency)
+        self._frequencies = torch.tensor([frequency], dtype=torch.float64)
         survey = Survey(points, [points] * len(points))
         survey.check_inside(grid)
         slowest, fastest = float(velocity.min()), float(velocity.max())
@@ -51,27 +60,41 @@ class Monochromatic:
             grid.spacing,
             [o - m * h for o, m, h in zip(grid.origin, self._margins, grid.spacing, strict=True)],
         )
-        self.velocity = apply_along_axes(linear_interpolation(grid, self.grid), velocity)
+        extension = linear_interpolation(grid, self.grid)
+        self.velocity = apply_along_axes(extension, velocity)
         crossing = math.hypot(*self.grid.extent) / float(velocity.reciprocal().mean() ** -1)
         self._solver = Solver(
             self.grid,
             survey,
             Wavelet.ricker(frequency, 0.04 / frequency),
-            duration=1.3 * crossing + 10 / frequency,
+            duration=(1.3 if reflectivity is None else 2.0) * crossing + 10 / frequency,
             velocity_range=(slowest, 1.1 * fastest),
             band=FrequencyBand(0, 1.5 * frequency),
             dt=None,
             tolerance=0.1,
         )
         medium = self._solver.medium(self.velocity)
-        fields = map_shots(lambda i: self._field(medium, i), range(len(points)), medium.device)
-        self.fields = torch.stack(list(fields))
+        scatter = None
+        if reflectivity is not None:
+            extended = apply_along_axes(extension, reflectivity)
+            scatter = self._solver.mesh.restrict(extended / self.velocity**2)
 
-    def _field(self, medium: Tensor, index: int) -> Tensor:
-        solver, frequency = self._solver, torch.tensor([self.frequency], dtype=torch.float64)
-        spectra = Spectra(solver, frequency, medium)
-        model_shot(solver, medium, index, [spectra])
-        strength = solver.source.spectrum(frequency).item() * spectra.scale / solver.interval
+        def work(index: int) -> Tensor:
+            spectra = [Spectra(self._solver, self._frequencies, medium) for _ in range(2)]
+            if scatter is None:
+                model_shot(self._solver, medium, index, spectra[:1])
+            else:
+                demigrate_shot(self._solver, medium, scatter, index, spectra[:1], spectra[1:])
+            return torch.stack([self._field(one, medium) for one in spectra])
+
+        fields = torch.stack(list(map_shots(work, range(len(points)), medium.device)))
+        self.fields, self.scattered = fields[:, 0], None if scatter is None else fields[:, 1]
+
+    def _field(self, spectra: Spectra, medium: Tensor) -> Tensor:
+        solver = self._solver
+        strength = (
+            solver.source.spectrum(self._frequencies).item() * spectra.scale / solver.interval
+        )
         field = solver.mesh.interpolate(interior(spectra.values[0], medium.ndim)) / strength
         for axis, (nodes, margin) in enumerate(zip(self.grid.shape, self._margins, strict=True)):
             index_from_edge = torch.arange(nodes).minimum(torch.arange(nodes).flip(0)).to(medium)

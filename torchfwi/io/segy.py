@@ -1,20 +1,17 @@
-"""Shot records in SEG-Y."""
-
-from pathlib import Path
+"""Reading shot records from SEG-Y."""
 
 import numpy as np
 import segyio
 import torch
 from numpy.typing import NDArray
-from segyio import BinField, TraceField
+from segyio import TraceField
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.records import Records
 from torchfwi.core.survey import Survey
-from torchfwi.io.files import PathLike, matching, replacing
+from torchfwi.io.files import PathLike, matching
 
 SUFFIXES = (".sgy", ".segy")
-LARGEST_SHORT = 32767
 
 
 def read_records(path: PathLike, *, ndim: int = 2) -> Records:
@@ -65,58 +62,3 @@ def _positions(segy: segyio.SegyFile, ndim: int) -> tuple[NDArray[np.float64], .
     receiver = [receiver_z, word(TraceField.GroupY, across), word(TraceField.GroupX, across)]
     axes = [0, 2] if ndim == 2 else [0, 1, 2]
     return np.stack(source, 1)[:, axes], np.stack(receiver, 1)[:, axes]
-
-
-def check_writable(dt: float, samples: int) -> int:
-    """The interval in microseconds, if SEG-Y's headers can hold this time axis."""
-    interval = round(1e6 * dt)
-    if abs(interval - 1e6 * dt) > 1e-3 or max(interval, samples) > LARGEST_SHORT:
-        raise InputError(
-            f"SEG-Y cannot hold {samples} samples {dt:g} s apart. Use a whole number of "
-            f"microseconds, and keep both it and the sample count within {LARGEST_SHORT}."
-        )
-    return interval
-
-
-def write_records(path: Path, records: Records) -> None:
-    """Write big-endian IEEE SEG-Y, with positions in centimetres."""
-    survey, interval = records.survey, check_writable(records.dt, records.samples)
-    spec = segyio.spec()
-    spec.format, spec.samples = 5, 1e3 * records.times.numpy()
-    spec.tracecount = sum(len(table) for table in survey.receivers)
-    common = {
-        TraceField.TraceIdentificationCode: 1,
-        TraceField.ElevationScalar: -100,
-        TraceField.SourceGroupScalar: -100,
-        TraceField.CoordinateUnits: 1,
-        TraceField.DelayRecordingTime: round(1e3 * records.start_time),
-        TraceField.TRACE_SAMPLE_COUNT: records.samples,
-        TraceField.TRACE_SAMPLE_INTERVAL: interval,
-    }
-    with replacing(path) as partial, segyio.create(partial, spec) as segy:
-        segy.text[0] = segyio.tools.create_text_header(
-            {1: "SHOT RECORDS WRITTEN BY TORCHFWI", 2: "METRES; RECEIVER DEPTH IS MINUS ELEVATION"}
-        )
-        segy.bin.update(
-            {BinField.Interval: interval, BinField.MeasurementSystem: 1, BinField.AuxTraces: 0}
-        )
-        index = 0
-        for shot, number in enumerate(survey.numbers):
-            source = (100 * survey.sources[shot]).round().long().tolist()
-            table = (100 * survey.receivers[shot]).round().long().tolist()
-            gather = records[shot].cpu().float().contiguous().numpy()
-            for channel, (receiver, trace) in enumerate(zip(table, gather, strict=True), 1):
-                segy.header[index] = common | {
-                    TraceField.TRACE_SEQUENCE_FILE: index + 1,
-                    TraceField.FieldRecord: number,
-                    TraceField.TraceNumber: channel,
-                    TraceField.offset: round((receiver[-1] - source[-1]) / 100),
-                    TraceField.SourceDepth: source[0],
-                    TraceField.ReceiverGroupElevation: -receiver[0],
-                    TraceField.SourceX: source[-1],
-                    TraceField.GroupX: receiver[-1],
-                    TraceField.SourceY: source[1] if survey.ndim == 3 else 0,
-                    TraceField.GroupY: receiver[1] if survey.ndim == 3 else 0,
-                }
-                segy.trace[index] = trace
-                index += 1

@@ -1,17 +1,23 @@
 """What the trainer asks of an objective."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from typing import Protocol
 
-from torch import Tensor
+import torch
+from torch import Tensor, nn
 
 from torchfwi.core.angles import AngleBand
+from torchfwi.core.errors import positive
 from torchfwi.core.history import ShotFit
+from torchfwi.core.image import Image
 from torchfwi.core.model import GridModel
 from torchfwi.core.records import Records
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.filters.base import AngleFilter
+from torchfwi.misfits.least_squares import LeastSquares
+from torchfwi.misfits.weights import TraceWeights
 
 
 @dataclass(frozen=True)
@@ -31,10 +37,15 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class Selection:
-    """A filter that needs more than the stacked gradient, and the angles it is to keep."""
+    """A filter that needs more than the stacked gradient, and the angles it is to keep.
+
+    Attributes:
+        weights: On the model's grid. What is gathered is multiplied by them before filtering.
+    """
 
     filter: AngleFilter
     angles: AngleBand
+    weights: Tensor
 
 
 class Problem(Protocol):
@@ -52,11 +63,45 @@ class Problem(Protocol):
 
     def fit(self, velocity: Tensor) -> ShotFit: ...
 
+    def image(self, velocity: Tensor) -> Image | None:
+        """The migration that the objective works with, if it has one."""
 
-class Objective(Protocol):
-    """A way to compare a model with records."""
 
+@dataclass(frozen=True, kw_only=True)
+class TraceObjective(ABC):
+    """A way to compare a model with records.
+
+    Args:
+        misfit: Compares the traces. The default is least squares.
+        weights: Mutes and offset weights.
+        tolerance: The modelling's phase error, as in `Propagator`.
+    """
+
+    misfit: nn.Module = field(default_factory=LeastSquares)
+    weights: TraceWeights = field(default_factory=TraceWeights)
+    tolerance: float = 0.1
+
+    def __post_init__(self) -> None:
+        positive("tolerance", self.tolerance)
+
+    def __str__(self) -> str:
+        return type(self).__name__.removesuffix("Objective").lower()
+
+    def check(self, model: GridModel) -> None:  # noqa: B027
+        """Refuse, before a run starts, a model that it cannot work with."""
+
+    @abstractmethod
     def problem(
         self, records: Records, wavelet: Wavelet, model: GridModel, stage: Stage
     ) -> Problem:
         """Set up for a stage, starting from the model as it now is."""
+
+
+def misfit_and_residual(
+    misfit: nn.Module, traces: Tensor, observed: Tensor, weights: Tensor, dt: float, live: int
+) -> tuple[Tensor, Tensor]:
+    """A shot's share of the mean misfit of ``live`` traces, and its gradient in ``traces``."""
+    with torch.enable_grad():
+        traces = traces.detach().requires_grad_()
+        value = misfit(traces * weights, observed, dt).double().sum() / live
+        return value.detach(), torch.autograd.grad(value, traces)[0]

@@ -1,11 +1,14 @@
 """Gathering, shot by shot, what a filter needs beyond the stacked gradient."""
 
+import math
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
 from torchfwi.filters.base import Needs
-from torchfwi.objectives.base import Selection
-from torchfwi.physics.absorbing import extend
+from torchfwi.objectives.base import Evaluation, Selection
+from torchfwi.physics.absorbing import extend, interior
 from torchfwi.physics.solver import Solver
 from torchfwi.physics.spectra import Spectra, band_frequencies, gradient_by_frequency
 
@@ -23,8 +26,9 @@ class Gathering:
 
     def __init__(self, solver: Solver, selection: Selection) -> None:
         self.frequencies = band_frequencies(solver)
-        self._solver, self._angles = solver, selection.angles
+        self._solver, self._angles, self._weights = solver, selection.angles, selection.weights
         self._filter = selection.filter.respaced(solver.scheme.spacing)
+        self._root = extend(solver.mesh.restrict(selection.weights).clamp(min=0).sqrt())
 
     def observers(self, like: Tensor) -> tuple[Spectra, Spectra]:
         """For a source wavefield and an adjoint one."""
@@ -33,19 +37,42 @@ class Gathering:
             Spectra(self._solver, self.frequencies, like, reverse=True),
         )
 
-    def part(self, medium: Tensor, source: Tensor, adjoint: Tensor) -> Tensor:
-        """One pair of wavefields' share, on the mesh."""
+    def part(self, medium: Tensor, *pair: Spectra) -> Tensor:
+        """The share of one pair of `observers`, on the mesh."""
+        source, adjoint = (spectra.values for spectra in pair)
         if self._filter.needs is Needs.FREQUENCIES:
             return gradient_by_frequency(self._solver, medium, self.frequencies, source, adjoint)
         norms = [torch.view_as_real(field).flatten(1).norm(dim=1) for field in (source, adjoint)]
         strengths, order = (norms[0] * norms[1]).sort()
         strong = order[strengths.cumsum(0) >= WEAK_SHARE * strengths.sum()]
         # The absorbing layer stays in, as the taper that the decomposition needs.
-        image = self._filter(
-            source[strong],
-            adjoint[strong],
-            extend(medium),
-            self.frequencies[strong.cpu()],
-            self._angles,
+        source, adjoint = (self._root * field[strong] for field in (source, adjoint))
+        frequencies = self.frequencies[strong.cpu()]
+        image = self._filter(source, adjoint, extend(medium), frequencies, self._angles)
+        return 2 * self._solver.scheme.stride * interior(image, medium.ndim) / medium**3
+
+    def to_model(self, velocity: Tensor, total: Tensor) -> Tensor:
+        """A sum of `part`, weighted and on the model's grid."""
+        if self._filter.needs is Needs.FREQUENCIES:
+            return self._weights * self._solver.to_model(velocity, total)
+        # A gradient's edge nodes hold the sum of all that lies beyond them. That spike would
+        # undo the filter's smoothing, so this one is interpolated.
+        mesh = self._solver.mesh
+        return (
+            mesh.interpolate(total) * math.prod(mesh.model.spacing) / math.prod(mesh.grid.spacing)
         )
-        return self._solver.gradient(medium, image)
+
+
+def evaluation(
+    solver: Solver,
+    velocity: Tensor,
+    misfit: Tensor,
+    on_mesh: list[Tensor],
+    gathering: Gathering | None,
+) -> Evaluation:
+    """From sums over shots on the mesh: the gradient, then what was gathered if anything was."""
+    result = Evaluation(float(misfit), solver.to_model(velocity, on_mesh[0]))
+    if gathering is None:
+        return result
+    gathered = gathering.to_model(velocity, on_mesh[1])
+    return replace(result, gathered=gathered, frequencies=gathering.frequencies)

@@ -34,15 +34,22 @@ class Mesh:
         self._down = resampling(model, self.grid)
         self._up = resampling(self.grid, model)
 
+    def restrict(self, values: Tensor) -> Tensor:
+        """A field on the model's grid, band-limited and at the mesh's nodes."""
+        return apply_along_axes(self._down, values)
+
+    def restrict_transposed(self, values: Tensor) -> Tensor:
+        return apply_along_axes([matrix.T for matrix in self._down], values)
+
     def velocity(self, velocity: Tensor, fastest: float) -> Tensor:
         """The model on the mesh. Squared slowness is what long waves average over thin beds."""
-        return apply_along_axes(self._down, velocity**-2).clamp(min=fastest**-2).rsqrt()
+        return self.restrict(velocity**-2).clamp(min=fastest**-2).rsqrt()
 
     def pull_back(self, velocity: Tensor, fastest: float, gradient: Tensor) -> Tensor:
         """The transpose of `velocity`'s derivative, on any number of gradients at once."""
-        square = apply_along_axes(self._down, velocity**-2)
+        square = self.restrict(velocity**-2)
         by_square = gradient * torch.where(square >= fastest**-2, square**-1.5, 0)
-        return apply_along_axes([matrix.T for matrix in self._down], by_square) / velocity**3
+        return self.restrict_transposed(by_square) / velocity**3
 
     def interpolate(self, values: Tensor) -> Tensor:
         """A field on the mesh, at the model's nodes."""

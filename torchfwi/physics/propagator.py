@@ -1,25 +1,19 @@
 """Modelling as a differentiable module."""
 
 from collections.abc import Sequence
-from typing import Any
 
-import torch
-from torch import Tensor, nn
-from torch.autograd.function import once_differentiable
-from torch.nn.utils.rnn import pad_sequence
+from torch import Tensor
 
-from torchfwi.core.errors import InputError
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
-from torchfwi.core.model import check_velocity
-from torchfwi.core.parallel import map_shots, sum_shots
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
+from torchfwi.physics.operator import WaveOperator
+from torchfwi.physics.per_shot import over_shots
 from torchfwi.physics.shot import Shot, model_shot
-from torchfwi.physics.solver import Solver
 
 
-class Propagator(nn.Module):
+class Propagator(WaveOperator):
     """Constant-density acoustic modelling, with absorbing boundaries all round.
 
     Solves ``u_tt / v^2 - laplacian(u) = wavelet(t) delta(x - source)`` with Deepwave, on the
@@ -37,8 +31,9 @@ class Propagator(nn.Module):
         tolerance: The phase error in radians, about the relative waveform error, that the
             slowest wave may gather over ``duration``.
         exact_gradient: Use Deepwave's autograd at every time step. It is exact to rounding,
-            but slower, and stores every step of every shot.
+            but slower, and stores every step of the shots in flight.
 
+    >>> import torch
     >>> grid, survey = Grid((20, 40), 25.0), Survey([[10, 100]], [[[10, 500], [10, 900]]])
     >>> propagator = Propagator(
     ...     grid, survey, Wavelet.ricker(8.0, dt=0.004), duration=1.0, dt=0.004,
@@ -61,9 +56,7 @@ class Propagator(nn.Module):
         tolerance: float = 0.03,
         exact_gradient: bool = False,
     ) -> None:
-        super().__init__()
-        self.exact_gradient = exact_gradient
-        self._solver = Solver(
+        super().__init__(
             grid,
             survey,
             wavelet,
@@ -73,11 +66,7 @@ class Propagator(nn.Module):
             dt=dt,
             tolerance=tolerance,
         )
-
-    @property
-    def dt(self) -> float:
-        """Seconds between the samples returned."""
-        return self._solver.dt
+        self.exact_gradient = exact_gradient
 
     def forward(self, velocity: Tensor, shots: Sequence[int] | None = None) -> Tensor:
         """``[shot, receiver, time]``. Shots with fewer receivers end in rows of zeros.
@@ -86,60 +75,12 @@ class Propagator(nn.Module):
             velocity: m/s on the grid. The result follows its dtype and device.
             shots: Indices of the shots to model. The default is all.
         """
-        solver = self._solver
-        check_model(solver, velocity)
-        shots = range(len(solver.survey)) if shots is None else [int(shot) for shot in shots]
-        medium = solver.medium(velocity)
-        if self.exact_gradient:
-            return _model_shots(solver, medium, shots)
-        return _Modelling.apply(medium, solver, shots)
+        gradient = None if self.exact_gradient else self._gradient
+        return over_shots(self._shot, self._shots(shots), self._medium(velocity), gradient=gradient)
 
-    def bandpass(self, traces: Tensor, dt: float) -> Tensor:
-        """Recorded ``[..., time]`` traces that start at zero, as `forward` would return them."""
-        band = self._solver.source.band
-        if band is None:
-            raise InputError("this Propagator has no band. Build it with band=FrequencyBand(...).")
-        times = dt * torch.arange(traces.shape[-1], dtype=torch.float64)
-        return traces @ band.matrix(times, self._solver.times).to(traces)
+    def _shot(self, shot: int, medium: Tensor) -> Tensor:
+        return model_shot(self._solver, medium, shot)
 
-    def extra_repr(self) -> str:
-        return f"{len(self._solver.survey)} shots, mesh {self._solver.scheme}"
-
-
-def check_model(solver: Solver, velocity: Tensor) -> None:
-    """Refuse a velocity that the solver was not set up for."""
-    shape = solver.mesh.model.shape
-    if velocity.shape != shape:
-        raise InputError(f"the velocity has shape {tuple(velocity.shape)}, not the grid's {shape}.")
-    if velocity.dtype not in (torch.float32, torch.float64):
-        raise InputError(f"the velocity must be float32 or float64, not {velocity.dtype}.")
-    check_velocity(velocity)
-    if velocity.max() > solver.fastest * (1 + 1e-5):
-        raise InputError(
-            f"the velocity reaches {velocity.max().item():g} m/s, above velocity_range's "
-            f"{solver.fastest:g}. Clamp the model, or widen velocity_range."
-        )
-
-
-def _model_shots(solver: Solver, medium: Tensor, shots: Sequence[int]) -> Tensor:
-    gathers = map_shots(lambda shot: model_shot(solver, medium, shot), shots, medium.device)
-    return pad_sequence(list(gathers), batch_first=True)
-
-
-class _Modelling(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, medium: Tensor, solver: Solver, shots: Sequence[int]) -> Tensor:
-        ctx.save_for_backward(medium)
-        ctx.solver, ctx.shots = solver, shots
-        return _model_shots(solver, medium.detach(), shots)
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, residuals: Tensor) -> tuple[Tensor, None, None]:
-        (medium,) = ctx.saved_tensors
-
-        def gradient(row: int) -> list[Tensor]:
-            shot = Shot(ctx.solver, medium, ctx.shots[row])
-            return [shot.gradient(residuals[row, : len(shot.traces)])]
-
-        return sum_shots(gradient, range(len(ctx.shots)), medium.device)[0], None, None
+    def _gradient(self, shot: int, residual: Tensor, medium: Tensor) -> list[Tensor]:
+        wave = Shot(self._solver, medium, shot)
+        return [wave.gradient(residual[: len(wave.traces)])]

@@ -1,6 +1,7 @@
 """Deepwave's scalar propagator, set up once for a band."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -24,6 +25,11 @@ from torchfwi.physics.discretisation import (
 from torchfwi.physics.mesh import Mesh
 from torchfwi.physics.points import Points
 from torchfwi.physics.source import Source
+
+# The mesh is chosen from the phase error itself, which Deepwave's rule of thumb approximates.
+warnings.filterwarnings("ignore", "At least six grid cells per wavelength", module=__name__)
+# Born's scatterer is meant to continue into the absorbing layer, as the velocity does.
+warnings.filterwarnings("ignore", "dv is non-zero in the outermost cells", module=__name__)
 
 # Sees a wavefield on the mesh and its absorbing layer, with the number of strides run so far.
 Observer = Callable[[int, Tensor], object]
@@ -52,7 +58,7 @@ class Solver:
         slowest, self.fastest = (positive("velocity_range", v) for v in velocity_range)
         if slowest > self.fastest:
             raise InputError(f"velocity_range is (slowest, fastest), not {velocity_range}.")
-        positive("duration", duration)
+        self.duration = positive("duration", duration)
         self.survey = survey
         self.source = Source(wavelet, band)
         self.scheme = discretise(
@@ -97,13 +103,13 @@ class Solver:
     def receivers(self, shot: int, like: Tensor) -> Points:
         return Points(self.survey.receivers[shot], self.mesh.grid, like)
 
-    def shoot(self, shot: int, like: Tensor) -> dict[str, Tensor]:
+    def shoot(self, shot: int, like: Tensor) -> dict[str, Any]:
         """Deepwave's source arguments for a shot."""
         points = Points(self.survey.sources[shot, None], self.mesh.grid, like)
         strength = self.clock.source.like(like) / self.scheme.spacing**self.survey.ndim
         return _sources(points, strength[None])
 
-    def reverse(self, receivers: Points, residual: Tensor) -> dict[str, Tensor]:
+    def reverse(self, receivers: Points, residual: Tensor) -> dict[str, Any]:
         """Deepwave's source arguments that send ``[receiver, time]`` back into the model.
 
         The field they excite is the adjoint field's second time derivative, last step first.
@@ -117,24 +123,46 @@ class Solver:
     def solve(
         self,
         medium: Tensor,
-        sources: dict[str, Tensor],
+        sources: dict[str, Any],
         receivers: Points | None = None,
         observers: Sequence[Observer] = (),
     ) -> Tensor:
         """Run one simulation, and return what the receivers' nodes recorded."""
-
-        def watch(state: deepwave.CallbackState) -> None:
-            field = state.get_wavefield("wavefield_0", view="pml")[0]
-            for observer in observers:
-                observer(state.step // self.scheme.stride, field)
-
         return deepwave.scalar(
             medium,
             receiver_locations=receivers.nodes if receivers else None,
-            forward_callback=watch if observers else None,
+            forward_callback=self._watcher(wavefield_0=observers),
             **self.settings(),
-            **sources,  # type: ignore[arg-type]
+            **sources,
         ).receiver_amplitudes
+
+    def solve_born(
+        self,
+        medium: Tensor,
+        scatter: Tensor,
+        sources: dict[str, Any],
+        receivers: Points | None = None,
+        observers: Sequence[Observer] = (),
+        scattered: Sequence[Observer] = (),
+    ) -> Tensor:
+        """As `solve`, but record the waves that ``scatter = dv / v^3`` scatters once."""
+        return deepwave.scalar_born(
+            medium,
+            dv=scatter * medium**3,
+            sc_receiver_locations=receivers.nodes if receivers else None,
+            forward_callback=self._watcher(wavefield_0=observers, wavefield_sc_0=scattered),
+            **self.settings(),
+            **sources,
+        ).sc_receiver_amplitudes
+
+    def _watcher(self, **observers: Sequence[Observer]) -> Callable[..., None] | None:
+        def watch(state: deepwave.CallbackState) -> None:
+            for name, own in observers.items():
+                field = state.get_wavefield(name, view="pml")[0]
+                for observer in own:
+                    observer(state.step // self.scheme.stride, field)
+
+        return watch if any(observers.values()) else None
 
     def settings(self) -> dict[str, Any]:
         """Deepwave's numerical arguments. All are fixed, so the misfit is one smooth function."""
@@ -152,6 +180,6 @@ class Solver:
         }
 
 
-def _sources(points: Points, amplitudes: Tensor) -> dict[str, Tensor]:
+def _sources(points: Points, amplitudes: Tensor) -> dict[str, Any]:
     # Deepwave's source term has the opposite sign to ours.
     return {"source_amplitudes": points.spread(-amplitudes)[None], "source_locations": points.nodes}

@@ -51,6 +51,11 @@ class Source:
         """The frequency below which this share of the energy lies."""
         return float(self.frequencies[(self.power.cumsum(0) >= share).nonzero()[0]])
 
+    def span(self, level: float) -> tuple[float, float]:
+        """The lowest and highest frequency with this share of the peak power."""
+        strong = self.frequencies[self.power >= level * self.power.max()]
+        return float(strong[0]), float(strong[-1])
+
     def delay(self) -> float:
         """Seconds by which the band-pass delays the source's energy."""
         if self.band is None:

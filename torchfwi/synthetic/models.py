@@ -1,5 +1,6 @@
 """Built-in velocity models. Each is a function of the grid it is to fill."""
 
+import math
 from collections.abc import Sequence
 
 import torch
@@ -36,3 +37,46 @@ def radius(grid: Grid, centre: Sequence[float], semi_axes: Sequence[float]) -> T
     )
     axes = [(grid.coordinates(i) - middle[i]) / sizes[i] for i in range(grid.ndim)]
     return torch.stack(torch.meshgrid(axes, indexing="ij")).norm(dim=0)
+
+
+def reflectors(
+    grid: Grid,
+    surface: float,
+    slope: float,
+    depths: Sequence[float],
+    jump: float,
+    dip: float = 0.0,
+) -> Tensor:
+    """A `gradient` with sharp interfaces that leave its trend as it is.
+
+    Args:
+        grid: The grid to fill.
+        surface: As in `gradient`.
+        slope: Likewise.
+        depths: Of each interface, under the middle of the model.
+        jump: The relative rise in velocity across each. It dies away within about 100 m.
+        dip: Degrees by which they deepen with x.
+    """
+    across = grid.coordinates(-1) - grid.coordinates(-1).mean()
+    depth = grid.depths() - across * math.tan(math.radians(finite("dip", dip)))
+    factor = torch.ones(grid.shape, dtype=torch.float64)
+    for level in depths:
+        below = depth - finite("a reflector's depth", level)
+        side = (2 * below / grid.spacing[0]).clamp(-1, 1)  # A cell that it crosses holds a blend.
+        factor += finite("jump", jump) / 2 * side * torch.exp(-below.abs() / 50)
+    return (gradient(grid, surface, slope) * factor).float()
+
+
+def gas_cloud(
+    grid: Grid,
+    surface: float,
+    slope: float,
+    depths: Sequence[float],
+    jump: float,
+    slowdown: float,
+    centre: Sequence[float],
+    semi_axes: Sequence[float],
+) -> Tensor:
+    """`reflectors` with a Gaussian lens, slower by the share ``slowdown`` at its centre."""
+    lens = finite("slowdown", slowdown) * torch.exp(-(radius(grid, centre, semi_axes) ** 2))
+    return (reflectors(grid, surface, slope, depths, jump) * (1 - lens)).float()

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from torchfwi.core.errors import count, finite, positive
+from torchfwi.core.errors import InputError, count, finite, positive
 from torchfwi.core.grid import Grid
 from torchfwi.core.survey import Survey
 
@@ -19,6 +19,38 @@ def fixed_spread(
     sources = _plane(grid, source_depth, [count("shots", shots)] * (grid.ndim - 1))
     counts = [max(1, round(length / step)) for length in grid.extent[1:]]
     return Survey(sources, [_plane(grid, receiver_depth, counts)] * len(sources))
+
+
+def streamer(
+    grid: Grid,
+    shots: int,
+    receiver_spacing: float,
+    source_depth: float,
+    receiver_depth: float,
+    near_offset: float,
+    far_offset: float,
+) -> Survey:
+    """A 2D line sailed towards +x. Receivers that trail outside the model are left out.
+
+    The first shot has a third of its streamer inside.
+    """
+    if grid.ndim != 2:
+        raise InputError("a streamer survey is 2D only. Use acquisition=fixed_spread.")
+    near, far = positive("near_offset", near_offset), positive("far_offset", far_offset)
+    if not near <= far < 3 * grid.extent[1]:
+        raise InputError(
+            "far_offset must lie between near_offset and three times the model's width."
+        )
+    step = positive("receiver_spacing", receiver_spacing)
+    offsets = torch.arange(near, far + step / 2, step, dtype=torch.float64)
+    first = grid.origin[1] + max(near, far / 3)
+    along = torch.linspace(first, grid.end[1], count("shots", shots), dtype=torch.float64)
+
+    def at(depth: float, x: Tensor) -> Tensor:
+        return torch.stack([torch.full_like(x, grid.origin[0] + finite("a depth", depth)), x], 1)
+
+    trailing = [x - offsets[offsets <= x - grid.origin[1] + 1e-6] for x in along]
+    return Survey(at(source_depth, along), [at(receiver_depth, x) for x in trailing])
 
 
 def _plane(grid: Grid, depth: float, counts: list[int]) -> Tensor:

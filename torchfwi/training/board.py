@@ -13,6 +13,7 @@ from torchfwi.core.errors import count
 from torchfwi.core.grid import Grid
 from torchfwi.core.model import error_ratio
 from torchfwi.plots.inversion import fit_figure, gradient_figure, model_figure
+from torchfwi.plots.migration import image_figure
 from torchfwi.plots.panels import velocity_limits
 from torchfwi.training.progress import Progress
 
@@ -64,11 +65,9 @@ class TensorBoardMonitor:
         for tag, value in scalars.items():
             if value is not None:
                 self._writer.add_scalar(tag, value, iteration.number)
-        if (
-            iteration.number == 1
-            or iteration.number % self._interval == 0
-            or not progress.remaining
-        ):
+        # The last iteration of an objective has pictures too, so that its result is seen.
+        last = not progress.remaining or progress.remaining[0].objective != stage.objective
+        if iteration.number == 1 or iteration.number % self._interval == 0 or last:
             for tag, figure in self._figures(progress).items():
                 canvas = FigureCanvasAgg(figure)
                 canvas.draw()
@@ -76,7 +75,9 @@ class TensorBoardMonitor:
                 self._writer.add_image(tag, pixels, iteration.number, dataformats="HWC")
 
     def _figures(self, progress: Progress) -> dict[str, Figure]:
-        return {
+        image = progress.image()
+        migration = {"migration/image": image_figure(image, self._grid)} if image else {}
+        return migration | {
             "model/velocity": model_figure(progress.velocity, self._grid, self._limits),
             "gradient/raw": gradient_figure(progress.gradient, self._grid, "Gradient"),
             "gradient/filtered": gradient_figure(

@@ -19,7 +19,6 @@ class Preconditioner:
 
     That is symmetric and positive semi-definite whenever the filter is. ``D`` is zero at fixed
     nodes. The filter keeps the velocity it was set up with, so it stays one linear operator.
-    A filter of wavefields has acted before the shots were stacked, and is followed by ``D D``.
     """
 
     def __init__(
@@ -42,17 +41,19 @@ class Preconditioner:
             return None
         if self._filter.needs is Needs.WAVEFIELDS and self._angles.is_full:
             return None
-        return Selection(self._filter, self._angles)
+        return Selection(self._filter, self._angles, self._root)
 
     def scale(self, gradient: Tensor) -> Tensor:
         """The scaling alone, which is always a descent direction."""
         return self._root**2 * gradient
 
     def __call__(self, evaluation: Evaluation) -> Tensor:
-        given = evaluation.gradient if evaluation.gathered is None else evaluation.gathered
+        gathered, frequency = evaluation.gathered, evaluation.frequencies
         if self._filter is None or self._filter.needs is Needs.WAVEFIELDS:
-            return self.scale(given)
-        frequency = self._frequency if evaluation.frequencies is None else evaluation.frequencies
+            return self.scale(evaluation.gradient) if gathered is None else self._root * gathered
         return self._root * self._filter(
-            self._root * given, self._velocity, frequency=frequency, band=self._angles
+            self._root * evaluation.gradient if gathered is None else gathered,
+            self._velocity,
+            frequency=self._frequency if frequency is None else frequency,
+            band=self._angles,
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from torchfwi.core.history import Iteration, ShotFit
+from torchfwi.core.image import Image
 from torchfwi.core.stage import Stage
 
 
@@ -20,6 +21,7 @@ class Progress:
         filtered: That gradient, scaled and filtered.
         remaining: The stage of each iteration still to come, at most.
         fit: Models one shot, to show beside the observed one.
+        image: Migrates in the model, if the objective works with an image.
     """
 
     iteration: Iteration
@@ -28,6 +30,7 @@ class Progress:
     filtered: Tensor
     remaining: list[Stage]
     fit: Callable[[], ShotFit]
+    image: Callable[[], Image | None]
 
 
 Monitor = Callable[[Progress], object]

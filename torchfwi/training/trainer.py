@@ -15,7 +15,7 @@ from torchfwi.core.spectrum import Spectrum
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.filters.base import AngleFilter
-from torchfwi.objectives.base import Objective, Problem
+from torchfwi.objectives.base import Problem, TraceObjective
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.optim.base import Optimiser
 from torchfwi.optim.lbfgs import LBFGS
@@ -38,7 +38,7 @@ class Trainer:
         wavelet: The source signature, in any units and polarity.
         schedule: The `Stage` of each iteration.
         filter: Confines each update to the stage's angles. None is conventional FWI.
-        objective: The default is least squares on the waveforms.
+        objective: For stages that name none. The default is least squares on the waveforms.
         optimiser: The default is L-BFGS.
         scaling: Lifts the weak parts of the gradient. The default divides by illumination.
 
@@ -54,7 +54,7 @@ class Trainer:
         schedule: Scheduler[Stage],
         *,
         filter: AngleFilter | None = None,
-        objective: Objective | None = None,
+        objective: TraceObjective | None = None,
         optimiser: Optimiser | None = None,
         scaling: Scaling | None = None,
     ) -> None:
@@ -73,6 +73,8 @@ class Trainer:
             self._filter.check_dimensions(self.model.grid.ndim)
         if not isinstance(self.schedule.value, Stage):
             raise InputError("the schedule must give stages: use StageScheduler(band=...).")
+        for stage in self.schedule.remaining():
+            (stage.objective or self._objective).check(self.model)
         spectrum = Spectrum(self._records)
         for band in dict.fromkeys(stage.band for stage in self.schedule.remaining()):
             spectrum.check(band)
@@ -112,13 +114,15 @@ class Trainer:
                 filtered=descent.filtered,
                 remaining=self.schedule.remaining(),
                 fit=cache(partial(descent.problem.fit, velocity)),
+                image=partial(descent.problem.image, velocity),
             )
             for monitor in monitors:
                 monitor(progress)
         return self.history
 
     def _begin(self, stage: Stage) -> Descent:
-        problem = self._objective.problem(self._records, self._wavelet, self.model, stage)
+        objective = stage.objective or self._objective
+        problem = objective.problem(self._records, self._wavelet, self.model, stage)
         return Descent(self.model, problem, self._optimiser, self._preconditioner(problem, stage))
 
     def _preconditioner(self, problem: Problem, stage: Stage) -> Preconditioner:

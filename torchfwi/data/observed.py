@@ -1,6 +1,7 @@
 """The records as one stage compares them."""
 
 import math
+from dataclasses import replace
 
 import torch
 from torch import Tensor
@@ -33,9 +34,10 @@ class Observed:
         self._bandpass = band.matrix(records.times, solver.times)
         # Mutes are drawn on the records, which the band-pass delays.
         self._times = solver.times - solver.source.delay()
-        self._fade = ramp(solver.times, records.end_time, records.end_time - 2 / band.high)
+        self._fade = ramp(solver.times, solver.duration, solver.duration - 2 / band.high)
         self._scale = 1.0
-        energies = torch.cat([self[shot][0].square().sum(1) for shot in range(len(records))])
+        gathers = (self.traces(shot) * self.weights(shot) for shot in range(len(records)))
+        energies = torch.cat([gather.square().sum(1) for gather in gathers])
         self.live = int(energies.count_nonzero())
         if not self.live:
             raise InputError(
@@ -44,11 +46,21 @@ class Observed:
             )
         self._scale = math.sqrt(self.live / float(energies.sum()))
 
-    def __getitem__(self, shot: int) -> tuple[Tensor, Tensor]:
-        """A shot's weighted traces, and the weights to give the modelled ones, in float64."""
-        survey, traces = self._records.survey, self._records[shot].cpu()
-        distances = survey.distances(shot)
-        counted = ramp(distances, *self._near) * traces.any(1)
-        weights = self._weights(survey.offsets(shot), distances, self._times)
-        weights = weights * counted[:, None] * self._fade
-        return (traces.double() @ self._bandpass) * weights * self._scale, weights
+    def traces(self, shot: int) -> Tensor:
+        """A shot in the band, in float64."""
+        return (self._records[shot].cpu().double() @ self._bandpass) * self._scale
+
+    def weights(self, shot: int, muted: bool = True, near_field: bool = False) -> Tensor:
+        """``[receiver, time]``, for observed and modelled traces alike.
+
+        Args:
+            shot: Its index.
+            muted: Apply the mutes.
+            near_field: Keep the traces whose direct wave the mesh cannot model.
+        """
+        survey = self._records.survey
+        distances, counted = survey.distances(shot), self._records[shot].any(1).cpu()
+        if not near_field:
+            counted = counted * ramp(distances, *self._near)
+        weigh = self._weights if muted else replace(self._weights, top_mute=None, bottom_mute=None)
+        return weigh(survey.offsets(shot), distances, self._times) * counted[:, None] * self._fade

@@ -1,0 +1,2 @@
+_target_: torchfwi.objectives.reflection.ReflectionObjective
+tolerance: 0.3

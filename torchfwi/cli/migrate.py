@@ -1,0 +1,61 @@
+"""``task=migrate``."""
+
+import logging
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from omegaconf import DictConfig
+
+from torchfwi.cli import inputs, shots
+from torchfwi.cli.config import build
+from torchfwi.core.angles import AngleBand
+from torchfwi.core.errors import InputError, count
+from torchfwi.core.model import GridModel
+from torchfwi.core.spectrum import Spectrum
+from torchfwi.data.reflections import reflection_data
+from torchfwi.imaging.gathers import migrate_by_angle
+from torchfwi.imaging.migration import Migrator, check_2d
+from torchfwi.io.models import write_array
+from torchfwi.io.segy_writing import write_section
+from torchfwi.io.summary import write_summary
+from torchfwi.plots.migration import image_figure
+from torchfwi.plots.panels import save
+
+log = logging.getLogger(__name__)
+
+
+def migrate(config: DictConfig, folder: Path, *, stack: list[float], iterations: int) -> float:
+    """Migrate the records in the starting model, in the last band. Returns the flatness."""
+    began = time.perf_counter()
+    start = inputs.load_start(config)
+    check_2d(start.grid)
+    if not isinstance(stack, list) or len(stack) != 2:
+        raise InputError(f"task.stack is [least,greatest] reflection angle, not {stack!r}.")
+    angles, iterations = AngleBand.reflection(*stack), count("task.iterations", iterations, 0)
+    weights = inputs.load_weights(config)
+    tolerance = build(config, "objective").tolerance
+    bands, wavelet = shots.given_bands(config), inputs.load_wavelet(config)
+    records = shots.observe(config, start, inputs.load_truth(config, start), wavelet, bands or [])
+    band = (bands or shots.chosen_bands(records, wavelet, start))[-1]
+    Spectrum(records).check(band)
+
+    model = GridModel(start.velocity, start.grid, bounds=(None, 1.05 * float(start.velocity.max())))
+    migrator = Migrator(
+        reflection_data(records, wavelet, model, band, weights, tolerance), start.velocity
+    )
+    log.info("migrating %d shots", len(records))
+    image = migrate_by_angle(migrator, angles)
+    if iterations:
+        log.info("%d least-squares iterations", iterations)
+        image = replace(image, stack=migrator.reflectivity(migrator.least_squares(iterations)))
+
+    for name, values in (("image", image.stack), ("gathers", image.gathers)):
+        write_array(folder / f"{name}.npy", values)
+    write_section(folder / "image.sgy", image.stack, start.grid)
+    write_section(folder / "gathers.sgy", image.gathers, start.grid, image.angles)
+    save(image_figure(image, start.grid), folder / "image.png")
+    summary = {"band": [band.low, band.high], "angles": image.angles, "flatness": image.flatness}
+    write_summary(folder, summary | {"seconds": time.perf_counter() - began})
+    log.info("flatness %.3f; results in %s", image.flatness, folder)
+    return image.flatness

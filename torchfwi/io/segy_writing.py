@@ -1,0 +1,112 @@
+"""Writing SEG-Y: shot records, and sections in depth."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import segyio
+import torch
+from segyio import BinField, TraceField
+from torch import Tensor
+
+from torchfwi.core.errors import InputError
+from torchfwi.core.grid import Grid
+from torchfwi.core.records import Records
+from torchfwi.io.files import replacing
+
+LARGEST_SHORT = 32767
+
+Trace = tuple[dict[int, int], Tensor]
+
+
+def check_writable(dt: float, samples: int) -> int:
+    """The interval in microseconds, if SEG-Y's headers can hold this time axis."""
+    interval = round(1e6 * dt)
+    if abs(interval - 1e6 * dt) > 1e-3 or max(interval, samples) > LARGEST_SHORT:
+        raise InputError(
+            f"SEG-Y cannot hold {samples} samples {dt:g} s apart. Use a whole number of "
+            f"microseconds, and keep both it and the sample count within {LARGEST_SHORT}."
+        )
+    return interval
+
+
+def write_records(path: Path, records: Records) -> None:
+    """Write shots, with positions in centimetres."""
+    survey = records.survey
+
+    def traces() -> Iterable[Trace]:
+        for shot, number in enumerate(survey.numbers):
+            source = (100 * survey.sources[shot]).round().long().tolist()
+            table = (100 * survey.receivers[shot]).round().long().tolist()
+            for channel, (receiver, trace) in enumerate(zip(table, records[shot], strict=True), 1):
+                header = {
+                    TraceField.FieldRecord: number,
+                    TraceField.TraceNumber: channel,
+                    TraceField.offset: round((receiver[-1] - source[-1]) / 100),
+                    TraceField.SourceDepth: source[0],
+                    TraceField.ReceiverGroupElevation: -receiver[0],
+                    TraceField.SourceX: source[-1],
+                    TraceField.GroupX: receiver[-1],
+                    TraceField.SourceY: source[1] if survey.ndim == 3 else 0,
+                    TraceField.GroupY: receiver[1] if survey.ndim == 3 else 0,
+                    TraceField.DelayRecordingTime: round(1e3 * records.start_time),
+                }
+                yield header, trace
+
+    shape = sum(len(table) for table in survey.receivers), records.samples
+    notes = ["SHOT RECORDS", "METRES; RECEIVER DEPTH IS MINUS ELEVATION"]
+    _write(path, traces(), shape, check_writable(records.dt, records.samples), notes)
+
+
+def write_section(path: Path, values: Tensor, grid: Grid, angles: Sequence[float] = (0,)) -> None:
+    """Write ``[z, x]``, or ``[angle, z, x]`` as gathers with the angle in the offset word.
+
+    The sample interval is in millimetres, or in centimetres where that would not fit.
+    """
+    columns = values.reshape(len(angles), *grid.shape).permute(2, 0, 1)
+    unit, scale = ("MM", 1000) if 1000 * grid.spacing[0] <= LARGEST_SHORT else ("CM", 100)
+    traces = (
+        (
+            {
+                TraceField.CDP: index + 1,
+                TraceField.INLINE_3D: 1,
+                TraceField.CROSSLINE_3D: index + 1,
+                TraceField.CDP_X: round(100 * x),
+                TraceField.offset: round(angle),
+            },
+            trace,
+        )
+        for index, x in enumerate(grid.coordinates(1).tolist())
+        for angle, trace in zip(angles, columns[index], strict=True)
+    )
+    notes = [
+        f"DEPTH SECTION; SAMPLE INTERVAL IN {unit}",
+        f"DZ {grid.spacing[0]:.9g} M FROM DEPTH {grid.origin[0]:.9g} M; X IN BYTES 181-184",
+        "REFLECTION ANGLE IN DEGREES IN BYTES 37-40",
+    ]
+    shape = grid.shape[1] * len(angles), grid.shape[0]
+    _write(path, traces, shape, round(scale * grid.spacing[0]), notes[: 2 + (len(angles) > 1)])
+
+
+def _write(
+    path: Path, traces: Iterable[Trace], shape: tuple[int, int], interval: int, notes: list[str]
+) -> None:
+    """Big-endian IEEE floats."""
+    spec = segyio.spec()
+    spec.format, spec.tracecount = 5, shape[0]
+    spec.samples = [index * interval / 1000 for index in range(shape[1])]
+    common = {
+        TraceField.TraceIdentificationCode: 1,
+        TraceField.ElevationScalar: -100,
+        TraceField.SourceGroupScalar: -100,
+        TraceField.CoordinateUnits: 1,
+        TraceField.TRACE_SAMPLE_COUNT: shape[1],
+        TraceField.TRACE_SAMPLE_INTERVAL: interval,
+    }
+    with replacing(path) as partial, segyio.create(partial, spec) as segy:
+        segy.text[0] = segyio.tools.create_text_header(dict(enumerate(["TORCHFWI", *notes], 1)))
+        segy.bin.update(
+            {BinField.Interval: interval, BinField.MeasurementSystem: 1, BinField.AuxTraces: 0}
+        )
+        for index, (header, trace) in enumerate(traces):
+            segy.header[index] = common | header | {TraceField.TRACE_SEQUENCE_FILE: index + 1}
+            segy.trace[index] = trace.detach().to("cpu", torch.float32).contiguous().numpy()

@@ -1,0 +1,60 @@
+"""Autograd over many shots, in the memory of a few."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+from torch.nn.utils.rnn import pad_sequence
+
+from torchfwi.core.parallel import map_shots, sum_shots
+
+# (shot, *fields on the mesh) to [receiver, time].
+Model = Callable[..., Tensor]
+# (shot, padded [receiver, time] residual, *fields) to a gradient for each field that wants one.
+Gradient = Callable[..., Sequence[Tensor]]
+
+
+def over_shots(
+    model: Model, shots: Sequence[int], *fields: Tensor, gradient: Gradient | None = None
+) -> Tensor:
+    """``[shot, receiver, time]``, whose backward pass models each shot again.
+
+    Without ``gradient``, that pass differentiates ``model`` by autograd.
+    """
+    return _OverShots.apply(model, gradient or by_autograd(model), shots, *fields)
+
+
+def by_autograd(model: Model) -> Gradient:
+    def gradient(shot: int, residual: Tensor, *fields: Tensor) -> Sequence[Tensor]:
+        own = [field.detach().requires_grad_(field.requires_grad) for field in fields]
+        with torch.enable_grad():
+            traces = model(shot, *own)
+        wanted = [field for field in own if field.requires_grad]
+        return torch.autograd.grad(traces, wanted, residual[: len(traces)])
+
+    return gradient
+
+
+class _OverShots(torch.autograd.Function):
+    @staticmethod
+    def forward(
+        ctx: Any, model: Model, gradient: Gradient, shots: Sequence[int], *fields: Tensor
+    ) -> Tensor:
+        ctx.save_for_backward(*fields)
+        ctx.gradient, ctx.shots = gradient, shots
+        plain = [field.detach() for field in fields]
+        gathers = map_shots(lambda shot: model(shot, *plain), shots, fields[0].device)
+        return pad_sequence(list(gathers), batch_first=True)
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, residuals: Tensor) -> tuple[Tensor | None, ...]:
+        fields = ctx.saved_tensors
+        totals = sum_shots(
+            lambda row: ctx.gradient(ctx.shots[row], residuals[row], *fields),
+            range(len(ctx.shots)),
+            residuals.device,
+        )
+        return tuple(totals.pop(0) if wanted else None for wanted in ctx.needs_input_grad)

@@ -1,0 +1,36 @@
+"""Figures of a migrated image and its angle gathers."""
+
+import torch
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from torchfwi.core.grid import Grid
+from torchfwi.core.image import Image
+from torchfwi.plots import panels
+
+GATHERS_SHOWN = 11
+
+
+def image_figure(image: Image, grid: Grid) -> Figure:
+    """The stack, above gathers from evenly spread positions."""
+    figure = panels.new_figure(11, 7.5)
+    top, bottom = figure.subplots(2, sharex=True)
+    clip = panels.clip_level(image.stack)
+    drawn = panels.draw_section(top, image.stack, grid, "Image", "gray", (-clip, clip))
+    figure.colorbar(drawn, ax=top, label="dv / v", pad=0.01)
+    draw_gathers(bottom, image, grid, "Gathers")
+    return figure
+
+
+def draw_gathers(axes: Axes, image: Image, grid: Grid, title: str) -> None:
+    """Each gather fills the stretch of the line that it is the middle of."""
+    edges = torch.linspace(grid.origin[1], grid.end[1], GATHERS_SHOWN + 1) / 1000
+    columns = ((torch.arange(GATHERS_SHOWN) + 0.5) * (grid.shape[1] - 1) / GATHERS_SHOWN).round()
+    side_by_side = image.gathers[:, :, columns.long()].permute(1, 2, 0).flatten(1)
+    title += (
+        f": reflection angle {image.angles[0]:g} to {image.angles[-1]:g}° from left to right "
+        f"in each, flatness {image.flatness:.2f}"
+    )
+    panels.draw_signed(axes, side_by_side, grid, title, "gray").set_interpolation("antialiased")
+    for edge in edges[1:-1].tolist():
+        axes.axvline(edge, color="C1", lw=0.8)

@@ -1,0 +1,52 @@
+"""Reflection FWI, then conventional FWI, as one schedule."""
+
+from collections.abc import Sequence
+
+from torchfwi.core.angles import AngleBand
+from torchfwi.core.errors import InputError
+from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.stage import Stage
+from torchfwi.objectives.base import TraceObjective
+from torchfwi.objectives.reflection import ReflectionObjective
+from torchfwi.objectives.waveform import WaveformObjective
+from torchfwi.optim.composition import SequentialScheduler, StageScheduler
+from torchfwi.optim.continuation import opening_to
+from torchfwi.optim.schedulers import Scheduler, StepScheduler
+
+
+def reflections_first(
+    bands: Sequence[FrequencyBand],
+    objective: TraceObjective,
+    stacks: Sequence[float],
+    deflections: Sequence[float],
+    stack_iterations: int | Sequence[int],
+    band_iterations: int | Sequence[int],
+) -> Scheduler[Stage]:
+    """Widen the stack in the last band, then fit the waveforms in each band.
+
+    Args:
+        bands: Reflection FWI uses the last: a wide band images best.
+        objective: Lends its misfit and weights to both parts.
+        stacks: The reflection angles, in degrees, up to which the image is stacked in turn.
+        deflections: For each of ``stacks``, the deflection up to which the filter opens.
+        stack_iterations: Iterations with each stack.
+        band_iterations: Conventional iterations in each band. 0 leaves them out.
+    """
+    angles = opening_to(deflections)
+    if not isinstance(stacks, Sequence) or len(stacks) != len(angles):
+        raise InputError(f"stacks = {stacks!r} needs as many values as deflections, {deflections}.")
+    widening = [AngleBand.reflection(0, limit) for limit in stacks]
+    parts = [
+        StageScheduler(
+            band=bands[-1],
+            objective=ReflectionObjective(misfit=objective.misfit, weights=objective.weights),
+            stack=StepScheduler(widening, stack_iterations),
+            angles=StepScheduler(angles, stack_iterations),
+        )
+    ]
+    if band_iterations != 0:
+        waveforms = WaveformObjective(**vars(objective))
+        parts.append(
+            StageScheduler(band=StepScheduler(bands, band_iterations), objective=waveforms)
+        )
+    return SequentialScheduler(parts)
