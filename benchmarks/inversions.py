@@ -83,47 +83,39 @@ def marmousi2_survey() -> None:
     measure("marmousi2_survey", *survey_files())
 
 
+GAS_CLOUD = {"Reflection FWI": "gas_cloud_reflection", "Conventional FWI": "gas_cloud_conventional"}
+
+
 def gas_cloud() -> None:
-    """Reflection FWI, against conventional FWI with more gradients and about the same time."""
-    base = "experiment=gas_cloud"
+    """Reflection FWI, against conventional FWI with more gradients and no less time."""
     conventional = ["schedule=step", "filter=none", "deflections=[180]", "bands=[[3,9],[3,15]]"]
     conventional += ["iterations.per_angle=60", "iterations.per_band=80"]
-    grid, runs = Grid((121, 321), 20.0), {}
-    figure = panels.new_figure(11, 9)
-    rows = figure.subplots(3, sharex=True)
+    for name, overrides in zip(GAS_CLOUD.values(), ([], conventional), strict=True):
+        measure(name, "experiment=gas_cloud", *overrides)
+    gas_cloud_scores()
 
-    def gathers(row: int, title: str, *start: str) -> float:
-        name = f"gas_cloud_gathers_{row}"
-        summary = run(name, base, "task=migrate", *start)
-        arrays = (load(name, part) for part in ("image", "gathers"))
-        draw_gathers(rows[row], Image(*arrays, summary["angles"], summary["flatness"]), grid, title)
-        rows[row].label_outer()
-        return summary["flatness"]
 
-    print(f"start: flatness {gathers(0, 'Start'):.3f}")
-    cases = (
-        ("Reflection FWI", "reflection", []),
-        ("Conventional FWI", "conventional", conventional),
-    )
-    for row, (title, kind, overrides) in enumerate(cases, 1):
-        name = runs[title] = f"gas_cloud_{kind}"
-        measure(name, base, *overrides)
+def gas_cloud_scores() -> None:
+    """Score the runs that `gas_cloud` left, and migrate in the start and in each result."""
+    grid, figure = Grid((121, 321), 20.0), panels.new_figure(11, 9)
+    starts = {"Start": []} | {
+        title: [f"start.path='{RUNS / name / 'model.npy'}'"] for title, name in GAS_CLOUD.items()
+    }
+    for axes, (title, start) in zip(figure.subplots(3), starts.items(), strict=True):
+        summary = run("gas_cloud_gathers", "experiment=gas_cloud", "task=migrate", *start)
+        arrays = (load("gas_cloud_gathers", part) for part in ("image", "gathers"))
+        draw_gathers(axes, Image(*arrays, summary["angles"], summary["flatness"]), grid, title)
+        axes.label_outer()
+        print(f"{title}: flatness {summary['flatness']:.3f}")
+    for title, name in GAS_CLOUD.items():
         update, true = (
             gaussian_smoothing(load(name, part) - load(name, "start"), grid.spacing, 120.0)
             for part in ("model", "truth")
         )
-        # A result holds reflectors of its own, so it is smoothed into a background first.
-        background = RUNS / name / "background.npy"
-        change = gaussian_smoothing(load(name, "model") - load(name, "start"), grid.spacing, 60.0)
-        np.save(background, load(name, "start") + change)
-        print(
-            f"{kind}: smoothed, correlation {correlation(update, true):.3f} and error ratio "
-            f"{(update - true).norm() / true.norm():.3f}; "
-            f"flatness {gathers(row, title, f'start.path={background}'):.3f}",
-            flush=True,
-        )
+        ratio = (update - true).norm() / true.norm()
+        print(f"{title}: correlation {correlation(update, true):.3f}, error ratio {ratio:.3f}")
     figure.savefig(IMAGES / "gas_cloud_gathers.png")
-    picture("gas_cloud", 20.0, runs)
+    picture("gas_cloud", 20.0, GAS_CLOUD)
 
 
 def marmousi2_migration() -> None:
@@ -134,7 +126,14 @@ def marmousi2_migration() -> None:
 
 CASES: dict[str, Callable[[], None]] = {
     case.__name__: case
-    for case in (inclusion, luo_xie, marmousi2_survey, gas_cloud, marmousi2_migration)
+    for case in (
+        inclusion,
+        luo_xie,
+        marmousi2_survey,
+        gas_cloud,
+        gas_cloud_scores,
+        marmousi2_migration,
+    )
 }
 
 if __name__ == "__main__":

@@ -159,3 +159,23 @@ def test_a_bad_velocity_stops_at_once(tmp_path, simulated, survey, refused, valu
     np.save(tmp_path / "bad.npy", start)
     message = refused(*survey, f"start.path={tmp_path}/bad.npy")
     assert "bad.npy" in message and cause in message and "[4, 7]" in message
+
+
+@pytest.mark.parametrize(
+    ("title", "encoding", "cause"),
+    [
+        ("", "utf-8-sig", "byte-order mark"),
+        ("", "utf-16", "not in UTF-8"),
+        ("---\n", "utf-8", "must begin with"),
+        ("", "utf-8", "Did you mean 'start.spacing'"),
+    ],
+)
+def test_a_users_config_is_never_silently_ignored(tmp_path, refused, title, encoding, cause):
+    (tmp_path / "experiment").mkdir()
+    text = f"{title}# @package _global_\nstart:\n  spaceing: 20\n"
+    (tmp_path / "experiment" / "mine.yaml").write_text(text, encoding=encoding)
+    assert cause in refused("experiment=mine", f"hydra.searchpath=['file://{tmp_path}']")
+
+
+def test_users_files_are_not_scored_against_a_built_in_model(survey, refused):
+    assert "experiment=survey" in refused(*survey[1:])

@@ -7,6 +7,7 @@ from support import correlation, relative
 from torchfwi import AngleBand, FrequencyBand, Grid, GridModel, Wavelet
 from torchfwi.core.fourier import analytic
 from torchfwi.data.reflections import reflection_data
+from torchfwi.imaging.background import background
 from torchfwi.imaging.gathers import flatness, migrate_by_angle
 from torchfwi.imaging.migration import Migrator
 from torchfwi.misfits.weights import TraceWeights
@@ -109,3 +110,11 @@ def test_flatness_ignores_amplitude_but_not_moveout():
 
     assert flatness(gathers(0.0)) == pytest.approx(1)
     assert flatness(gathers(0.1)) < flatness(gathers(0.03)) < 0.9
+
+
+def test_only_a_model_that_reflects_is_smoothed_before_migration():
+    trend, rough = models.gradient(GRID, 1500, 0.6), models.reflectors(GRID, 1500, 0.6, DEPTHS, 0.1)
+    assert background(trend, GRID, 8.0, None) is trend and background(rough, GRID, 8.0, 0) is rough
+    assert (background(rough, GRID, 8.0, None) - trend)[10:-10].norm() < 0.5 * (
+        rough - trend
+    ).norm()

@@ -75,3 +75,9 @@ def test_mutes_keep_only_the_window_between_them():
 def test_weights_that_leave_nothing_are_refused():
     with pytest.raises(InputError, match="no trace is left"):
         problem(lens().start, weights=TraceWeights(min_offset=9000))
+
+
+def test_what_came_before_a_late_start_is_not_compared():
+    case = lens()
+    late = replace(case.records, traces=case.records.traces[..., 50:], start_time=0.4)
+    assert problem(case.truth, FrequencyBand(0, 12), late).evaluate(case.truth).misfit < 1.5e-3

@@ -113,3 +113,8 @@ def test_3d_is_refused_by_name(tmp_path, task):
     model = ["start.extent=[400,400,400]", "truth.builtin.centre=200", "truth.builtin.semi_axes=99"]
     with pytest.raises(SystemExit, match="2D only"):
         run(tmp_path, *SMALL, *model, f"task={task}")
+
+
+def test_records_too_short_to_hold_a_reflection_are_refused(tmp_path):
+    with pytest.raises(SystemExit, match="longer records"):
+        run(tmp_path, *SMALL, "task=migrate", "simulation.duration=1.3")

@@ -36,12 +36,13 @@ def test_a_table_reads_the_same_however_it_was_saved(
         ("time (ms),amp\n0,1.0\n2,2.0\n4,3.0\n", {}, 0.002, 0),
         ("0 1\n2 2\n4 3\n", {"time_unit": "ms"}, 0.002, 0),
         ("1\n2\n3\n", {"dt": 0.001}, 0.001, 0),
+        ("\uff11\n2\n3\n", {"dt": 0.001}, 0.001, 0),
         ("1 2 3\n", {"dt": 0.001}, 0.001, 0),
         ("1,0\n2,0\n3,0\n", {"dt": 0.001, "decimal": ","}, 0.001, 0),
     ],
 )
 def test_wavelet_layouts(tmp_path, text, options, dt, start):
-    (tmp_path / "w.txt").write_text(text)
+    (tmp_path / "w.txt").write_text(text, encoding="utf-8")
     wavelet = read_wavelet(tmp_path / "w.txt", **options)
     assert wavelet.samples.tolist() == [1, 2, 3]
     assert (wavelet.dt, wavelet.start_time) == pytest.approx((dt, start))
@@ -56,6 +57,7 @@ def test_wavelet_layouts(tmp_path, text, options, dt, start):
         ("0 1\n4 2\n8 1\n", "time_unit=ms"),
         ("0 1\n0.004 2\n0.008 1\n0.016 1\n0.02 1\n", "rise evenly"),
         ("0 oops\n0.004 2\n0.008 1\n0.012 1\n", "line 1 has 'oops'"),
+        ("t,a\nn/a,1.0\n0.004,2\n0.008,1\n0.012,1\n", "line 2 has 'n/a'"),
         ("0 1\n0.004\n0.008 1\n", "line 2 has 1 values"),
         ("0 1\n0.004 nan\n0.008 1\n", "finite"),
         ("1,5\n2,5\n3,5\n", "one number or two"),

@@ -2,12 +2,23 @@ import pytest
 import torch
 from support import lens
 
-from torchfwi import FrequencyBand, GridModel, InputError, Trainer, VelocityExtensionFilter
+from torchfwi import (
+    FrequencyBand,
+    Grid,
+    GridModel,
+    InputError,
+    Survey,
+    Trainer,
+    VelocityExtensionFilter,
+    Wavelet,
+)
 from torchfwi.core.model import error_ratio
 from torchfwi.optim import continuation
 from torchfwi.optim.conjugate_gradient import ConjugateGradient
 from torchfwi.optim.scaling import IlluminationScaling
 from torchfwi.optim.steepest_descent import SteepestDescent
+from torchfwi.synthetic import models
+from torchfwi.synthetic.records import simulate
 
 BANDS = [FrequencyBand(0, 6), FrequencyBand(0, 9)]
 
@@ -57,3 +68,16 @@ def test_a_bad_later_band_is_refused_before_the_first_runs(band, cause):
     case, schedule = lens(), continuation.stepwise([BANDS[0], band], [180], 1, 1)
     with pytest.raises(InputError, match=cause):
         Trainer(GridModel(case.start, case.grid), case.records, case.wavelet, schedule)
+
+
+def test_a_3d_inversion_lowers_its_misfit():
+    grid, wavelet = Grid((7, 8, 16), 80.0), Wavelet.ricker(3.0, 0.01)
+    start = models.gradient(grid, 2000, 1.0)
+    survey = Survey([[20, 250, 100]], [[[20, y, x] for y in (100, 450) for x in (600, 900, 1150)]])
+    records = simulate(1.03 * start, grid, survey, wavelet, duration=1.5, dt=0.02, tolerance=0.2)
+    schedule = continuation.stepwise([FrequencyBand(0, 5)], [60], 2, 1)
+    trainer = Trainer(
+        GridModel(start, grid), records, wavelet, schedule, filter=VelocityExtensionFilter(80.0)
+    )
+    history = trainer.fit()
+    assert history[-1].misfit < 0.5 * history[0].misfit_before

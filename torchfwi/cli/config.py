@@ -40,6 +40,11 @@ def unknown_key(key: str, candidates: Iterable[str]) -> str:
 
 def check_keys(config: DictConfig) -> None:
     """Refuse a key that nothing would read, as a config file or a ``+`` override can add."""
+    if "experiment" in config:  # Where Hydra puts a file whose first line it did not understand.
+        raise InputError(
+            "the experiment's file must begin with the line '# @package _global_'. Move that "
+            "line to the top, and save the file as UTF-8 without a byte-order mark."
+        )
     known, text = known_keys(), OmegaConf.to_yaml(config)
 
     def check(given: Any, allowed: dict[str, Any], prefix: str) -> None:

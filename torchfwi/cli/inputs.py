@@ -70,6 +70,12 @@ def load_start(config: DictConfig) -> Earth:
 
 
 def load_truth(config: DictConfig, start: Earth) -> Earth | None:
+    built_in = plain(config, "truth.path") is None and plain(config, "truth.builtin") is not None
+    if built_in and plain(config, "data.path") is not None:
+        raise InputError(
+            "data.path is set, but this experiment has a built-in true model. Add "
+            "experiment=survey for your own files, or truth.builtin=null to keep its settings."
+        )
     truth = load_model(config, "truth")
     borrowed = OmegaConf.is_interpolation(config.truth, "spacing")
     if truth is not None and borrowed and truth.grid.shape != start.grid.shape:

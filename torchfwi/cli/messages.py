@@ -31,6 +31,8 @@ def explain(error: BaseException) -> str | None:
         return unknown_key(key[1], _every_key())
     if isinstance(error, HydraException | OmegaConfBaseException | YAMLError):
         return text
+    if isinstance(error, UnicodeDecodeError):
+        return "a config file is not in UTF-8. Save it as UTF-8 without a byte-order mark."
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     return None

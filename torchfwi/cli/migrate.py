@@ -10,22 +10,31 @@ from omegaconf import DictConfig
 from torchfwi.cli import inputs, shots
 from torchfwi.cli.config import build
 from torchfwi.core.angles import AngleBand
-from torchfwi.core.errors import InputError, count
+from torchfwi.core.errors import InputError, count, non_negative
 from torchfwi.core.model import GridModel
 from torchfwi.core.spectrum import Spectrum
 from torchfwi.data.reflections import reflection_data
+from torchfwi.imaging.background import background
 from torchfwi.imaging.gathers import migrate_by_angle
 from torchfwi.imaging.migration import Migrator, check_2d
 from torchfwi.io.models import write_array
 from torchfwi.io.segy_writing import write_section
 from torchfwi.io.summary import write_summary
+from torchfwi.physics.source import Source
 from torchfwi.plots.migration import image_figure
 from torchfwi.plots.panels import save
 
 log = logging.getLogger(__name__)
 
 
-def migrate(config: DictConfig, folder: Path, *, stack: list[float], iterations: int) -> float:
+def migrate(
+    config: DictConfig,
+    folder: Path,
+    *,
+    stack: list[float],
+    iterations: int,
+    smoothing: float | None,
+) -> float:
     """Migrate the records in the starting model, in the last band. Returns the flatness."""
     began = time.perf_counter()
     start = inputs.load_start(config)
@@ -33,6 +42,7 @@ def migrate(config: DictConfig, folder: Path, *, stack: list[float], iterations:
     if not isinstance(stack, list) or len(stack) != 2:
         raise InputError(f"task.stack is [least,greatest] reflection angle, not {stack!r}.")
     angles, iterations = AngleBand.reflection(*stack), count("task.iterations", iterations, 0)
+    length = None if smoothing is None else non_negative("task.smoothing", smoothing)
     weights = inputs.load_weights(config)
     tolerance = build(config, "objective").tolerance
     bands, wavelet = shots.given_bands(config), inputs.load_wavelet(config)
@@ -40,9 +50,10 @@ def migrate(config: DictConfig, folder: Path, *, stack: list[float], iterations:
     band = (bands or shots.chosen_bands(records, wavelet, start))[-1]
     Spectrum(records).check(band)
 
-    model = GridModel(start.velocity, start.grid, bounds=(None, 1.05 * float(start.velocity.max())))
+    velocity = background(start.velocity, start.grid, Source(wavelet, band).quantile(0.5), length)
+    model = GridModel(velocity, start.grid, bounds=(None, 1.05 * float(velocity.max())))
     migrator = Migrator(
-        reflection_data(records, wavelet, model, band, weights, tolerance), start.velocity
+        reflection_data(records, wavelet, model, band, weights, tolerance), velocity
     )
     log.info("migrating %d shots", len(records))
     image = migrate_by_angle(migrator, angles)

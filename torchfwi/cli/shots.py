@@ -52,7 +52,9 @@ def load_records(config: DictConfig, grid: Grid) -> Records | None:
     try:
         records.survey.check_inside(grid)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(
+            f"{path}: {error} The keys are start.spacing, start.axes and start.origin."
+        ) from None
     log.info(
         "%s: %d shots, %.4g s at %.4g ms", path, len(records), records.end_time, 1e3 * records.dt
     )

@@ -57,6 +57,11 @@ class AngleBand:
         """Its least and greatest reflection angle."""
         return 90 - self.max_deflection / 2, 90 - self.min_deflection / 2
 
+    def wavenumbers(self, backscatter: float) -> tuple[float, float]:
+        """The least and greatest that it updates, given back-scatter's, ``2 omega / v``."""
+        low, high = (math.radians(a) / 2 for a in (self.min_deflection, self.max_deflection))
+        return backscatter * math.sin(low), backscatter * math.sin(high)
+
     def __str__(self) -> str:
         return f"deflection {self.min_deflection:.4g}-{self.max_deflection:.4g} deg"
 
@@ -70,8 +75,3 @@ def _check(convention: str, low: float, high: float, limit: float) -> None:
 
 
 ALL_ANGLES = AngleBand.deflection(0, 180)
-
-
-def cutoff_wavenumber(velocity: float, frequency: float, deflection: float) -> float:
-    """The model wavenumber, in rad/m, that scattering through ``deflection`` degrees updates."""
-    return 2 * (2 * math.pi * frequency) * math.sin(math.radians(deflection) / 2) / velocity

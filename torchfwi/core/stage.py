@@ -9,8 +9,6 @@ from torchfwi.core.angles import ALL_ANGLES, AngleBand
 from torchfwi.core.errors import InputError
 from torchfwi.core.frequencies import FrequencyBand
 
-NEAR_ANGLES = AngleBand.reflection(0, 20)
-
 
 @dataclass(frozen=True, kw_only=True)
 class Stage:
@@ -22,19 +20,22 @@ class Stage:
         misfit: Compares the traces, in place of the objective's own misfit.
         objective: Takes the place of the trainer's objective.
         stack: The angles of the image that the reflection objective demigrates.
+            The default is reflection angles up to 20 degrees.
     """
 
     band: FrequencyBand
     angles: AngleBand = ALL_ANGLES
     misfit: nn.Module | None = None
     objective: Any = None
-    stack: AngleBand = NEAR_ANGLES
+    stack: AngleBand | None = None
 
     def __post_init__(self) -> None:
-        for name, kind in (("band", FrequencyBand), ("angles", AngleBand), ("stack", AngleBand)):
-            if not isinstance(getattr(self, name), kind):
+        kinds = {"band": FrequencyBand, "angles": AngleBand, "stack": AngleBand}
+        for name, kind in kinds.items():
+            value = getattr(self, name)
+            if not isinstance(value, kind) and (name, value) != ("stack", None):
                 raise InputError(
-                    f"a stage's {name} must be a {kind.__name__}, not {getattr(self, name)!r}."
+                    f"a stage's {name} must be of type {kind.__name__}, not {value!r}."
                 )
         for frequency in getattr(self.misfit, "frequencies", ()):
             if not self.band.low < frequency < self.band.high:
@@ -47,7 +48,7 @@ class Stage:
         extras: dict[str, Any] = {}
         if self.objective is not None:
             extras["objective"] = str(self.objective)
-        if str(self.objective) == "reflection" or self.stack != NEAR_ANGLES:
+        if self.stack is not None:
             extras["stack"] = list(self.stack.reflections)
         if self.misfit is not None:
             extras["misfit_type"] = str(self.misfit)

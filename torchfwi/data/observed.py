@@ -35,6 +35,9 @@ class Observed:
         # Mutes are drawn on the records, which the band-pass delays.
         self._times = solver.times - solver.source.delay()
         self._fade = ramp(solver.times, solver.duration, solver.duration - 2 / band.high)
+        if records.start_time > 0:  # The band-pass needs time to settle on a late start.
+            settled = records.start_time + 3 / (band.high - band.low)
+            self._fade = self._fade * ramp(self._times, settled, settled + 2 / band.high)
         self._scale = 1.0
         gathers = (self.traces(shot) * self.weights(shot) for shot in range(len(records)))
         energies = torch.cat([gather.square().sum(1) for gather in gathers])

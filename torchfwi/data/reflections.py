@@ -25,7 +25,9 @@ ONSET = 0.1
 MUTE = (3.5, 5.5)
 # Reflections are left out beyond the first of these angles, and count fully within the second.
 WIDEST_ANGLES = (55.0, 42.0)
+# Traces fade in over this many cells from each end of a spread.
 TAPER_CELLS = 4
+# On the fit of the background to each trace, whose three shapes can be nearly alike.
 DAMPING = 1e-4
 
 
@@ -46,8 +48,8 @@ class Reflections:
     """The records without their direct and refracted arrivals, in the solver's units.
 
     What the background itself produces is subtracted, which removes the side lobes of the
-    direct wave. The background's first arrivals are then muted, since a wrong
-    background leaves a remainder there.
+    direct wave. The background's first arrivals are then muted, since a wrong background leaves
+    a remainder there.
 
     Attributes:
         traces: ``[receiver, time]`` for each shot, weighted.
@@ -67,8 +69,11 @@ class Reflections:
         )
         parts = list(map_shots(lambda i: self._separate(medium, i), data.shots, medium.device))
         self.traces, self._onsets = ([part[i] for part in parts] for i in range(2))
-        if not any(traces.any() for traces in self.traces):
-            raise InputError("the records end before any reflection arrives. Use longer records.")
+        if not any((self.traces[shot] * self.precritical(shot)).any() for shot in data.shots):
+            raise InputError(
+                "nothing is left of the records once their first arrivals are muted. "
+                "Imaging needs longer records, nearer offsets or a wider band."
+            )
 
     def _separate(self, medium: Tensor, shot: int) -> tuple[Tensor, Tensor]:
         solver = self._data.solver

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from torchfwi.core.angles import AngleBand, cutoff_wavenumber
+from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import count, positive
 from torchfwi.core.grid import PerAxis
 from torchfwi.core.separable import gaussian_smoothing
@@ -47,15 +47,14 @@ class GaussianFilter(AngleFilter):
         """The filtered ``[z, x]`` or ``[z, y, x]`` gradient, for ``frequency`` in Hz."""
         velocity, spacing = self.resolve(gradient, velocity)
         references, roots = split_by_velocity(velocity, self.velocities)
-        frequency = positive("frequency", frequency)
+        omega = 2 * math.pi * positive("frequency", frequency)
 
-        def low_pass(deflection: float) -> Tensor:
-            result = torch.zeros_like(gradient)
-            for reference, root in zip(references, roots, strict=True):
-                kappa = cutoff_wavenumber(reference, frequency, deflection)
-                length = math.sqrt(2) * self.width / kappa
-                result = result + root**2 * gaussian_smoothing(gradient, spacing, length)
-            return result
+        def smoothed(kappa: float) -> Tensor:
+            return gaussian_smoothing(gradient, spacing, math.sqrt(2) * self.width / kappa)
 
-        result = low_pass(band.max_deflection) if band.max_deflection < 180 else gradient.clone()
-        return result - low_pass(band.min_deflection) if band.min_deflection else result
+        result = torch.zeros_like(gradient)
+        for reference, root in zip(references, roots, strict=True):
+            low, high = band.wavenumbers(2 * omega / reference)
+            part = smoothed(high) if band.max_deflection < 180 else gradient
+            result = result + root**2 * (part - smoothed(low) if low else part)
+        return result

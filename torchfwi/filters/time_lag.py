@@ -10,7 +10,7 @@ from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError, count, positive
 from torchfwi.core.grid import PerAxis
 from torchfwi.filters.base import AngleFilter, Needs
-from torchfwi.filters.wavenumber import WavenumberFilter, band_edges
+from torchfwi.filters.wavenumber import WavenumberFilter
 
 # The lag axis resolves the smallest k_zeta to this share, unless that needs more lags.
 RESOLUTION = 0.05
@@ -82,7 +82,7 @@ class TimeLagFilter(AngleFilter):
 
         # What the finite lag axis smears beyond the physical k_zeta takes the nearest mask.
         k_zeta = [HEADROOM * most * index / lags for index in range(lags)]
-        edges = [band_edges(min(max(k, least), most), band) for k in k_zeta]
+        edges = [band.wavenumbers(min(max(k, least), most)) for k in k_zeta]
         mask = WavenumberFilter(
             gradient[0], spacing, edges[0][0] or edges[0][1], edges[-1][1], self.rolloff
         )

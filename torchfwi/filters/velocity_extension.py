@@ -10,7 +10,7 @@ from torchfwi.core.errors import count, positive
 from torchfwi.core.grid import PerAxis
 from torchfwi.filters.base import AngleFilter
 from torchfwi.filters.partition import split_by_velocity
-from torchfwi.filters.wavenumber import WavenumberFilter, band_edges
+from torchfwi.filters.wavenumber import WavenumberFilter
 
 
 class VelocityExtensionFilter(AngleFilter):
@@ -57,7 +57,7 @@ class VelocityExtensionFilter(AngleFilter):
         velocity, spacing = self.resolve(gradient, velocity)
         references, roots = split_by_velocity(velocity, self.velocities)
         omega = 2 * math.pi * positive("frequency", frequency)
-        edges = [band_edges(2 * omega / reference, band) for reference in references]
+        edges = [band.wavenumbers(2 * omega / reference) for reference in references]
         mask = WavenumberFilter(
             gradient, spacing, edges[-1][0] or edges[-1][1], edges[0][1], self.rolloff
         )

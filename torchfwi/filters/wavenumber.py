@@ -7,18 +7,11 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
-from torchfwi.core.angles import AngleBand
 from torchfwi.core.fourier import ramp
 from torchfwi.core.separable import apply_along_axes
 
 # A mask's kernel has died away this many periods of its ramp's width from its centre.
 KERNEL_REACH = 2.0
-
-
-def band_edges(backscatter: float, band: AngleBand) -> tuple[float, float]:
-    """The band's lowest and highest wavenumber, given that of back-scatter, ``2 omega / v``."""
-    low, high = (math.sin(math.radians(a) / 2) for a in (band.min_deflection, band.max_deflection))
-    return backscatter * low, backscatter * high
 
 
 class WavenumberFilter:

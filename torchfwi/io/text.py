@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,8 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Typographic minus signs and spaces, and stray marks.
-_PLAIN = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""})
+# Typographic minus signs, and stray marks.
+_PLAIN = str.maketrans({"\u2212": "-", "\ufeff": "", "\x1a": ""})
 _EXPONENT = str.maketrans("dD", "ee")  # As Fortran writes it.
 _NUMBER = re.compile(r"[-+]?([.,]?\d[\d.,]*([ed][-+]?\d+)?|nan|inf(inity)?)", re.I | re.A)
 _THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d?\d?(\{mark}\d\d\d)+(?!\d)") for mark in ".,"}
@@ -58,15 +59,18 @@ def read_table(path: Path, decimal: str | None = None) -> Table:
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is '.' or ',', not {decimal!r}.")
-    lines = decode(path).translate(_PLAIN).splitlines()
+    lines = unicodedata.normalize("NFKC", decode(path)).translate(_PLAIN).splitlines()
     filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;|"')]
     content = [(n, bare) for n, line in filled if (bare := line.split("#")[0].strip(" "))]
     content = [(n, line) for n, line in content if line.strip(' \t,;|"')]
     delimiter = _delimiter(path, [line for _, line in content[-200:]], decimal)
     rows = [(n, _fields(line, delimiter)) for n, line in content]
-    first = next((i for i, (_, row) in enumerate(rows) if _is_data(row, rows[-1][1])), None)
+    first = next((i for i, (_, row) in enumerate(rows) if row and all(_numeric(row))), None)
     if first is None:
-        raise InputError(f"{path} holds no rows of numbers. Check the path.")
+        raise InputError(f"{path} holds no rows of numbers alone. Remove any words or units.")
+    # A damaged first row is data too, so that it is reported and not dropped.
+    while first and len(row := rows[first - 1][1]) == len(rows[first][1]) and any(_numeric(row)):
+        first -= 1
     above = [line for n, line in filled if n < rows[first][0]]
     rows = rows[first:]
     for number, row in rows:
@@ -124,10 +128,8 @@ def _fields(line: str, delimiter: str | None) -> list[str]:
     return fields
 
 
-def _is_data(row: list[str], last: list[str]) -> bool:
-    """A damaged first row counts as data, so that it is reported and not dropped."""
-    numeric = [bool(_NUMBER.fullmatch(field)) for field in row]
-    return any(numeric) and (all(numeric) or (len(row) == len(last) and numeric[0]))
+def _numeric(row: list[str]) -> list[bool]:
+    return [bool(_NUMBER.fullmatch(field)) for field in row]
 
 
 def _decimal_mark(path: Path, fields: list[str]) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
+from torchfwi.core.angles import ALL_ANGLES
 from torchfwi.core.errors import InputError
 from torchfwi.core.history import Iteration
 from torchfwi.core.model import GridModel
@@ -97,7 +98,7 @@ class Trainer:
             done = self.history[-1] if self.history else None
             iteration = Iteration(
                 number=len(self.history) + 1,
-                stage=stage,
+                stage=stage if self._filter is not None else replace(stage, angles=ALL_ANGLES),
                 misfit_before=before.misfit,
                 misfit=descent.current.misfit,
                 step=step,

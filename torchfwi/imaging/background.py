@@ -1,0 +1,31 @@
+"""A model that is smooth enough to migrate in."""
+
+import logging
+
+from torch import Tensor
+
+from torchfwi.core.grid import Grid
+from torchfwi.core.separable import gaussian_smoothing
+
+log = logging.getLogger(__name__)
+
+# Smoothing over this share of a wavelength leaves a few percent of a reflection.
+WAVELENGTHS = 0.2
+# A model holds reflectors if that smoothing moves this share of its nodes by this much.
+ROUGH_NODES, ROUGHNESS = 0.2, 0.003
+
+
+def background(velocity: Tensor, grid: Grid, frequency: float, length: float | None) -> Tensor:
+    """The model with its slowness smoothed over ``length`` metres.
+
+    Reflections that the background itself produces are missing from an image. With no
+    ``length``, a model that would reflect at ``frequency`` is smoothed until it does not.
+    """
+    if length == 0:
+        return velocity
+    deviation = length or WAVELENGTHS * float(velocity.mean()) / frequency
+    smooth = 1 / gaussian_smoothing(1 / velocity, grid.spacing, deviation)
+    if length is None and ((smooth / velocity - 1).abs() > ROUGHNESS).float().mean() < ROUGH_NODES:
+        return velocity
+    log.info("migrating in the model smoothed over %.0f m", deviation)
+    return smooth
