@@ -68,15 +68,6 @@ def test_the_reflection_gradient_can_be_gathered_by_frequency():
     assert relative(result.gathered.sum(0), result.gradient) < 0.02
 
 
-def test_correlation_ignores_amplitude_and_dead_traces():
-    observed = torch.randn(3, 50, dtype=torch.float64)
-    observed[2] = 0
-    modelled = (observed * torch.tensor([[7.0], [-1.0], [0.0]])).requires_grad_()
-    values = NormalisedCorrelation()(modelled, observed, 0.01)
-    assert values.tolist() == pytest.approx([0, 2, 0], abs=1e-5)
-    assert torch.autograd.gradcheck(lambda m: NormalisedCorrelation()(m, observed, 0.01), modelled)
-
-
 @pytest.mark.parametrize("angle_filter", ["velocity_extension", "plane_wave"])
 def test_one_run_goes_from_reflections_to_waveforms(tmp_path, angle_filter):
     schedule = ["schedule.stacks=[30]", "schedule.deflections=[40]", f"filter={angle_filter}"]

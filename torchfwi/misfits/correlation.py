@@ -1,23 +1,19 @@
 """The normalised correlation at zero lag."""
 
-import torch
 from torch import Tensor, nn
 
-# A modelled trace this much weaker than the observed one no longer counts as a match.
-FAINT = 1e-3
+from torchfwi.misfits.traces import FAINT, normalised
 
 
 class NormalisedCorrelation(nn.Module):
     """``1 - <modelled, observed> / (|modelled| |observed|)`` for each trace.
 
-    It compares shapes and ignores each trace's amplitude. A dead observed trace gives zero.
+    It compares shapes and ignores each trace's amplitude. Unlike Deepwave's, it gives zero for
+    a dead observed trace, and a bounded gradient for a faint modelled one.
     """
 
     def forward(self, modelled: Tensor, observed: Tensor, dt: float) -> Tensor:
         """``[receiver, time]`` twice, ``dt`` seconds apart, to ``[receiver]``."""
-        size = observed.norm(dim=-1, keepdim=True)
-        live = size > torch.finfo(size.dtype).eps * size.max()
-        size = torch.where(live, size, 1)
-        modelled, observed = modelled / size, observed / size
+        modelled, observed, live = normalised(modelled, observed)
         own = (modelled.square().sum(-1) + FAINT**2).sqrt()
-        return (1 - (modelled * observed).sum(-1) / own) * live[..., 0]
+        return (1 - (modelled * observed).sum(-1) / own) * live

@@ -1,0 +1,2 @@
+_target_: torchfwi.misfits.first_arrival.FirstArrival
+threshold: 0.02

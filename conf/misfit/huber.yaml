@@ -1,0 +1,2 @@
+_target_: torchfwi.misfits.huber.Huber
+threshold: 1.0

@@ -1,0 +1,2 @@
+_target_: torchfwi.misfits.matching_filter.MatchingFilter
+water_level: 0.01

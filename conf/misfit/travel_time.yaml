@@ -1,0 +1,1 @@
+_target_: torchfwi.misfits.travel_time.TravelTime
