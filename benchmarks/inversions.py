@@ -11,6 +11,7 @@ from common import IMAGES, RUNS, correlation, public_data, run
 from torchfwi import Grid
 from torchfwi.core.image import Image
 from torchfwi.core.separable import gaussian_smoothing
+from torchfwi.imaging.gathers import flatness
 from torchfwi.plots import panels
 from torchfwi.plots.migration import draw_gathers
 
@@ -96,17 +97,21 @@ def gas_cloud() -> None:
 
 
 def gas_cloud_scores() -> None:
-    """Score the runs that `gas_cloud` left, and migrate in the start and in each result."""
+    """Score the runs that `gas_cloud` left, and migrate in the start, each result and the truth."""
     grid, figure = Grid((121, 321), 20.0), panels.new_figure(11, 9)
-    starts = {"Start": []} | {
-        title: [f"start.path='{RUNS / name / 'model.npy'}'"] for title, name in GAS_CLOUD.items()
-    }
-    for axes, (title, start) in zip(figure.subplots(3), starts.items(), strict=True):
-        summary = run("gas_cloud_gathers", "experiment=gas_cloud", "task=migrate", *start)
-        arrays = (load("gas_cloud_gathers", part) for part in ("image", "gathers"))
-        draw_gathers(axes, Image(*arrays, summary["angles"], summary["flatness"]), grid, title)
+    first = RUNS / GAS_CLOUD["Reflection FWI"]
+    files = {title: RUNS / name / "model.npy" for title, name in GAS_CLOUD.items()}
+    files = {"Start": first / "start.npy", **files, "Truth": first / "truth.npy"}
+    for axes, (title, file) in zip(figure.subplots(4), files.items(), strict=True):
+        name = "gas_cloud_gathers"
+        summary = run(name, "experiment=gas_cloud", "task=migrate", f"start.path='{file}'")
+        stack, gathers = load(name, "image"), load(name, "gathers")
+        draw_gathers(
+            axes, Image(stack, gathers, summary["angles"], summary["flatness"]), grid, title
+        )
         axes.label_outer()
-        print(f"{title}: flatness {summary['flatness']:.3f}")
+        below = flatness(gathers[:, 65:, 120:201])  # Below 1.3 km, from x = 2.4 to 4 km.
+        print(f"{title}: flatness {summary['flatness']:.3f}, and {below:.3f} under the lens")
     for title, name in GAS_CLOUD.items():
         update, true = (
             gaussian_smoothing(load(name, part) - load(name, "start"), grid.spacing, 120.0)

@@ -114,6 +114,7 @@ def test_flatness_ignores_amplitude_but_not_moveout():
 
 def test_only_a_model_that_reflects_is_smoothed_before_migration():
     trend, rough = models.gradient(GRID, 1500, 0.6), models.reflectors(GRID, 1500, 0.6, DEPTHS, 0.1)
+    assert relative(background(trend, GRID, 8.0, 100.0), trend) < 1e-5
     assert background(trend, GRID, 8.0, None) is trend and background(rough, GRID, 8.0, 0) is rough
     assert (background(rough, GRID, 8.0, None) - trend)[10:-10].norm() < 0.5 * (
         rough - trend

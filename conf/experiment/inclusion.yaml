@@ -32,7 +32,7 @@ weights:
   offset_power: 0.0 # The near traces hold the reflection from the inclusion's top.
 
 bands: [[4.0, 6.5], [4.0, 10.0]]
-deflections: [12, 30, 60, 180]
+deflections: [14, 30, 60, 180]
 iterations:
-  per_angle: 12
-  per_band: 14
+  per_angle: 10
+  per_band: 20

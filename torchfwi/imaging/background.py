@@ -24,7 +24,11 @@ def background(velocity: Tensor, grid: Grid, frequency: float, length: float | N
     if length == 0:
         return velocity
     deviation = length or WAVELENGTHS * float(velocity.mean()) / frequency
-    smooth = 1 / gaussian_smoothing(1 / velocity, grid.spacing, deviation)
+    # Smoothing would bend a trend in depth at the surface, where every wave passes.
+    depth = (grid.depths() - grid.depths().mean()).to(velocity)
+    slope = (depth * velocity).mean() / depth.square().mean()
+    trend = (velocity.mean() + slope * depth).clamp(min=velocity.min() / 2)
+    smooth = trend / gaussian_smoothing(trend / velocity, grid.spacing, deviation)
     if length is None and ((smooth / velocity - 1).abs() > ROUGHNESS).float().mean() < ROUGH_NODES:
         return velocity
     log.info("migrating in the model smoothed over %.0f m", deviation)
