@@ -53,6 +53,11 @@ class Wavelet:
         values = self.samples.to(torch.complex128) @ analysis(self.times, frequencies) * self.dt
         return values * (frequencies <= 0.5 / self.dt)
 
+    def time_of(self, share: float) -> float:
+        """When this share of its energy has been fired."""
+        energy = self.samples.square().cumsum(0)
+        return float(self.times[(energy >= share * energy[-1]).nonzero()[0]])
+
     def normalised(self) -> "Wavelet":
         """The same shape with a peak of 1."""
         return Wavelet(self.samples / self.samples.abs().max(), self.dt, self.start_time)

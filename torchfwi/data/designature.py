@@ -45,8 +45,7 @@ class Designature(FrequencyBand):
         return fade[:, None] * super().matrix(times, new_times)
 
     def lookahead(self) -> float:
-        energy = self.wavelet.samples.square().cumsum(0)
-        return max(0.0, float(self.wavelet.times[(energy >= 0.95 * energy[-1]).nonzero()[0]]))
+        return max(0.0, self.wavelet.time_of(0.95))
 
     def ringing(self) -> float:
         return len(self.wavelet.samples) * self.wavelet.dt + 4 * PEAK_TIME / (self.high - self.low)

@@ -35,9 +35,10 @@ class Observed:
         # Mutes are drawn on the records, which the band-pass delays.
         self._times = solver.times - solver.source.delay()
         self._fade = ramp(solver.times, solver.duration, solver.duration - 2 / band.high)
-        if records.start_time > 0:  # The band-pass needs time to settle on a late start.
-            settled = records.start_time + 3 / (band.high - band.low)
-            self._fade = self._fade * ramp(self._times, settled, settled + 2 / band.high)
+        # Records that start late may have missed part of a wave within this distance, and the
+        # band-pass would ring with the difference.
+        late = records.start_time - solver.source.wavelet.time_of(1e-3)
+        self._missed = solver.fastest * late if records.start_time > 0 else -math.inf
         self._scale = 1.0
         gathers = (self.traces(shot) * self.weights(shot) for shot in range(len(records)))
         energies = torch.cat([gather.square().sum(1) for gather in gathers])
@@ -45,7 +46,7 @@ class Observed:
         if not self.live:
             raise InputError(
                 f"no trace is left to compare in the band {band}. Widen the offset range or the "
-                f"mutes. Traces within {self._near[0]:.0f} m of their source do not count."
+                f"mutes. Traces within {max(self._near[0], self._missed):.0f} m of their source do not count."
             )
         self._scale = math.sqrt(self.live / float(energies.sum()))
 
@@ -63,6 +64,7 @@ class Observed:
         """
         survey = self._records.survey
         distances, counted = survey.distances(shot), self._records[shot].any(1).cpu()
+        counted = counted & (distances > self._missed)
         if not near_field:
             counted = counted * ramp(distances, *self._near)
         weigh = self._weights if muted else replace(self._weights, top_mute=None, bottom_mute=None)

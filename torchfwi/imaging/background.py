@@ -11,8 +11,8 @@ log = logging.getLogger(__name__)
 
 # Smoothing over this share of a wavelength leaves a few percent of a reflection.
 WAVELENGTHS = 0.2
-# A model holds reflectors if that smoothing moves this share of its nodes by this much.
-ROUGH_NODES, ROUGHNESS = 0.2, 0.003
+# A model holds reflectors if that smoothing changes it by this share, in the RMS.
+ROUGHNESS = 0.002
 
 
 def background(velocity: Tensor, grid: Grid, frequency: float, length: float | None) -> Tensor:
@@ -29,7 +29,7 @@ def background(velocity: Tensor, grid: Grid, frequency: float, length: float | N
     slope = (depth * velocity).mean() / depth.square().mean()
     trend = (velocity.mean() + slope * depth).clamp(min=velocity.min() / 2)
     smooth = trend / gaussian_smoothing(trend / velocity, grid.spacing, deviation)
-    if length is None and ((smooth / velocity - 1).abs() > ROUGHNESS).float().mean() < ROUGH_NODES:
+    if length is None and (smooth / velocity - 1).square().mean().sqrt() < ROUGHNESS:
         return velocity
     log.info("migrating in the model smoothed over %.0f m", deviation)
     return smooth
