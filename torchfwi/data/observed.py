@@ -44,9 +44,10 @@ class Observed:
         energies = torch.cat([gather.square().sum(1) for gather in gathers])
         self.live = int(energies.count_nonzero())
         if not self.live:
+            nearest = max(self._near[0], self._missed)
             raise InputError(
                 f"no trace is left to compare in the band {band}. Widen the offset range or the "
-                f"mutes. Traces within {max(self._near[0], self._missed):.0f} m of their source do not count."
+                f"mutes. Traces within {nearest:.0f} m of their source do not count."
             )
         self._scale = math.sqrt(self.live / float(energies.sum()))
 
