@@ -143,6 +143,8 @@ def test_bad_input_with_files_stops_at_once(survey, refused, override, cause):
         ("bands=[[1,3]]", "no energy in the band 1-3 Hz"),
         ("acquisition.source_depth=5000", "outside the model"),
         ("truth.builtin.velocity=-3", "above zero"),
+        ("schedule=frequencies", "schedule.frequencies is not set"),
+        ("~acquisition.shots", "acquisition.shots is not set"),
         ("iterations.per_angle=ten", "whole number"),
     ],
 )

@@ -88,6 +88,12 @@ def build(config: DictConfig, key: str, *, partial: bool = False, **extra: Any) 
         for name in map(str, node):
             if not name.startswith("_") and name not in parameters:
                 raise InputError(unknown_key(f"{key}.{name}", [f"{key}.{p}" for p in parameters]))
+    for name, parameter in parameters.items():
+        variadic = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+        required = parameter.default is parameter.empty and not variadic
+        given = name in node or name in extra or (partial and name in ("config", "folder"))
+        if required and not given:
+            raise InputError(f"{key}.{name} is not set. Add {key}.{name}=... to the command.")
     try:
         make = instantiate(node, _partial_=True, _convert_="all")
         if partial:
