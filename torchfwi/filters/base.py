@@ -1,13 +1,14 @@
 """What every angle filter shares."""
 
 import copy
+import math
 from enum import Enum
 from typing import ClassVar, Self
 
 import torch
 from torch import Tensor, nn
 
-from torchfwi.core.errors import InputError
+from torchfwi.core.errors import InputError, positive
 from torchfwi.core.grid import PerAxis, spacings
 from torchfwi.core.model import check_velocity
 
@@ -18,6 +19,11 @@ class Needs(Enum):
     GRADIENT = "the gradient, stacked over shots and frequencies"
     FREQUENCIES = "one gradient for each frequency"
     WAVEFIELDS = "the spectra of each shot's two wavefields"
+
+
+def angular(frequency: float) -> float:
+    """Radians per second, from a frequency in Hz that must be positive."""
+    return 2 * math.pi * positive("frequency", frequency)
 
 
 class AngleFilter(nn.Module):

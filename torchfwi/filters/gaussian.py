@@ -9,7 +9,7 @@ from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import count, positive
 from torchfwi.core.grid import PerAxis
 from torchfwi.core.separable import gaussian_smoothing
-from torchfwi.filters.base import AngleFilter
+from torchfwi.filters.base import AngleFilter, angular
 from torchfwi.filters.partition import split_by_velocity
 
 
@@ -47,7 +47,7 @@ class GaussianFilter(AngleFilter):
         """The filtered ``[z, x]`` or ``[z, y, x]`` gradient, for ``frequency`` in Hz."""
         velocity, spacing = self.resolve(gradient, velocity)
         references, roots = split_by_velocity(velocity, self.velocities)
-        omega = 2 * math.pi * positive("frequency", frequency)
+        omega = angular(frequency)
 
         def smoothed(kappa: float) -> Tensor:
             return gaussian_smoothing(gradient, spacing, math.sqrt(2) * self.width / kappa)

@@ -9,7 +9,7 @@ from torch import Tensor
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError, count, positive
 from torchfwi.core.grid import PerAxis
-from torchfwi.filters.base import AngleFilter, Needs
+from torchfwi.filters.base import AngleFilter, Needs, angular
 from torchfwi.filters.directions import DEFLECTIONS, correlate_by_angle, cosine_series
 from torchfwi.filters.slant_stack import SlantStack, even_directions
 
@@ -83,7 +83,7 @@ class PlaneWaveFilter(AngleFilter):
                 f"if there are several frequencies; not {source.dtype} {tuple(source.shape)} and "
                 f"{adjoint.dtype} {tuple(adjoint.shape)} for {frequencies.numel()} frequencies."
             )
-        omega = [2 * math.pi * positive("frequency", value) for value in frequencies.tolist()]
+        omega = [angular(value) for value in frequencies.tolist()]
         velocity, spacing = self.resolve(source[0].real, velocity)
         if band.is_full:
             return (source * adjoint.conj()).real.sum(0)

@@ -9,7 +9,7 @@ from torch import Tensor
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError, count, positive
 from torchfwi.core.grid import PerAxis
-from torchfwi.filters.base import AngleFilter, Needs
+from torchfwi.filters.base import AngleFilter, Needs, angular
 from torchfwi.filters.wavenumber import WavenumberFilter
 
 # The lag axis resolves the smallest k_zeta to this share, unless that needs more lags.
@@ -74,7 +74,7 @@ class TimeLagFilter(AngleFilter):
                 f"there are {frequencies.numel()} frequencies for a gradient of shape "
                 f"{tuple(gradient.shape)}. Give one gradient for each, along the first axis."
             )
-        omega = [2 * math.pi * positive("frequency", value) for value in frequencies.tolist()]
+        omega = [angular(value) for value in frequencies.tolist()]
         velocity, spacing = self.resolve(gradient[0], velocity)
         least, most = 2 * min(omega) / float(velocity.max()), 2 * max(omega) / float(velocity.min())
         lags = self.lags or min(MOST_LAGS, math.ceil(HEADROOM * most / (RESOLUTION * least)))

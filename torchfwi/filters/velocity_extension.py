@@ -1,14 +1,12 @@
 """Kazei & Tessmer's extension in velocity."""
 
-import math
-
 import torch
 from torch import Tensor
 
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import count, positive
 from torchfwi.core.grid import PerAxis
-from torchfwi.filters.base import AngleFilter
+from torchfwi.filters.base import AngleFilter, angular
 from torchfwi.filters.partition import split_by_velocity
 from torchfwi.filters.wavenumber import WavenumberFilter
 
@@ -56,7 +54,7 @@ class VelocityExtensionFilter(AngleFilter):
         """The filtered ``[z, x]`` or ``[z, y, x]`` gradient, for ``frequency`` in Hz."""
         velocity, spacing = self.resolve(gradient, velocity)
         references, roots = split_by_velocity(velocity, self.velocities)
-        omega = 2 * math.pi * positive("frequency", frequency)
+        omega = angular(frequency)
         edges = [band.wavenumbers(2 * omega / reference) for reference in references]
         mask = WavenumberFilter(
             gradient, spacing, edges[-1][0] or edges[-1][1], edges[0][1], self.rolloff

@@ -74,10 +74,11 @@ class Trainer:
             self._filter.check_dimensions(self.model.grid.ndim)
         if not isinstance(self.schedule.value, Stage):
             raise InputError("the schedule must give stages: use StageScheduler(band=...).")
-        for stage in self.schedule.remaining():
+        planned = self.schedule.remaining()
+        for stage in planned:
             (stage.objective or self._objective).check(self.model)
         spectrum = Spectrum(self._records)
-        for band in dict.fromkeys(stage.band for stage in self.schedule.remaining()):
+        for band in dict.fromkeys(stage.band for stage in planned):
             spectrum.check(band)
             Source(self._wavelet, band)
 
