@@ -85,7 +85,7 @@ def in_an_iteration() -> None:
             return precondition(plain)
         return precondition(problem.evaluate(model.velocity, precondition.selection))
 
-    for limit in (10, 30, 60, 180):
+    for limit in (10, 30, 60, 120, 180):
         work = {"gradient": partial(problem.evaluate, model.velocity)}
         gathered = [
             TimeLagFilter(20.0),
