@@ -10,6 +10,7 @@ defaults:
   - acquisition: fixed_spread
   - model: grid
   - recipe: none
+  - environment: none
   - experiment: inclusion
 
 resume: null # A run's folder, to continue that run in it.
@@ -20,9 +21,15 @@ memory_gb: null # For each rank's simulations. null is three quarters of its sha
 batch:
   shots: null # Drawn at random for each iteration. null is all.
   seed: 0
+reciprocity: null # true sends the waves from the receivers. null does so if that saves a fifth of the work.
+validation:
+  shots: null # Shots to leave out and only score: a share such as 0.1, or their numbers such as [3, 9].
 
 data: # null leaves each to the files.
-  path: null # SEG-Y, SU or .npy: a file, a folder or a glob. null models records in the truth.
+  # SEG-Y, SU or .npy: a file, a folder, a glob, or a list with one for each component.
+  path: null # null models records in the truth.
+  components: null # pressure, vz or vx: one name, or one for each path. null uses the trace codes.
+  source: null # explosive, which is the default, force_z or force_x. A force needs physics=elastic.
   dt: null # Seconds between samples.
   start_time: null # Time of the first sample.
   samples: null # In each trace.
@@ -88,6 +95,9 @@ start:
   epsilon: null # For physics=vti. null is 0.
   eta: null # In its place.
   delta: null # Likewise.
+  shear_velocity: null # m/s, or mudrock, which is the default for physics=elastic. Water gets 0.
+  q: null # The quality factor of the rock, or estimate to find one from the records. null is no loss.
+  q_frequency: null # Hz at which the velocities hold, if there is a Q. null is the wavelet's peak.
   horizontal: false # The velocity is the horizontal one.
 
 truth: # Only makes synthetic records and scores the result.
@@ -106,9 +116,11 @@ truth: # Only makes synthetic records and scores the result.
   epsilon: null
   eta: null
   delta: null
+  shear_velocity: null
+  q: null
   horizontal: false
 
-physics: scalar # variable_density, or vti.
+physics: scalar # The wave equation: scalar, variable_density, vti or elastic.
 free_surface: false # The model's top reflects waves. Otherwise it absorbs them.
 
 bounds: # m/s. null is 0.75 times the start's slowest, and 1.25 times its fastest.
@@ -131,8 +143,14 @@ parameters: # A group for each field that the physics has.
     {form: null, fixed: false, min: null, max: null, scale: 1.0, filter: null, deflections: null, iterations: null}
   delta:
     {form: null, fixed: true, min: null, max: null, scale: 1.0, filter: null, deflections: null, iterations: null}
+  shear_velocity: # As shear_factor (over the mudrock line), or shear_ratio (Vs / Vp), or itself.
+    {form: null, fixed: false, min: null, max: null, scale: 1.0, filter: null, deflections: null, iterations: null}
 
 bands: null # [[low, high], ...] in Hz. null chooses them from the records.
+conditioning:
+  low_cut: null # Hz. The chosen bands take all below this for noise. null finds it, and 0 cuts nothing.
+  top: null # The chosen bands end at this multiple of the records' peak frequency. null sets no limit.
+  turn_down: false # Give noisy and spiky traces less weight, and list them in bad_traces.csv.
 deflections: [30, 60, 180] # The angle opens to each of these, in degrees, in the first band.
 iterations:
   per_angle: 6
@@ -140,6 +158,7 @@ iterations:
 
 weights: # On observed and modelled traces alike.
   offset_power: 0.5
+  time_power: 0.0 # Samples are multiplied by their time to this power.
   min_offset: 0.0
   max_offset: null
   top_mute: {time: null, velocity: null, taper: 0.2} # Ends at time + offset / velocity.

@@ -44,7 +44,7 @@ def public_data():
 @pytest.fixture
 def refused(tmp_path, monkeypatch):
     """The message of a run that must stop before any wave is propagated."""
-    for name in ("scalar", "acoustic", "acoustic_vti"):
+    for name in ("scalar", "acoustic", "acoustic_vti", "viscoacoustic", "elastic"):
         monkeypatch.setattr(deepwave, name, lambda *_, **__: pytest.fail("a wave was propagated"))
 
     def message(*arguments):

@@ -17,10 +17,11 @@ from torchfwi.core.grid import Grid, per_axis, spacings
 from torchfwi.core.memory import check_fits
 from torchfwi.core.model import free_nodes
 from torchfwi.core.separable import apply_along_axes, linear_interpolation
-from torchfwi.core.water import detected_sea_floor, picked_sea_floor
+from torchfwi.core.water import WATER, detected_sea_floor, picked_sea_floor, water_nodes
 from torchfwi.io.files import existing
 from torchfwi.io.models import ModelFile, read_model
 from torchfwi.io.text import read_table
+from torchfwi.physics.attenuation import WATER_Q
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,11 @@ class Earth:
     grid: Grid
     fixed_depth: float | Tensor | None = None
     others: Fields = field(default_factory=dict)
+
+    def with_q(self, q: float) -> "Earth":
+        """With this Q in all of its rock."""
+        known = self.others["q"]
+        return replace(self, others=self.others | {"q": known.masked_fill(known < WATER_Q, q)})
 
     def on(self, grid: Grid) -> Fields:
         """All fields at another grid's nodes, which this one must cover."""
@@ -92,6 +98,15 @@ def read_file(config: DictConfig, name: str) -> ModelFile:
 def load_model(config: DictConfig, name: str) -> Earth | None:
     """The ``start`` or ``truth`` model, or None if the config gives none."""
     section = plain(config, name)
+    if name == "start" and plain(config, "environment.name") == "marine":
+        section["marine"] = True
+        if section["fixed_depth"] is None and section["sea_floor"] is None:
+            if section["linear"] is not None:
+                raise InputError(
+                    "a marine start needs its water. Set start.fixed_depth or .sea_floor."
+                )
+            log.info("no water depth is given, so start.sea_floor=detect")
+            section["sea_floor"] = "detect"
     if section["path"] is not None and section.get("linear") is not None:
         raise InputError("start.path and start.linear are both set. Keep one.")
     if section["path"] is not None:
@@ -169,6 +184,10 @@ def _with_water(earth: Earth, section: dict[str, Any]) -> Earth:
     floor, velocity = _fixed_depth(earth.velocity, earth.grid, section), earth.velocity
     if isinstance(floor, Tensor):
         log.info("the sea floor lies %.0f to %.0f m deep", *floor.aminmax())
+    if section.get("marine") and section["water_velocity"] is None:
+        section = section | {
+            "water_velocity": _missing_water(velocity, ~free_nodes(earth.grid, floor))
+        }
     if section.get("water_velocity") is not None:
         if floor is None:
             raise InputError("start.water_velocity needs start.sea_floor or start.fixed_depth.")
@@ -177,6 +196,16 @@ def _with_water(earth: Earth, section: dict[str, Any]) -> Earth:
             water, positive("water_velocity", section["water_velocity"])
         )
     return Earth(velocity, earth.grid, floor)
+
+
+def _missing_water(velocity: Tensor, fixed: Tensor) -> float | None:
+    """The velocity for the fixed nodes, if the start was smoothed through the sea floor."""
+    if not fixed.any() or (water_nodes(velocity, fixed) >= fixed).all():
+        return None
+    top = float(velocity[0].median())
+    speed = top if WATER[0] <= top <= WATER[1] else 1500.0
+    log.info("the start has rock above the sea floor, so start.water_velocity=%.0f", speed)
+    return speed
 
 
 def load_start(config: DictConfig) -> Earth:

@@ -1,4 +1,4 @@
-"""The density and anisotropy that a config gives beside a velocity."""
+"""The fields that a config gives beside a velocity."""
 
 import logging
 from typing import Any
@@ -9,17 +9,25 @@ from torch import Tensor
 
 from torchfwi.cli.config import build, plain
 from torchfwi.core.errors import InputError, finite, flag, one_of
-from torchfwi.core.fields import PHYSICS, Fields, check_fields
-from torchfwi.core.forms import FORMS, gardner, to_fields
+from torchfwi.core.fields import FIELDS, PHYSICS, Fields, check_fields, keys_of, physics_of
+from torchfwi.core.forms import FORMS, to_fields
 from torchfwi.core.grid import Grid
+from torchfwi.core.model import described
 from torchfwi.io.models import read_field
+from torchfwi.io.units import UNITS
 
 log = logging.getLogger(__name__)
 
 # The keys under ``start`` and ``truth``. Each is the name of a form.
-KEYS = ("density", "impedance", "epsilon", "eta", "delta")
-# No rock is denser in g/cm3, or as light in kg/m3.
-DENSEST = 25.0
+KEYS = tuple(key for field in FIELDS if field != "velocity" for key in keys_of(field))
+# ``start.q=estimate`` begins as this, until the records have been read.
+ESTIMATE, UNTIL_ESTIMATED = "estimate", 100.0
+
+
+def is_ignored(config: DictConfig, field: str) -> bool:
+    """An environment's command may be tried with simpler physics, and keep its other keys."""
+    chosen = PHYSICS[one_of("physics", plain(config, "physics"), PHYSICS)]
+    return plain(config, "environment") is not None and not chosen.reads({field} - {"q"})
 
 
 def given_forms(config: DictConfig, name: str) -> dict[str, str]:
@@ -28,34 +36,44 @@ def given_forms(config: DictConfig, name: str) -> dict[str, str]:
     horizontal = flag(f"{name}.horizontal", section["horizontal"])
     forms = {"velocity": "horizontal_velocity" if horizontal else "velocity"}
     for key in KEYS:
-        if section[key] is not None and forms.setdefault(FORMS[key].field, key) != key:
+        if name == "start" and is_ignored(config, FORMS[key].field):
+            continue
+        if section.get(key) is not None and forms.setdefault(FORMS[key].field, key) != key:
             raise InputError(f"{name}.{forms[FORMS[key].field]} and {name}.{key} are both set.")
     return forms
 
 
 def physics(config: DictConfig) -> str:
-    """The config's, if it reads all that the start gives."""
-    chosen = one_of("physics", plain(config, "physics"), PHYSICS)
-    for field, form in given_forms(config, "start").items():
-        needed = "variable_density" if field == "density" else "vti"
-        if form != "velocity" and chosen not in (needed, "vti"):
-            key = form.removesuffix("_velocity")
+    """The config's, with attenuation if the start has a Q. It must read all of the start."""
+    chosen = PHYSICS[one_of("physics", plain(config, "physics"), PHYSICS)]
+    forms = given_forms(config, "start")
+    for form in forms.values():
+        needed = {FORMS[form].field, *FORMS[form].needs} - {"q"}
+        if not chosen.reads(needed):
             raise InputError(
-                f"start.{key} is set, but physics={chosen} has no use for it. "
-                f"Set physics={needed}, or unset it."
+                f"start.{form.removesuffix('_velocity') if form not in KEYS else form} is set, but "
+                f"physics={chosen.name} has no use for it. "
+                f"Set physics={physics_of(needed).name}, or unset it."
             )
-    return chosen
+    return physics_of([*chosen.fields, *forms]).name
 
 
-def follows_gardner(config: DictConfig, name: str) -> bool:
-    """Whether the density comes from the velocity. A truth without one does as the start does."""
-    if "density" in given_forms(config, name):
-        return plain(config, f"{name}.density") == "gardner"
-    return (
-        follows_gardner(config, "start")
-        if name == "truth"
-        else physics(config) == "variable_density"
-    )
+def relation(config: DictConfig, name: str, field: str) -> str | None:
+    """How a field follows from the velocity. A truth that lacks it does as the start does."""
+    known = FIELDS[field].relation
+    if field in given_forms(config, name):
+        follows = known and plain(config, name).get(field) == known.name
+    elif name == "truth":
+        return relation(config, "start", field)
+    else:
+        follows = field in PHYSICS[physics(config)].fields
+    return known.name if known and follows else None
+
+
+def names_file(key: str, value: object) -> bool:
+    """Whether the value of one of `KEYS` is a path."""
+    known = FIELDS[FORMS[key].field].relation
+    return isinstance(value, str) and value not in (known and known.name, key == "q" and ESTIMATE)
 
 
 def load_fields(
@@ -63,22 +81,43 @@ def load_fields(
 ) -> Fields:
     """All the fields of ``start`` or ``truth``, with those of ``fallback`` where it gives none."""
     forms = given_forms(config, name)
-    values = {forms["velocity"]: velocity}
-    for field, key in forms.items():
-        if field != "velocity" and not (field == "density" and follows_gardner(config, name)):
-            values[key] = _load(config, name, key, grid)
-    anisotropic = physics(config) == "vti" or values.keys() - {"velocity", "density", "impedance"}
-    zeros = dict.fromkeys(PHYSICS["vti"] if anisotropic else (), torch.zeros_like(velocity))
-    values |= {field: own for field, own in (zeros | fallback).items() if field not in forms}
-    if "eta" in values and not (values["eta"] >= 0).all():
-        raise InputError(f"{name}.eta must be zero or more: acoustic VTI is unstable otherwise.")
+    for key in KEYS if name == "start" else ():
+        if plain(config, name).get(key) is not None and is_ignored(config, FORMS[key].field):
+            log.info("start.%s is not used by physics=%s", key, plain(config, "physics"))
+    needs = [need for form in forms.values() for need in (FORMS[form].field, *FORMS[form].needs)]
+    if name == "truth" and plain(config, "start.q") == ESTIMATE:
+        fallback = {field: own for field, own in fallback.items() if field != "q"}
+    kinds = PHYSICS[plain(config, "physics")], physics_of(needs)
+    values, follow = {forms["velocity"]: velocity}, {}
+    for field in dict.fromkeys([*forms, *fallback, *kinds[0].fields, *kinds[1].fields]):
+        known, default = FIELDS[field].relation, FIELDS[field].default
+        if field == "velocity":
+            continue
+        if named := relation(config, name, field):
+            follow[field] = named
+            log.info("%s.%s follows from the velocity, by the %s relation", name, field, named)
+        elif field in forms:
+            values[forms[field]] = _load(config, name, forms[field], grid)
+        elif field in fallback:
+            values[field] = fallback[field]
+        elif known:
+            follow[field] = known.name
+        elif default is not None:
+            values[field] = torch.full_like(velocity, default)
+        else:
+            raise InputError(f"physics={physics(config)} needs {name}.{field}. Set it.")
+    for form, own in values.items():
+        if form not in FIELDS and (own < FORMS[form].limits[0]).any():
+            raise InputError(
+                f"{name}.{form} must be {FORMS[form].limits[0]:g} or more: "
+                "the wave equation is unstable otherwise."
+            )
     fields = to_fields(values)
-    if follows_gardner(config, name):
-        fields["density"] = gardner(fields["velocity"], fixed)
-    for _ in range(2):  # An impedance may also hold its velocity in km/s.
-        if "density" in fields and 0 < fields["density"].max() < DENSEST:
-            log.info("  assumed: %s.%s is 1000 times less than in SI", name, forms["density"])
-            fields["density"] = 1000 * fields["density"]
+    for field in list(fields) * 2:  # An impedance may also hold its velocity in km/s.
+        if 0 < fields[field].max() < FIELDS[field].kilo_below:
+            log.info("  assumed: %s.%s is 1000 times less than in SI", name, forms[field])
+            fields[field] = 1000 * fields[field]
+    fields = described(fields.pop("velocity"), fixed, fields | follow)
     check_fields(fields, f"the {name}")
     return fields
 
@@ -87,9 +126,13 @@ def _load(config: DictConfig, name: str, key: str, grid: Grid) -> Tensor:
     section: dict[str, Any] = plain(config, name)
     if isinstance(section[key], dict):
         values = torch.as_tensor(build(config, f"{name}.{key}", grid=grid)).float()
+    elif (name, key, section[key]) == ("start", "q", ESTIMATE):
+        return torch.full(grid.shape, UNTIL_ESTIMATED)
     elif isinstance(section[key], str):
         layout = {option: section[option] for option in ("shape", "axes", "decimal")}
         values = read_field(section[key], key, name=name, **layout)
+        if FORMS[key].unit == "m/s" and str(section["unit"]).lower() == "ft/s":
+            values = UNITS["ft/s"][0] * values
     else:
         return torch.full(grid.shape, finite(f"{name}.{key}", section[key]))
     if values.shape != grid.shape:

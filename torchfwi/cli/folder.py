@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from torchfwi.cli.fields import KEYS
 from torchfwi.core.errors import InputError, flag
@@ -12,13 +12,20 @@ from torchfwi.training.checkpoint import CHECKPOINT
 
 # What the tasks write.
 OUTPUTS = (
-    *(CHECKPOINT, "summary.json", "skipped.csv", "events.out.tfevents.*", "multirun.yaml"),
+    *(
+        CHECKPOINT,
+        "summary.json",
+        "skipped.csv",
+        "bad_traces.csv",
+        "events.out.tfevents.*",
+        "multirun.yaml",
+    ),
     *("report.png", "inspect.png", "image.png", "kernel.png", "slowness.png", "wavelet.png"),
     *("image.npy", "gathers.npy", "kernel.npy", "slowness.npy", "parameters.png", "radiation.png"),
     *("ranking.csv", "comparison.png", "optimization_results.yaml"),
     *(field_file(name, role) for name in FORMS for role in ("model", "start", "truth")),
     *(field_file(name, suffix=".sgy") for name in FORMS),
-    *("shots.sgy", "image.sgy", "gathers.sgy", "wavelet.txt", "wavelets.npy"),
+    *("shots.sgy", "image.sgy", "gathers.sgy", "wavelet.txt", "wavelets.npy", "lit.npy"),
 )
 PATHS = (
     "data.path",
@@ -38,7 +45,8 @@ def outputs(folder: Path) -> list[Path]:
 def clear(config: DictConfig, folder: Path) -> None:
     """Remove an earlier run's files if ``overwrite`` asks for that, but for this run's inputs."""
     if config.overwrite and config.resume is None:
-        named = (OmegaConf.select(config, key) for key in PATHS)
+        values = (OmegaConf.select(config, key) for key in PATHS)
+        named = (path for own in values for path in (own if isinstance(own, ListConfig) else [own]))
         inputs = [Path(str(path)).expanduser().resolve() for path in named if isinstance(path, str)]
         for file in outputs(folder):
             if file.resolve() not in inputs:

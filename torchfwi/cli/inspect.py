@@ -11,27 +11,31 @@ from omegaconf import DictConfig
 from torchfwi.cli import earth, inputs, setup, shots
 from torchfwi.cli.config import build, plain
 from torchfwi.cli.earth import Earth
+from torchfwi.cli.environment import explain
 from torchfwi.cli.folder import clear
 from torchfwi.cli.parameters import build_model
 from torchfwi.core.errors import InputError, count, positive
 from torchfwi.core.memory import budget_of
 from torchfwi.core.records import Records
-from torchfwi.core.spectrum import Spectrum
-from torchfwi.core.survey import Survey
+from torchfwi.core.spectrum import Gathers
+from torchfwi.core.survey import COMPONENTS, Survey
 from torchfwi.data.band import band_layout
+from torchfwi.data.screening import BadTrace, describe, screened
 from torchfwi.io.records import ShotFiles
 from torchfwi.io.summary import write_summary
+from torchfwi.io.tables import write_table
+from torchfwi.optim.momentum import Momentum
 from torchfwi.physics.storage import choose_storage
 from torchfwi.physics.timing import seconds_per_solve
 from torchfwi.plots.inspection import Sample, inspection_figure
 from torchfwi.plots.panels import save
+from torchfwi.training.checks import check_positions
+from torchfwi.training.reciprocity import simulations
 
 log = logging.getLogger(__name__)
 
 # An iteration's time over that of its bare simulations, with its share of line searches.
 OVERHEAD = 1.5
-# A gradient on a staggered grid takes about this many times longer for each node and step.
-STAGGERED = 3.0
 
 
 def inspect(config: DictConfig, folder: Path) -> None:
@@ -39,13 +43,21 @@ def inspect(config: DictConfig, folder: Path) -> None:
 
     What would stop an inversion, although the files were read, is listed under ``problems``.
     """
+    explain(config)
     velocity, model = _model(config)
     grid = model.grid if model else None
     files = shots.open_files(config, grid)
     if files is None and velocity is None:
         raise InputError("there is nothing to inspect. Set data.path, start.path or both.")
     summary: dict[str, Any] = {"problems": []}
-    survey, sample = (files.survey, _sample(files)) if files else (None, None)
+    survey = files.survey if files else None
+    bad: list[BadTrace] = []
+    gathers: Gathers | None = files
+    if files and survey:
+        gathers, bad = screened(files.records())
+        summary["components"] = [COMPONENTS[code] for code in survey.recorded]
+        summary["bad_traces"] = len(bad)
+    sample = _sample(config, files, gathers) if files and gathers else None
     if files:
         summary |= {key: getattr(files, key) for key in ("traces", "samples", "dt", "start_time")}
         peak = max(float(gather.abs().max()) for gather in files)
@@ -77,6 +89,12 @@ def inspect(config: DictConfig, folder: Path) -> None:
     for problem in summary["problems"]:
         log.warning("WARNING: an inversion would stop: %s", problem)
     clear(config, folder)
+    if bad:
+        log.info(
+            "%s are listed in bad_traces.csv. conditioning.turn_down=true heeds them.",
+            describe(bad),
+        )
+        write_table(folder / "bad_traces.csv", BadTrace._fields, bad)
     save(inspection_figure(velocity, grid, survey, sample), folder / "inspect.png")
     write_summary(folder, summary)
     log.info("wrote %s", folder / "inspect.png")
@@ -94,10 +112,10 @@ def _model(config: DictConfig) -> tuple[torch.Tensor | None, Earth | None]:
     return (model.velocity, model) if model else (None, None)
 
 
-def _sample(files: ShotFiles) -> Sample:
+def _sample(config: DictConfig, files: ShotFiles, gathers: Gathers) -> Sample:
     middle = len(files) // 2
     try:
-        mean = Spectrum(files)
+        mean = shots.spectrum(config, gathers)
         spectrum = mean, mean.usable()
     except InputError:
         spectrum = None
@@ -122,12 +140,18 @@ def _stages(config: DictConfig, start: Earth, records: Records) -> list[dict[str
     model = build_model(config, earth.with_fields(config, "start", start))
     parts = setup.trainer_parts(config, model)
     wavelet, rows, seconds = inputs.load_signature(config), [], {}
-    bands = shots.given_bands(config) or shots.chosen_bands(records, wavelet, start)
+    check_positions(records.survey, model)
+    if plain(config, "data.path") is not None:
+        records, _ = shots.conditioned(config, records, wavelet)
+    bands = shots.given_bands(config) or shots.chosen_bands(config, records, wavelet, start)
     schedule = build(config, "schedule", bands=bands, **parts)
     setup.check_plan(model, parts, schedule.remaining())
     budget, batch = budget_of(plain(config, "memory_gb")), plain(config, "batch.shots")
-    # A batch is evaluated before its step as well as after.
-    fired = len(records) if batch is None else min(len(records), 2 * count("batch.shots", batch))
+    objectives = [stage.objective or parts["objective"] for stage in schedule.remaining()]
+    fired = simulations(records.survey, wavelet, model, objectives, plain(config, "reciprocity"))
+    if batch is not None:  # A search evaluates a batch before its step as well as after.
+        again = not isinstance(parts["optimiser"], Momentum)
+        fired = min(fired, (1 + again) * count("batch.shots", batch))
     for stage, iterations in Counter(schedule.remaining()).items():
         objective = stage.objective or parts["objective"]
         layout = band_layout(
@@ -137,7 +161,7 @@ def _stages(config: DictConfig, start: Earth, records: Records) -> list[dict[str
         if layout.scheme not in seconds:
             seconds[layout.scheme] = seconds_per_solve(layout)
         solves = OVERHEAD * iterations * objective.solves * fired / torch.get_num_threads()
-        solves *= (3 if storage.segments else 1) * (STAGGERED if layout.equation.staggered else 1)
+        solves *= (3 if storage.segments else 1) * layout.equation.cost
         rows.append(
             stage.as_dict()
             | {
@@ -189,4 +213,6 @@ def _extent(survey: Survey) -> dict[str, list[float]]:
 
 
 def _short(value: Any) -> str:
-    return ", ".join(map(_short, value)) if isinstance(value, list) else f"{value:.8g}"
+    if isinstance(value, list):
+        return ", ".join(map(_short, value))
+    return value if isinstance(value, str) else f"{value:.8g}"

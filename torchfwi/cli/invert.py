@@ -8,10 +8,12 @@ from typing import Any
 
 import torch
 from omegaconf import DictConfig
+from torch import Tensor
 from tqdm.contrib.logging import logging_redirect_tqdm
 
 from torchfwi.cli import resuming
 from torchfwi.cli.config import plain
+from torchfwi.cli.environment import explain
 from torchfwi.cli.fields import given_forms
 from torchfwi.cli.folder import clear
 from torchfwi.cli.setup import Inversion, set_up
@@ -22,11 +24,13 @@ from torchfwi.core.grid import Grid
 from torchfwi.core.history import Iteration, by_stage
 from torchfwi.core.model import error_ratios
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.io.delays import write_skipped
+from torchfwi.data.screening import BadTrace
 from torchfwi.io.models import field_file, write_array, write_fields
 from torchfwi.io.segy_writing import write_section
 from torchfwi.io.summary import write_summary
+from torchfwi.io.tables import write_skipped, write_table
 from torchfwi.io.wavelets import write_wavelet
+from torchfwi.objectives.score import Score
 from torchfwi.plots.inversion import report_figure
 from torchfwi.plots.panels import save
 from torchfwi.plots.parameters import parameters_figure
@@ -43,6 +47,7 @@ def invert(config: DictConfig, folder: Path) -> float:
     """Invert the records, and fill the run folder. Returns the result's score."""
     began = time.perf_counter()
     interval = count("tensorboard.image_interval", plain(config, "tensorboard.image_interval"))
+    explain(config)
     inversion = set_up(config)
     start, trainer = inversion.start, inversion.trainer
     first, truth = _known(config, inversion)
@@ -50,9 +55,12 @@ def invert(config: DictConfig, folder: Path) -> float:
         "settings": resuming.settings(config),
         "fingerprints": resuming.fingerprints(config, inversion),
     }
+    state = None
     if config.resume is not None and (folder / CHECKPOINT).is_file():
         state = load_checkpoint(folder / CHECKPOINT)
         resuming.check_unchanged(state["fingerprints"], identity["fingerprints"])
+    before = inversion.validation and inversion.validation.score()
+    if state:
         trainer.load_state_dict(state)
         began -= trainer.history[-1].seconds
         log.info("resuming after iteration %d", len(trainer.history))
@@ -65,11 +73,14 @@ def invert(config: DictConfig, folder: Path) -> float:
         with board:
             trainer.fit([board])
         trainer.progress().fit()
+        _validation(inversion, before)
         return _score(inversion)
 
     clear(config, folder)
     write_fields(folder, first, "start")
     write_fields(folder, truth, "truth")
+    if inversion.bad:
+        write_table(folder / "bad_traces.csv", BadTrace._fields, inversion.bad)
 
     def keep(progress: Progress) -> None:
         save_checkpoint(folder / CHECKPOINT, trainer.state_dict() | identity)
@@ -79,7 +90,10 @@ def invert(config: DictConfig, folder: Path) -> float:
         with ProgressBar() as bar, logging_redirect_tqdm():
             history = trainer.fit([keep, board, bar])
         last = trainer.progress()
-        _write_results(folder, start.grid, first, truth, history, last)
+        _write_results(
+            folder, start.grid, first, truth, history, last, last.unlit(trainer.model.free)
+        )
+        validation = _validation(inversion, before)
         board.finish(score := _score(inversion), len(history))
 
     summary = _summary(history) | {
@@ -88,6 +102,11 @@ def invert(config: DictConfig, folder: Path) -> float:
         "score_band": [inversion.score_band.low, inversion.score_band.high],
         "model_spacing": start.grid.spacing,
         "model_origin": start.grid.origin,
+        "physics": trainer.model.physics,
+        "simulations": trainer.simulations,
+        "q": inversion.q,
+        "traces_turned_down": len(inversion.bad),
+        "validation": validation,
     }
     ratios = error_ratios(last.parameters, first, truth)
     if "velocity" in ratios:
@@ -107,12 +126,31 @@ def invert(config: DictConfig, folder: Path) -> float:
 
 def _score(inversion: Inversion) -> float:
     try:
-        value = inversion.score()
+        value = inversion.score().residual
     except InputError as error:  # The model is worth more than its score.
         log.warning("WARNING: the run has no score. Set score.band lower, since %s", error)
         return math.inf
     log.info("score %.4g at %s", value, inversion.score_band)
     return value
+
+
+def _validation(inversion: Inversion, before: Score | None) -> dict[str, Any] | None:
+    if inversion.validation is None or before is None:
+        return None
+    numbers, band, scorer = inversion.validation
+    after = scorer()
+    log.info(
+        "left-out shots at %s: correlation %.3f before and %.3f after, residual %.3f and %.3f",
+        band,
+        before.correlation,
+        after.correlation,
+        before.residual,
+        after.residual,
+    )
+    if after.correlation <= before.correlation:
+        log.warning("WARNING: the left-out shots fit no better, so do not trust the update.")
+    scores = {"before": before._asdict(), "after": after._asdict()}
+    return {"shots": numbers, "band": [band.low, band.high], **scores}
 
 
 def _known(config: DictConfig, inversion: Inversion) -> tuple[Fields, Fields]:
@@ -128,7 +166,13 @@ def _known(config: DictConfig, inversion: Inversion) -> tuple[Fields, Fields]:
 
 
 def _write_results(
-    folder: Path, grid: Grid, start: Fields, truth: Fields, history: list[Iteration], last: Progress
+    folder: Path,
+    grid: Grid,
+    start: Fields,
+    truth: Fields,
+    history: list[Iteration],
+    last: Progress,
+    dark: Tensor | None,
 ) -> None:
     result, fit = last.parameters, last.fit()
     assert fit is not None, "the leader has the first shot"
@@ -136,9 +180,11 @@ def _write_results(
     for name, values in result.items():
         write_section(folder / field_file(name, suffix=".sgy"), values, grid)
     velocities = start["velocity"], result["velocity"], truth.get("velocity")
-    save(report_figure(grid, *velocities, history, fit, last.delays), folder / "report.png")
+    save(report_figure(grid, *velocities, history, fit, last.delays, dark), folder / "report.png")
     if len(result) > 1:
-        save(parameters_figure(grid, start, result, truth), folder / "parameters.png")
+        save(parameters_figure(grid, start, result, truth, dark), folder / "parameters.png")
+    if dark is not None:
+        write_array(folder / "lit.npy", ~dark)
     if last.delays:
         write_skipped(folder / "skipped.csv", last.delays)
     _write_estimates(folder, last.wavelets())

@@ -54,8 +54,8 @@ def migrate(
     tolerance = build(config, "objective").tolerance
     bands, wavelet = shots.given_bands(config), inputs.load_signature(config)
     records = shots.observe(config, start, load_truth(config, start), bands or [])
-    records = shots.corrected(config, records, wavelet)
-    band = (bands or shots.chosen_bands(records, wavelet, start))[-1]
+    records, _ = shots.conditioned(config, records, wavelet)
+    band = (bands or shots.chosen_bands(config, records, wavelet, start))[-1]
     Spectrum(records).check(band)
 
     middle = Source(known(wavelet, records), band).quantile(0.5)

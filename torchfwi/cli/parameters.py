@@ -7,10 +7,11 @@ from torch.optim import Optimizer
 
 from torchfwi.cli.config import build, default_config, option, plain
 from torchfwi.cli.earth import Earth
-from torchfwi.cli.fields import follows_gardner, given_forms
+from torchfwi.cli.fields import given_forms, is_ignored, relation
 from torchfwi.cli.ranks import device
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError, flag, one_of
+from torchfwi.core.fields import FIELDS, physics_of
 from torchfwi.core.forms import FORMS
 from torchfwi.core.model import GridModel, Model
 from torchfwi.optim.schedulers import StepScheduler
@@ -20,18 +21,21 @@ from torchfwi.training.stepping import searches
 def build_model(config: DictConfig, start: Earth) -> Model:
     sections, forms = plain(config, "parameters"), given_forms(config, "start")
     fields = {name: own.to(device(config)) for name, own in start.on(start.grid).items()}
-    if follows_gardner(config, "start"):
-        forms["density"] = "gardner"
+    for field in fields:
+        if (tie := relation(config, "start", field)) and tie in FORMS:
+            forms[field] = tie
+        elif forms.get(field, field) == field:
+            forms[field] = FIELDS[field].inverted_as or field
     invert, hold, bounds = [], [], {}
     for field, own in sections.items():
         key = f"parameters.{field}"
         choices = [name for name, form in FORMS.items() if form.field == field]
         if field not in fields:
-            if own != default_config()["parameters"][field]:
-                remedy = "physics=vti" if field != "density" else "physics= and start.density="
+            if own != default_config()["parameters"][field] and not is_ignored(config, field):
+                remedy = f"physics={physics_of([field]).name} and start.{field}"
                 raise InputError(f"{key} is set, but the model has no {field}. See {remedy}.")
             continue
-        form = one_of(f"{key}.form", own["form"] or forms.get(field, field), choices)
+        form = one_of(f"{key}.form", own["form"] or forms[field], choices)
         if flag(f"{key}.fixed", own["fixed"]) or form == "gardner":
             hold.append(form)
         else:
@@ -47,6 +51,7 @@ def build_model(config: DictConfig, start: Earth) -> Model:
         bounds=bounds,
         fixed_depth=start.fixed_depth,
         free_surface=plain(config, "free_surface"),
+        q_frequency=plain(config, "start.q_frequency"),
     )
 
 

@@ -10,7 +10,7 @@ from omegaconf import DictConfig, OmegaConf
 from torch import Tensor
 
 from torchfwi.cli.config import override_key, plain
-from torchfwi.cli.fields import KEYS
+from torchfwi.cli.fields import KEYS, names_file
 from torchfwi.cli.setup import Inversion
 from torchfwi.core.errors import InputError
 from torchfwi.core.wavelet import Wavelet
@@ -74,7 +74,7 @@ def fingerprints(config: DictConfig, inversion: Inversion) -> dict[str, str]:
         parts["sea_floor"] = [inversion.trainer.model.free]
     for key in (key for key in SUBJECTS if "." in key):
         value = plain(config, key)
-        if isinstance(value, str) and value != "gardner":
+        if names_file(key.partition(".")[2], value):
             with existing(value).open("rb") as file:
                 texts[key] = hashlib.file_digest(file, "sha256").hexdigest()
         elif value is not None:

@@ -8,16 +8,19 @@ from omegaconf import DictConfig
 
 from torchfwi.cli.config import build, plain
 from torchfwi.cli.earth import Earth
+from torchfwi.cli.fields import physics
 from torchfwi.cli.inputs import as_band, load_wavelet
 from torchfwi.cli.ranks import device
-from torchfwi.core.errors import InputError, flag, positive
+from torchfwi.core.errors import InputError, flag, non_negative, positive
+from torchfwi.core.fields import PHYSICS
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
 from torchfwi.core.records import Records
-from torchfwi.core.spectrum import Spectrum
+from torchfwi.core.spectrum import Gathers, Spectrum
 from torchfwi.core.survey import Survey
 from torchfwi.core.team import Team
 from torchfwi.core.wavelet import Wavelet
+from torchfwi.data.screening import BadTrace, describe, screened
 from torchfwi.data.spreading import as_line_source
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.records import ShotFiles
@@ -54,7 +57,12 @@ def open_files(config: DictConfig, grid: Grid | None) -> ShotFiles | None:
     """The files at ``data.path``, or None if it is not set."""
     options = plain(config, "data")
     path, _ = options.pop("path"), options.pop("spreading_correction")
-    return None if path is None else ShotFiles(str(path), RecordOptions(**options), grid)
+    if path is None:
+        return None
+    if options["components"] is None and len(PHYSICS[physics(config)].components) > 1:
+        options["components"] = "headers"
+    paths = list(map(str, path)) if isinstance(path, list) else str(path)
+    return ShotFiles(paths, RecordOptions(**options), grid)
 
 
 def placed(config: DictConfig, files: ShotFiles, grid: Grid) -> Records:
@@ -77,14 +85,18 @@ def load_records(config: DictConfig, grid: Grid) -> Records | None:
     return None if files is None else placed(config, files, grid)
 
 
-def corrected(config: DictConfig, records: Records, wavelet: Signature) -> Records:
-    if not flag("data.spreading_correction", plain(config, "data.spreading_correction")):
-        return records
-    return as_line_source(records, wavelet.time_of(0.5) if isinstance(wavelet, Wavelet) else 0.0)
-
-
 def lay_survey(config: DictConfig, grid: Grid) -> Survey:
     survey = build(config, "acquisition", grid=grid)
+    names, source = plain(config, "data.components"), plain(config, "data.source")
+    if (names, source) != (None, None):  # Every station then has each of the components.
+        names = names if isinstance(names, list) else [names or "pressure"]
+        survey = Survey(
+            survey.sources,
+            [table.repeat(len(names), 1) for table in survey.receivers],
+            survey.numbers,
+            components=[[name for name in names for _ in table] for table in survey.receivers],
+            source=source or "explosive",
+        )
     survey.check_inside(grid)
     return survey
 
@@ -94,6 +106,7 @@ def synthesise(config: DictConfig, truth: Earth, survey: Survey, wavelet: Wavele
     log.info("modelling %d shots", len(survey))
     fields = {name: own.to(device(config)) for name, own in truth.on(truth.grid).items()}
     options = plain(config, "simulation") | {"free_surface": plain(config, "free_surface")}
+    options |= {"q_frequency": plain(config, "start.q_frequency")}
     options |= {"grid": truth.grid, "survey": survey, "wavelet": wavelet, "team": Team.joined()}
     records = simulate(**(options | fields))
     return noise(records) if noise else records
@@ -108,7 +121,31 @@ def given_bands(config: DictConfig) -> list[FrequencyBand] | None:
     return [as_band("bands", edges) for edges in bands]
 
 
-def chosen_bands(records: Records, wavelet: Signature, start: Earth) -> list[FrequencyBand]:
+def spectrum(config: DictConfig, records: Gathers) -> Spectrum:
+    cut = plain(config, "conditioning.low_cut")
+    return Spectrum(records, cut if cut is None else non_negative("conditioning.low_cut", cut))
+
+
+def chosen_bands(
+    config: DictConfig, records: Records, wavelet: Signature, start: Earth
+) -> list[FrequencyBand]:
     # Back-scatter at this frequency updates the grid's Nyquist wavenumber at a middling velocity.
     ceiling = float(start.velocity.median()) / (4 * min(start.grid.spacing))
-    return Spectrum(records).bands(wavelet if isinstance(wavelet, Wavelet) else None, ceiling)
+    mean, top = spectrum(config, records), plain(config, "conditioning.top")
+    if top is not None:
+        ceiling = min(ceiling, positive("conditioning.top", top) * mean.peak)
+    return mean.bands(wavelet if isinstance(wavelet, Wavelet) else None, ceiling)
+
+
+def conditioned(
+    config: DictConfig, records: Records, wavelet: Signature
+) -> tuple[Records, list[BadTrace]]:
+    """With the spreading correction, and with bad traces turned down, if the config asks."""
+    bad: list[BadTrace] = []
+    if flag("conditioning.turn_down", plain(config, "conditioning.turn_down")):
+        records, bad = screened(records)
+        log.info("%s are turned down", describe(bad))
+    if flag("data.spreading_correction", plain(config, "data.spreading_correction")):
+        fired = wavelet.time_of(0.5) if isinstance(wavelet, Wavelet) else 0.0
+        records = as_line_source(records, fired)
+    return records, bad

@@ -4,7 +4,7 @@ import glob
 from pathlib import Path
 from typing import Any
 
-from omegaconf import DictConfig, OmegaConf, open_dict, read_write
+from omegaconf import DictConfig, ListConfig, OmegaConf, open_dict, read_write
 
 from torchfwi.cli.config import default_config, override_key
 from torchfwi.cli.folder import PATHS, literal
@@ -29,14 +29,24 @@ def _settings(folder: Path) -> dict[str, Any]:
     return {"config": config, "overrides": overrides, **place}
 
 
+def _moved(folder: str, path: Any) -> Any:
+    """A path as seen from the folder that the run was started in, if anything is there."""
+    moved = Path(folder, path) if isinstance(path, str) else None
+    found = moved and (moved.exists() or glob.glob(str(moved)))  # noqa: PTH207
+    return literal(moved) if moved and found else path
+
+
 def take_up(config: DictConfig, folder: Path) -> None:
     settings = _settings(folder)
-    stored: Any = OmegaConf.merge(default_config(), settings["config"], {"resume": config.resume})
+    stored: Any = OmegaConf.merge(
+        default_config(), {"environment": None}, settings["config"], {"resume": config.resume}
+    )
     for key in PATHS:
         path = OmegaConf.select(stored, key)
-        moved = Path(settings["folder"], path) if isinstance(path, str) else None
-        if moved and (moved.exists() or glob.glob(str(moved))):  # noqa: PTH207
-            OmegaConf.update(stored, key, literal(moved))
+        if isinstance(path, ListConfig):
+            OmegaConf.update(stored, key, [_moved(settings["folder"], own) for own in path])
+        elif (moved := _moved(settings["folder"], path)) != path:
+            OmegaConf.update(stored, key, moved)
     overrides = list(settings["overrides"])
     for override in config.hydra.overrides.task:
         key = override_key(override)

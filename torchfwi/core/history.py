@@ -40,12 +40,19 @@ class Iteration:
 
 @dataclass(frozen=True)
 class ShotFit:
-    """One shot as the misfit sees it: ``[receiver, time]``, band-passed and weighted."""
+    """One shot as the misfit sees it: ``[receiver, time]``, band-passed and weighted.
+
+    Attributes:
+        kind: What the gather is, if not a shot.
+        components: Of each trace, if they are known.
+    """
 
     number: int
     observed: Tensor
     modelled: Tensor
     dt: float
+    kind: str = "Shot"
+    components: Sequence[str] = ()
 
 
 def by_stage(history: Sequence[Iteration]) -> list[list[Iteration]]:

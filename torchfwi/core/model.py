@@ -9,10 +9,20 @@ import torch
 from torch import Tensor, nn
 
 from torchfwi.core.bounds import Bounds, resolve_bounds
-from torchfwi.core.errors import InputError, finite, flag, one_of
-from torchfwi.core.fields import Fields, check_fields, completed, fastest, physics_of
-from torchfwi.core.forms import FORMS, gardner, to_fields
+from torchfwi.core.errors import InputError, finite, flag, one_of, positive
+from torchfwi.core.fields import (
+    FIELDS,
+    PHYSICS,
+    Fields,
+    check_fields,
+    completed,
+    fastest,
+    one,
+    physics_of,
+)
+from torchfwi.core.forms import FORMS, to_fields
 from torchfwi.core.grid import Grid
+from torchfwi.core.water import from_below, water_nodes
 
 
 def error_ratio(result: Tensor, start: Tensor, truth: Tensor) -> float | None:
@@ -41,6 +51,26 @@ def free_nodes(grid: Grid, fixed_depth: float | Tensor | None) -> Tensor:
             f"{grid.end[0]:g} m. Give the depth of the water, in metres."
         )
     return free.expand(grid.shape).clone()
+
+
+def filled(fields: Fields) -> Fields:
+    """With the rock's values carried up into the water, for those that vanish there."""
+    return {
+        name: from_below(values, values > 0) if FIELDS[name].vanishes else values
+        for name, values in fields.items()
+    }
+
+
+def described(velocity: Tensor, fixed: Tensor, given: Mapping[str, Tensor | float | str]) -> Fields:
+    """All fields, from tensors, numbers and the names of relations. Fixed water gets its own."""
+    values: dict[str, Tensor | float] = {}
+    for name, value in given.items():
+        if isinstance(value, str) and (relation := FIELDS[name].relation):
+            one_of(f"{one(name)} that is no tensor or number", value, [relation.name])
+            value = relation.values(velocity, fixed)
+        values[name] = value  # type: ignore[assignment]  # Any other text is refused below.
+    fields = completed(velocity, **values)
+    return physics_of(fields).flooded(fields, water_nodes(velocity, fixed))
 
 
 class Model(nn.Module, ABC):
@@ -73,20 +103,33 @@ class Model(nn.Module, ABC):
         bounds: Bounds | Mapping[str, Bounds] = (None, None),
         fixed_depth: float | Tensor | None = None,
         free_surface: bool = False,
+        q_frequency: float | None = None,
+        **others: Tensor | float | str | None,
     ) -> None:
         super().__init__()
         if velocity.shape != grid.shape:
             raise InputError(f"the velocity has shape {tuple(velocity.shape)}, not {grid.shape}.")
         velocity = velocity if velocity.is_floating_point() else velocity.float()
-        free, tied = free_nodes(grid, fixed_depth).to(velocity.device), isinstance(density, str)
-        if isinstance(density, str):
-            one_of("a density that is no tensor or number", density, ["gardner"])
-            density = gardner(velocity, ~free)
-        fields = completed(velocity, density=density, epsilon=epsilon, delta=delta)
+        free = free_nodes(grid, fixed_depth).to(velocity.device)
+        named = {"density": density, "epsilon": epsilon, "delta": delta} | others
+        given = {name: value for name, value in named.items() if value is not None}
+        physics = physics_of(given)
+        for name in physics.fields:
+            if relation := FIELDS[name].relation:
+                given.setdefault(name, relation.name)
+        if grid.ndim not in physics.dimensions:
+            raise InputError(
+                f"physics={physics.name} does not work in {grid.ndim}D. Use physics=scalar."
+            )
+        fields = described(velocity, ~free, given)
         check_fields(fields, "the starting model")
+        for name, values in fields.items():
+            free = free & (values > 0) if FIELDS[name].vanishes else free
         self.grid, self.free_surface = grid, flag("free_surface", free_surface)
-        self.physics, self._names = physics_of(fields), tuple(fields)
-        self.inverted, self.held = _roles(self._names, invert, hold, tied)
+        self.q_frequency = None if q_frequency is None else positive("q_frequency", q_frequency)
+        self.physics, self._names = physics.name, tuple(fields)
+        ties = {name: own for name, own in given.items() if isinstance(own, str) and own in FORMS}
+        self.inverted, self.held = _roles(self._names, invert, hold, ties)
         self.register_buffer("start", torch.stack(list(fields.values())).detach())
         self.register_buffer("free", free)
         self.bounds = resolve_bounds(bounds, dict(zip(self.inverted, self.origin(), strict=True)))
@@ -121,12 +164,16 @@ class Model(nn.Module, ABC):
 
     def origin(self) -> Tensor:
         """The starting values."""
-        return torch.stack([FORMS[name].of(self.start_fields()) for name in self.inverted])
+        start = filled(self.start_fields())
+        return torch.stack([FORMS[name].of(start) for name in self.inverted])
+
+    def _held(self) -> Fields:
+        start = self.start_fields()
+        return {name: FORMS[name].of(start) for name in self.held}
 
     def fields(self, values: Tensor) -> Fields:
         start = self.start_fields()
-        held = {name: FORMS[name].of(start) for name in self.held}
-        fields = to_fields(held | dict(zip(self.inverted, values, strict=True)))
+        fields = to_fields(self._held() | dict(zip(self.inverted, values, strict=True)))
         return {name: torch.where(self.free, fields[name], start[name]) for name in start}
 
     def sizes(self, values: Tensor) -> Tensor:
@@ -140,15 +187,10 @@ class Model(nn.Module, ABC):
         return [FORMS[name].departure(own, start) for name, own, start in parts]
 
     def project(self, values: Tensor) -> Tensor:
-        """The values within their bounds, and with epsilon no less than delta."""
+        """The values within their bounds, and where the wave equation is stable."""
         pairs = zip(self.inverted, values, strict=True)
         own = {name: part.clamp(*self.bounds[name]) for name, part in pairs}
-        start = self.start_fields()
-        if "epsilon" in own:
-            own["epsilon"] = own["epsilon"].clamp(min=own.get("delta", start["delta"]))
-        elif "delta" in own and "epsilon" in self.held:
-            own["delta"] = own["delta"].clamp(max=start["epsilon"])
-        return torch.stack(list(own.values()))
+        return torch.stack(list(PHYSICS[self.physics].confine(own, self._held()).values()))
 
     def _extremes(self) -> tuple[float, tuple[float, float] | None]:
         """Every field is monotonic in every parameter, so its extremes lie at the corners."""
@@ -177,7 +219,9 @@ class GridModel(Model):
         delta: Likewise.
         invert: The parameters to update, one at most for each field: ``velocity``, ``slowness``,
             ``squared_slowness`` or ``horizontal_velocity``; ``density`` or ``impedance``;
-            ``epsilon`` or ``eta``; ``delta``. The default is every field but delta.
+            ``epsilon`` or ``eta``; ``delta``; ``shear_velocity``, ``shear_ratio`` (over the P
+            velocity) or ``shear_factor`` (over the mudrock line). The default is every field but
+            delta and Q, with S as that factor.
         hold: The form in which another field keeps its starting values, if not as itself.
             ``gardner`` makes the density follow the velocity's fourth root.
         bounds: The lowest and highest velocity that any trial model may hold, or such a pair
@@ -187,6 +231,11 @@ class GridModel(Model):
             depth, or one for each surface position, as for a sea floor.
         free_surface: The model's top row reflects waves, as the sea's surface does. Otherwise
             they are absorbed there, as on the other sides.
+        q_frequency: The frequency in Hz at which the velocities hold, since attenuation disperses
+            waves. The default is the wavelet's peak.
+        others: Further fields by name. ``shear_velocity`` in m/s, or ``"mudrock"``, makes the model
+            elastic. It is zero in water, and the density then follows Gardner's relation unless
+            you give one. ``q`` is the quality factor, and water has no loss.
 
     >>> model = GridModel(torch.full((20, 30), 2000.0), Grid((20, 30), 25.0), density=2100.0)
     >>> model.physics, model.inverted
@@ -210,7 +259,10 @@ class GridModel(Model):
 
 
 def _roles(
-    fields: Sequence[str], invert: Sequence[str] | None, hold: Sequence[str], tied: bool
+    fields: Sequence[str],
+    invert: Sequence[str] | None,
+    hold: Sequence[str],
+    ties: Mapping[str, str],
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The inverted and the held form of each field."""
     if isinstance(invert, str) or isinstance(hold, str):
@@ -218,8 +270,7 @@ def _roles(
     forms: dict[str, str] = {}
     for name in (*(invert or ()), *hold):
         field = FORMS[one_of("a parameter", name, FORMS)].field
-        needed = "epsilon" if name == "horizontal_velocity" else field
-        if needed not in fields:
+        for needed in {field, *FORMS[name].needs} - set(fields):
             raise InputError(
                 f"{name} needs a model with {needed}. Give one, or choose that physics."
             )
@@ -227,11 +278,15 @@ def _roles(
             raise InputError(f"{forms[field]} and {name} both state the {field}. Keep one.")
         forms[field] = name
     if invert is None:
-        skipped = {*forms, "delta", *["density"] * tied}
-        invert = [field for field in fields if field not in skipped]
-    if not invert or "gardner" in invert:
-        raise InputError("invert at least one parameter. Gardner's relation can only be held.")
-    forms = ({"density": "gardner"} if tied else {}) | forms
+        defaults = (
+            FIELDS[field].inverted_as for field in fields if field not in forms | dict(ties)
+        )
+        invert = [name for name in defaults if name]
+    if not invert or {"gardner", "q"} & set(invert):
+        raise InputError(
+            "invert at least one parameter. Gardner's relation and Q can only be held."
+        )
+    forms = dict(ties) | forms
     forms |= {FORMS[name].field: name for name in invert}
     names = [forms.get(field, field) for field in fields]
     return tuple(n for n in names if n in invert), tuple(n for n in names if n not in invert)

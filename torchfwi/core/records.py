@@ -1,8 +1,10 @@
 """Recorded shots."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -10,6 +12,21 @@ from torch import Tensor
 from torchfwi.core.errors import InputError, finite, positive
 from torchfwi.core.survey import Survey
 from torchfwi.core.team import ALONE, Team
+
+
+@dataclass(frozen=True)
+class LazyGathers(Sequence[Tensor]):
+    """Gathers that ``read`` makes from their index, each time."""
+
+    read: Callable[[int], Tensor]
+    size: int
+    samples: int
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, shot: Any) -> Any:
+        return self.read(range(self.size)[shot])
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +40,7 @@ class Records:
             sequence than a list or a tuple is taken to read from disk, and is not checked.
         dt: Seconds between samples.
         start_time: Time of the first sample, on the wavelet's clock.
+        trust: For each shot, a ``[receiver]`` factor on each trace's misfit. The default is 1.
         team: Internal. The trainer sets it to the ranks that share the shots.
     """
 
@@ -30,6 +48,7 @@ class Records:
     traces: Sequence[Tensor] | Tensor
     dt: float
     start_time: float = 0.0
+    trust: Sequence[Tensor] | None = field(default=None, kw_only=True, repr=False)
     team: Team = field(default=ALONE, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
@@ -39,6 +58,10 @@ class Records:
             raise InputError(
                 f"there are {len(self.traces)} gathers for a survey of {len(self.survey)} shots."
             )
+        if self.trust is not None and [own.shape for own in self.trust if (own >= 0).all()] != [
+            table.shape[:1] for table in self.survey.receivers
+        ]:
+            raise InputError("trust has, for each shot, a factor of 0 or more for each receiver.")
         if not isinstance(self.traces, Tensor | list | tuple):
             return
         for shot, number in enumerate(self.survey.numbers):
@@ -58,6 +81,36 @@ class Records:
 
     def __getitem__(self, shot: int) -> Tensor:
         return self.traces[shot][: len(self.survey.receivers[shot])].detach()
+
+    def trust_in(self, shot: int) -> Tensor:
+        """``[receiver]``, in float64."""
+        if self.trust is None:
+            return torch.ones(len(self.survey.receivers[shot]), dtype=torch.float64)
+        return self.trust[shot].cpu().double()
+
+    def balanced(self, shot: int) -> Tensor:
+        """A shot as statistics should see it: bad traces turned down, and no component louder."""
+        traces, codes = self[shot].cpu(), self.survey.sensors(shot)
+        if self.trust is not None:
+            traces = traces * self.trust_in(shot).sqrt().to(traces)[:, None]
+        if len(self.survey.recorded) == 1:
+            return traces
+        levels = torch.ones(len(codes), dtype=traces.dtype)
+        for code in codes.unique():
+            levels[codes == code] = (
+                float(traces[codes == code].double().square().mean().sqrt()) or 1
+            )
+        return traces / levels[:, None]
+
+    def sample(self, most: int) -> "Records":
+        """These records, of which no more than this many evenly spread shots are read."""
+        return replace(self, team=replace(self.team, stride=math.ceil(len(self) / most)))
+
+    def subset(self, shots: Sequence[int]) -> "Records":
+        """These shots alone. They are still read only when they are asked for."""
+        trust = self.trust and [self.trust[shot] for shot in shots]
+        traces = LazyGathers(lambda index: self[shots[index]], len(shots), self.samples)
+        return replace(self, survey=self.survey.subset(shots), traces=traces, trust=trust)
 
     @property
     def own(self) -> list[int]:

@@ -10,6 +10,8 @@ from torchfwi.core.errors import InputError, count, non_negative, positive
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.regularisation import Regularisation
 
+# Traces begin to fade at this share of a stage's max_offset.
+FADED = 0.8
 # The fields that limit or weight the traces, and how a description words each.
 LIMITS = {
     "min_offset": "from {:.0f} m",

@@ -1,14 +1,20 @@
 """Where the sources and receivers are."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from copy import copy
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from torchfwi.core.errors import InputError
+from torchfwi.core.errors import InputError, one_of
 from torchfwi.core.grid import Grid
+
+# What a receiver records: pressure, or particle velocity downwards or along x. A component's
+# code is its place here. By reciprocity, each answers to the kind of source in the same place.
+COMPONENTS = ("pressure", "vz", "vx")
+SOURCES = ("explosive", "force_z", "force_x")
 
 
 class Survey:
@@ -20,17 +26,29 @@ class Survey:
         sources: ``[shot, axis]``.
         receivers: One ``[receiver, axis]`` table for each shot. Their lengths may differ.
         numbers: What messages and files call each shot. The default counts from 1.
+        components: What the receivers record: ``pressure``, or the particle velocity ``vz``
+            (downwards) or ``vx``. It is one name, or for each shot a name for each receiver.
+        source: ``explosive``, as an air gun is, or a force: ``force_z`` or ``force_x``.
+
+    Attributes:
+        recorded: The codes of the components that it has.
+        swapped: Its sources stand where the receivers did, by reciprocity.
 
     >>> survey = Survey([[10, 500]], [[[10, 100], [10, 1250]]])
     >>> survey.offsets(0).tolist()
     [400.0, 750.0]
     """
 
+    swapped = False
+
     def __init__(
         self,
         sources: ArrayLike,
         receivers: Iterable[ArrayLike],
         numbers: Iterable[int] | None = None,
+        *,
+        components: str | Iterable[Iterable[str]] = "pressure",
+        source: str = "explosive",
     ) -> None:
         self.sources = _positions("sources", sources)
         self.receivers = [_positions("a shot's receivers", table) for table in receivers]
@@ -42,6 +60,9 @@ class Survey:
             )
         if any(table.shape[1] != self.ndim for table in self.receivers):
             raise InputError("sources and receivers must all be (z, x) or all be (z, y, x).")
+        self.source = one_of("the source", source, SOURCES)
+        self._codes = _codes(components, [len(table) for table in self.receivers])
+        self.recorded: list[int] = torch.cat(self._codes).unique().tolist()
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -49,6 +70,26 @@ class Survey:
     @property
     def ndim(self) -> int:
         return self.sources.shape[1]
+
+    def sensors(self, shot: int) -> Tensor:
+        """The code of the component that each of a shot's traces holds."""
+        return self._codes[shot]
+
+    def simulated(self, shot: int) -> tuple[int, Tensor]:
+        """The codes of what a simulation injects, and of what it records at each receiver."""
+        return SOURCES.index(self.source), self._codes[shot]
+
+    def subset(self, shots: Sequence[int]) -> "Survey":
+        """These shots alone."""
+        part = copy(self)
+        part.sources = self.sources[list(shots)]
+        for name in ("receivers", "numbers", "_codes"):
+            setattr(part, name, [getattr(self, name)[shot] for shot in shots])
+        return part
+
+    def as_shot(self, values: Sequence[Tensor]) -> tuple["Survey", Sequence[Tensor]]:
+        """The survey as it was shot, and a value for each trace in that survey's order."""
+        return self, values
 
     def offsets(self, shot: int) -> Tensor:
         """Horizontal distance from a shot's source to each of its receivers."""
@@ -78,14 +119,34 @@ class Survey:
 
     def check_below(self, grid: Grid) -> None:
         """Refuse a position on a free surface at the grid's top, where the pressure is zero."""
-        for number, source, table in zip(self.numbers, self.sources, self.receivers, strict=True):
-            for what, depth in (("source", source[0]), ("receiver", table[:, 0].min())):
-                if depth <= grid.origin[0] + 1e-3 * grid.spacing[0]:
+        for shot, number in enumerate(self.numbers):
+            source, table = self.sources[shot], self.receivers[shot]
+            injected, codes = self.simulated(shot)
+            for what, depths in (
+                ("source", source[:1][: not injected]),
+                ("receiver", table[codes == 0, 0]),
+            ):
+                if (
+                    len(depths)
+                    and (depth := depths.min()) <= grid.origin[0] + 1e-3 * grid.spacing[0]
+                ):
                     raise InputError(
                         f"shot {number} has a {what} at depth {depth:g} m, on the free surface, "
                         f"where its ghost cancels it. Give its true depth (data.{what}_depth, or "
                         f"acquisition.{what}_depth), or set free_surface=false."
                     )
+
+
+def _codes(components: str | Iterable[Iterable[str]], sizes: list[int]) -> list[Tensor]:
+    def code(name: str) -> int:
+        return COMPONENTS.index(one_of("a component", name, COMPONENTS))
+
+    if isinstance(components, str):
+        return [torch.tensor(code(components), dtype=torch.int8).expand(size) for size in sizes]
+    tables = [torch.tensor(list(map(code, names)), dtype=torch.int8) for names in components]
+    if list(map(len, tables)) != sizes:
+        raise InputError("components is one name, or for each shot a name for each receiver.")
+    return tables
 
 
 def _span(values: Tensor) -> str:

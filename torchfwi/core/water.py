@@ -12,6 +12,25 @@ from torchfwi.core.grid import Grid
 # Water's velocity lies between these, in m/s, and differs by less than the share from the
 # surface's all the way down.
 WATER, SPREAD = (1400.0, 1560.0), 0.01
+WATER_DENSITY = 1000.0
+
+
+def water_nodes(velocity: Tensor, fixed: Tensor) -> Tensor:
+    """The fixed nodes that are water, from the top down.
+
+    Where the model's own water plainly goes deeper than they do, so does this.
+    """
+    wet = (fixed & (velocity >= WATER[0]) & (velocity <= WATER[1])).cumprod(0).bool()
+    alike = (wet | ((velocity / velocity[:1] - 1).abs() < 1e-3)).cumprod(0).bool() & wet[:1]
+    return torch.where((alike.sum(0) > wet.sum(0) + 1) & ~alike[-1], alike, wet)
+
+
+def from_below(values: Tensor, rock: Tensor) -> Tensor:
+    """Each node that is not ``rock`` takes the value of the first one below it that is."""
+    rows = torch.arange(len(values), device=values.device).reshape(-1, *[1] * (values.ndim - 1))
+    below = torch.where(rock, rows, len(values) - 1).flip(0).cummin(0).values.flip(0)
+    filled = values.gather(0, below)
+    return torch.where(rock.gather(0, below), filled, values.detach().max())
 
 
 def detected_sea_floor(velocity: Tensor, grid: Grid) -> Tensor:

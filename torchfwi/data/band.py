@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+import torch
 from torch import Tensor
 
 from torchfwi.core.fourier import analytic
@@ -22,11 +23,11 @@ from torchfwi.misfits.source_estimation import (
 )
 from torchfwi.misfits.traces import onset
 from torchfwi.misfits.weights import TraceWeights
-from torchfwi.physics.equation import Equation
+from torchfwi.physics.equation import equation_named
 from torchfwi.physics.illumination import Illumination
 from torchfwi.physics.layout import Layout
 from torchfwi.physics.shot import model_shot
-from torchfwi.physics.staggered import solver_for
+from torchfwi.physics.solver import solver_for
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +48,9 @@ def band_layout(
     aperture: float | None = None,
 ) -> Layout:
     """How the band would be modelled, in the model as it now is."""
-    velocity = model()["velocity"].detach()
+    fields = {name: field.detach() for name, field in model().items()}
+    velocity, kind = fields["velocity"], equation_named(model.physics)
+    equation = kind(density_range=model.density_range, q_frequency=model.q_frequency)
     # A few slow nodes do not carry a wave far enough to disperse it.
     slowest = float(velocity.flatten().kthvalue(1 + velocity.numel() // 200).values)
     return Layout(
@@ -61,7 +64,7 @@ def band_layout(
         tolerance=tolerance,
         free_surface=model.free_surface,
         aperture=aperture,
-        equation=Equation(model.physics, model.density_range),
+        equation=records.team.agree(equation.suited_to(fields, model.grid)),
     )
 
 
@@ -113,11 +116,15 @@ class BandData:
             self.onsets[shot] = solver.dt * onset(envelope, ONSET * envelope.amax(1, keepdim=True))
             observed, weights = self.observed.traces(shot), self.observed.weights(shot, muted=False)
             order = solver.survey.distances(shot).argsort()
-            live = order[(observed * weights)[order].any(1)]
-            near = live[: max(3, round(fit.nearest * len(live)))]
-            products = normal_equations(modelled[near], observed[near], weights[near], lags)
+            weights = weights * self.observed.trust(shot).sqrt()[:, None]
+            live, parts = order[(observed * weights)[order].any(1)], []
+            for code in solver.survey.recorded:
+                own = live[solver.survey.sensors(shot)[live] == code]
+                near = own[: max(3, round(fit.nearest * len(own)))]
+                parts.append(normal_equations(modelled[near], observed[near], weights[near], lags))
+            products = torch.stack(parts)
             if fit.per_shot:
-                own_taps[shot] = solve_taps(products, lags)
+                own_taps[shot] = torch.stack([solve_taps(own, lags) for own in products])
             return products, energy.total
 
         products, energy = self.sum(compare)

@@ -24,47 +24,61 @@ TRUSTED = 0.01
 class Calibration:
     """A gain for a known wavelet, or the filters that estimate an unknown one.
 
+    Each component has its own, so its unit, its polarity and its sensor's response do not matter.
+
     Args:
         solver: Models the band.
         lags: The filters' delays, in samples. A gain has the one lag of zero.
-        products: The survey's `normal_equations`.
-        own_taps: For shots that have a filter to themselves.
+        products: The survey's `normal_equations`, for each component that it recorded.
+        own_taps: For shots that have filters to themselves.
 
     Attributes:
-        gain: The factor on a known wavelet. It is 1 for an estimated one.
+        gain: The first component's factor on a known wavelet. It is 1 for an estimated one.
     """
 
     def __init__(
         self, solver: Solver, lags: range, products: Tensor, own_taps: Mapping[int, Tensor]
     ) -> None:
-        if not 0 < products[:-1, :-1].trace() < math.inf:
+        if not 0 < products[:, :-1, :-1].sum(0).trace() < math.inf:
             raise InputError(
                 "no modelled wave reaches a receiver before the records end. Check the units "
                 "of the velocity, the spacing and the sample interval."
             )
         self._solver, self._lags, self._own = solver, lags, own_taps
-        self._taps = solve_taps(products, lags) if len(lags) > 1 else None
-        self.gain = 1.0 if len(lags) > 1 else _gain(products)
+        self._estimated = len(lags) > 1
+        self._taps = torch.stack(
+            [
+                solve_taps(own, lags) if self._estimated else own.new_tensor([_gain(own)])
+                for own in products
+            ]
+        )
+        self.gain = 1.0 if self._estimated else float(self._taps[0])
 
     def __call__(self, shot: int, modelled: Tensor) -> Tensor:
-        if self._taps is None:
-            return self.gain * modelled
-        return convolve(modelled, self._own.get(shot, self._taps), self._lags)
+        survey, result = self._solver.survey, torch.zeros_like(modelled)
+        for code, taps in zip(survey.recorded, self._own.get(shot, self._taps), strict=True):
+            rows = (survey.sensors(shot) == code).to(modelled.device)
+            own = modelled[rows]
+            result[rows] = convolve(own, taps, self._lags) if self._estimated else float(taps) * own
+        return result
 
     def delay(self, shot: int) -> float:
         """Seconds by which it delays the bulk of a modelled arrival."""
-        if self._taps is None:
+        taps, guess = self._own.get(shot, self._taps)[0], self._solver.source.wavelet
+        if not (self._estimated and taps.any()):
             return 0.0
-        taps = self._own.get(shot, self._taps)
-        guess = self._solver.source.wavelet
-        return self._wavelet(taps).time_of(0.5) - guess.time_of(0.5) if taps.any() else 0.0
+        return self._wavelet(taps).time_of(0.5) - guess.time_of(0.5)
 
     def wavelets(self) -> list[Wavelet]:
-        """The survey's estimate, then each shot's if it has one. Empty for a known wavelet."""
-        if self._taps is None:
+        """The survey's estimate, then each shot's if it has one. Empty for a known wavelet.
+
+        They are those of the first component that has any.
+        """
+        if not self._estimated:
             return []
-        own = [self._own[shot] for shot in sorted(self._own)]
-        return [self._wavelet(taps if taps.any() else self._taps) for taps in (self._taps, *own)]
+        first = int(self._taps.any(1).nonzero()[0])
+        whole, own = self._taps[first], [self._own[shot][first] for shot in sorted(self._own)]
+        return [self._wavelet(taps if taps.any() else whole) for taps in (whole, *own)]
 
     def _wavelet(self, taps: Tensor) -> Wavelet:
         """The first guess through the filter, within the band, and four times as finely sampled."""
@@ -80,6 +94,8 @@ class Calibration:
 
 def _gain(products: Tensor) -> float:
     (modelled, cross), (_, observed) = products.tolist()
+    if not modelled * observed:  # A component whose traces are all dead.
+        return 0.0
     correlation = abs(cross) / math.sqrt(modelled * observed)
     if correlation >= LEAST_CORRELATION:
         return cross / modelled

@@ -44,7 +44,10 @@ def reflection_data(
         survey = replace(wavelet, per_shot=False)
         estimate = BandData(records, survey, model, band, weights, tolerance).calibration
         (wavelet,) = estimate.wavelets()
-    compact, level = Designature.within(band, wavelet), replace(weights, offset_power=0.0)
+    compact, level = (
+        Designature.within(band, wavelet),
+        replace(weights, offset_power=0.0, time_power=0.0),
+    )
     return BandData(records, wavelet, model, compact, level, tolerance, histories=2)
 
 

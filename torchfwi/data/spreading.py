@@ -1,16 +1,14 @@
 """Field records, from point sources, as the line sources of 2D modelling would have made them."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import torch
 from scipy.fft import next_fast_len
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.records import Records
+from torchfwi.core.records import LazyGathers, Records
 
 
 def as_line_source(records: Records, fired: float = 0.0) -> Records:
@@ -25,22 +23,15 @@ def as_line_source(records: Records, fired: float = 0.0) -> Records:
     """
     if records.survey.ndim != 2:
         raise InputError("the spreading correction is for 2D lines. Leave it off in 3D.")
-    return replace(records, traces=_Corrected(records, fired))
+    size = next_fast_len(4 * records.samples, real=True)
+    frequencies = torch.fft.rfftfreq(size, records.dt, dtype=torch.float64)
+    response = torch.where(frequencies > 0, (2j * math.pi * frequencies) ** -0.5, 0)
+    gain = (records.times - fired).clamp(min=records.dt).sqrt()
 
-
-class _Corrected(Sequence[Tensor]):
-    def __init__(self, records: Records, fired: float) -> None:
-        self._records, self._size = records, next_fast_len(4 * records.samples, real=True)
-        self.samples = records.samples
-        frequencies = torch.fft.rfftfreq(self._size, records.dt, dtype=torch.float64)
-        self._filter = torch.where(frequencies > 0, (2j * math.pi * frequencies) ** -0.5, 0)
-        self._gain = (records.times - fired).clamp(min=records.dt).sqrt()
-
-    def __len__(self) -> int:
-        return len(self._records)
-
-    def __getitem__(self, shot: Any) -> Any:
-        traces = self._records[shot]
+    def corrected(shot: int) -> Tensor:
+        traces = records[shot]
         # The gain comes first, or it would lift the long tail that the filter gives an arrival.
-        spectra = torch.fft.rfft(traces.cpu() * self._gain, self._size) * self._filter
-        return torch.fft.irfft(spectra, self._size)[:, : traces.shape[1]].to(traces)
+        spectra = torch.fft.rfft(traces.cpu() * gain, size) * response
+        return torch.fft.irfft(spectra, size)[:, : traces.shape[1]].to(traces)
+
+    return replace(records, traces=LazyGathers(corrected, len(records), records.samples))

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.fourier import analytic, ramp
-from torchfwi.core.stage import Stage
+from torchfwi.core.stage import FADED, Stage
 from torchfwi.data.band import BandData
 from torchfwi.misfits.traces import noise_ceiling, onset
 from torchfwi.misfits.travel_time import peak_lags
@@ -29,12 +29,14 @@ class Target(NamedTuple):
         weights: On observed and modelled traces, for the misfit.
         check: The same for the cycle-skipping check, which sees all offsets and times.
         onsets: ``[receiver]``, the sample at which each trace begins. NaN if noise hides it.
+        trust: ``[receiver]``, a factor on each trace's misfit.
     """
 
     traces: Tensor
     weights: Tensor
     check: Tensor
     onsets: Tensor
+    trust: Tensor
 
     def lags(self, modelled: Tensor) -> Tensor:
         """Samples by which each modelled trace is late. NaN where there is nothing to tell by.
@@ -69,7 +71,7 @@ class Targets:
         totals, size = torch.zeros(2, len(self._data.solver.survey), dtype=torch.float64), 0
         for shot in self._data.shots:
             target = self._make(shot)
-            energies = (target.traces * target.weights).double().square().sum(1)
+            energies = (target.traces * target.weights).double().square().sum(1) * target.trust
             totals[:, shot] = torch.stack([energies.sum(), energies.count_nonzero()])
             size += sum(part.nbytes for part in target)
             if size <= KEPT_BYTES:
@@ -91,14 +93,19 @@ class Targets:
             weights = weights * _balance(weighted, stage.balance)
         check = plain * _balance(weighted, CHECK_BALANCE) * (clearance[:, None] > 1)
         onsets = _onsets(envelope * (check > 0)).masked_fill(clearance * ONSET < 2, math.nan)
-        return Target(*(part.to(self._like) for part in (traces, weights, check, onsets)))
+        return Target(
+            *(
+                part.to(self._like)
+                for part in (traces, weights, check, onsets, observed.trust(shot))
+            )
+        )
 
     def _limits(self, shot: int) -> Tensor:
         solver, stage = self._data.solver, self._stage
         offsets = solver.survey.offsets(shot)[:, None]
         weights = (offsets >= (stage.min_offset or 0)).double()
         if stage.max_offset is not None:
-            weights = weights * ramp(offsets, stage.max_offset, 0.8 * stage.max_offset)
+            weights = weights * ramp(offsets, stage.max_offset, FADED * stage.max_offset)
         if stage.window is None and stage.damping is None:
             return weights
         arrivals = self._data.onsets[shot] + self._data.calibration.delay(shot)

@@ -16,7 +16,7 @@ from torchfwi.imaging.monochromatic import Monochromatic
 from torchfwi.physics.born_shot import BornShot
 from torchfwi.physics.layout import Layout
 from torchfwi.physics.shot import Shot
-from torchfwi.physics.solver import Solver
+from torchfwi.physics.solver import solver_for
 
 
 class Kernel:
@@ -111,7 +111,7 @@ def kernel_parts(
         dt=0.04 / frequency,
         tolerance=0.1,
     )
-    solver = Solver(layout)
+    solver = solver_for(layout)
     medium = solver.medium(velocity)
     direct = Shot(solver, medium, 0)
     reflected = BornShot(solver, medium, solver.mesh.restrict(reflectivity / velocity**2), 0)

@@ -17,7 +17,7 @@ from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.born_shot import demigrate_shot
 from torchfwi.physics.layout import Layout
 from torchfwi.physics.shot import model_shot
-from torchfwi.physics.solver import Solver
+from torchfwi.physics.solver import solver_for
 from torchfwi.physics.spectra import Spectra
 
 # Wavelengths by which the model is continued on every side, to taper the fields in.
@@ -73,7 +73,7 @@ class Monochromatic:
             dt=None,
             tolerance=0.1,
         )
-        self._solver = Solver(layout)
+        self._solver = solver_for(layout)
         medium = self._solver.medium(self.velocity)
         scatter = None
         if reflectivity is not None:

@@ -14,18 +14,12 @@ from numpy.typing import NDArray
 from scipy import io as matlab
 
 from torchfwi.core.errors import InputError
+from torchfwi.core.fields import FIELDS, keys_of
+from torchfwi.core.forms import FORMS
 from torchfwi.core.memory import check_fits
 
 NPY_MARK, ZIP_MARK, HDF5_MARK, MAT_MARK = b"\x93NUMPY", b"PK\x03\x04", b"\x89HDF\r\n", b"MATLAB"
 # Of several arrays, one alone with a name of the field that is wanted is taken.
-NAMES = {
-    "velocity": ("velocity", "vp", "vel", "v"),
-    "density": ("density", "rho", "den", "dens"),
-    "impedance": ("impedance", "ip", "ai"),
-    "epsilon": ("epsilon", "eps"),
-    "eta": ("eta",),
-    "delta": ("delta", "del"),
-}
 # Reading and converting a model takes about this many bytes for each node.
 NODE_BYTES = 24
 
@@ -75,19 +69,24 @@ def reader_for(path: Path, head: bytes) -> Callable[[Path, Wanted], Array] | Non
     return _torch if path.suffix.lower() in (".pt", ".pth") else None
 
 
+def array_names(key: str) -> tuple[str, ...]:
+    """What a file of several arrays may call a field, or another form of one."""
+    return FIELDS[key].names if key in FIELDS else (key, *FIELDS[FORMS[key].field].keys[key])
+
+
 def _choose(path: Path, shapes: Mapping[str, tuple[int, ...]], name: Wanted) -> str:
     if isinstance(name, tuple):
         models = [key for key, shape in shapes.items() if sum(size > 1 for size in shape) > 1]
         named = [key for key in models if key.split("/")[-1].lower() in name]
         # An array with another field's name is not this one.
-        others = {other for names in NAMES.values() for other in names}
+        others = {other for field in FIELDS for key in keys_of(field) for other in array_names(key)}
         free = [key for key in models if key.split("/")[-1].lower() not in others]
         choices = named or (free if models else list(shapes))
     else:
         choices = [key for key in shapes if key == str(name).lstrip("/")]
     if len(choices) != 1:
         listed = ", ".join(repr(key[:30]) for key in list(shapes)[:10]) or "no arrays"
-        other = isinstance(name, tuple) and name != NAMES["velocity"]
+        other = isinstance(name, tuple) and name != array_names("velocity")
         remedy = f"Name one {name[0]!r}" if other else "Set <model>.variable to the velocity's name"
         raise InputError(f"{path} holds {listed}. {remedy}.")
     check_size(path, shapes[choices[0]])

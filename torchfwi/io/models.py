@@ -14,7 +14,7 @@ from torch import Tensor
 from torchfwi.core.errors import InputError, count
 from torchfwi.core.fields import check_velocity
 from torchfwi.io import model_formats
-from torchfwi.io.containers import NAMES, Array, Wanted, check_size, reader_for
+from torchfwi.io.containers import Array, Wanted, array_names, check_size, reader_for
 from torchfwi.io.encoding import looks_like_text
 from torchfwi.io.files import PathLike, existing, first_bytes, replacing
 from torchfwi.io.model_formats import Stored
@@ -60,7 +60,7 @@ def read_model(
     """
     file = existing(path)
     with _named(name):
-        values, stored = _values(file, shape, axes, variable or NAMES["velocity"], decimal)
+        values, stored = _values(file, shape, axes, variable or array_names("velocity"), decimal)
         check_velocity(values, str(file))
         velocity = in_metres_per_second(file, values, unit)
         if not (axes or stored.axes):
@@ -79,9 +79,9 @@ def read_field(
     decimal: str | None = None,
     name: str = "start",
 ) -> Tensor:
-    """As `read_model`, for another of `NAMES`. The values come as they are, with depth first."""
+    """As `read_model`, for another field. The values come as they are, with depth first."""
     with _named(name):
-        return _values(existing(path), shape, axes, NAMES[field], decimal)[0]
+        return _values(existing(path), shape, axes, array_names(field), decimal)[0]
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from torchfwi.core.errors import InputError, count, finite, one_of, positive
+from torchfwi.core.survey import COMPONENTS, SOURCES
 
 METRES = {"m": 1.0, "ft": 0.3048}
 
@@ -29,6 +30,10 @@ class RecordOptions:
         geometry: For ``.npy`` records, a text table with one row for each trace.
         columns: That table's column names, if it has no header.
         decimal: That table's decimal mark.
+        components: What the traces hold: ``pressure``, ``vz`` or ``vx``, for all or for each path.
+            ``headers`` takes it from each trace's code, as a list of paths does anyway. Otherwise
+            one component is read, and taken for pressure.
+        source: ``explosive``, ``force_z`` or ``force_x``.
     """
 
     dt: float | None = None
@@ -46,18 +51,29 @@ class RecordOptions:
     geometry: str | None = None
     columns: Sequence[str] | None = None
     decimal: str | None = None
+    components: str | Sequence[str] | None = None
+    source: str | None = None
 
     def __post_init__(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not None}
         numbers = ("start_time", "source_depth", "receiver_depth", "azimuth")
         checks: dict[str, Any] = dict.fromkeys(numbers, finite)
         checks |= {"dt": positive, "samples": count, "sample_format": count}
-        choices = {"endian": ("big", "little"), "unit": METRES, "elevations": ("up", "down")}
+        choices = {
+            "endian": ("big", "little"),
+            "unit": METRES,
+            "elevations": ("up", "down"),
+            "source": SOURCES,
+        }
         for name, value in given.items():
             if name in checks:
                 checks[name](f"data.{name}", value)
             elif name in choices:
                 one_of(f"data.{name}", value, choices[name])
+        if self.components not in (None, "headers"):
+            listed = isinstance(self.components, list | tuple)
+            for own in self.components or () if listed else [self.components]:
+                one_of("data.components", own, COMPONENTS)
         if self.origin is not None:
             if not isinstance(self.origin, list | tuple) or len(self.origin) != 2:
                 raise InputError(f"data.origin is [x,y] on the map, not {self.origin!r}.")

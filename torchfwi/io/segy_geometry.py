@@ -10,12 +10,19 @@ from torchfwi.io.segy import Column
 
 # Trace identification codes: unknown, seismic and pressure; then those that are no recording.
 SEISMIC, AUXILIARY = (0, 1, 11), (*range(2, 11), *range(18, 22))
+# The vertical, rotated vertical and in-line geophones, and the code of each in `COMPONENTS`.
+GEOPHONES = {12: 1, 15: 1, 14: 2}
 GEOGRAPHIC = {2: "seconds of arc", 3: "degrees", 4: "degrees, minutes and seconds"}
 
 
-def seismic_traces(codes: Column, notes: set[str]) -> NDArray[np.bool_]:
-    """Which traces to keep, by their identification codes."""
-    kept = np.isin(codes, SEISMIC)
+def seismic_traces(codes: Column, notes: set[str], geophones: bool = False) -> NDArray[np.bool_]:
+    """Which traces to keep, by their identification codes: one component, or all that 2D has."""
+    kept = np.isin(codes, [*SEISMIC, *GEOPHONES] if geophones else SEISMIC)
+    if geophones and not kept.any():
+        raise InputError(
+            "no trace is marked as pressure (11), vertical (12) or in-line (14) in bytes 29-30. "
+            "A 2D line has no other component. Leave the file out, or set data.components."
+        )
     if not kept.any():
         kept = ~np.isin(codes, AUXILIARY)
         if len(np.unique(codes[kept])) != 1:
@@ -29,6 +36,11 @@ def seismic_traces(codes: Column, notes: set[str]) -> NDArray[np.bool_]:
             "(data.headers.trace_type)"
         )
     return kept
+
+
+def component_codes(codes: Column) -> Column:
+    """Each trace's place in `COMPONENTS`."""
+    return np.select([codes == code for code in GEOPHONES], list(GEOPHONES.values()), 0)
 
 
 def positions(

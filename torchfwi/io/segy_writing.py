@@ -37,15 +37,18 @@ def check_writable(dt: float, samples: int) -> int:
 def write_records(path: Path, records: Records) -> None:
     """Write shots, with positions in centimetres."""
     survey = records.survey
+    kinds = (1,) if survey.recorded == [0] else (11, 12, 14)  # For each of COMPONENTS.
 
     def traces() -> Iterable[Trace]:
         for shot, number in enumerate(survey.numbers):
             source = survey.sources[shot].tolist()
             table = survey.receivers[shot].tolist()
+            codes = survey.sensors(shot).tolist()
             for channel, (receiver, trace) in enumerate(zip(table, records[shot], strict=True), 1):
                 header = {
                     TraceField.FieldRecord: number,
                     TraceField.TraceNumber: channel,
+                    TraceField.TraceIdentificationCode: kinds[codes[channel - 1]],
                     TraceField.offset: round(receiver[-1] - source[-1]),
                     TraceField.SourceDepth: source[0],
                     TraceField.ReceiverGroupElevation: -receiver[0],

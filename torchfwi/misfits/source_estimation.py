@@ -64,9 +64,7 @@ def known(signature: Signature, records: Records) -> Wavelet:
     """
     if isinstance(signature, Wavelet):
         return signature.normalised()
-    spectrum = Spectrum(records)
-    strongest = float(spectrum.frequencies[3 + spectrum.amplitude[3:].argmax()])
-    rate = 2 * math.pi * math.sqrt(2) * strongest
+    rate = 2 * math.pi * math.sqrt(2) * Spectrum(records).peak
     phase = rate * records.dt * torch.arange(math.ceil(20 / (rate * records.dt)) + 2).double()
     return Wavelet((phase**2 * torch.exp(-phase)).diff(), records.dt).normalised()
 
@@ -74,6 +72,8 @@ def known(signature: Signature, records: Records) -> Wavelet:
 def normal_equations(modelled: Tensor, observed: Tensor, weights: Tensor, lags: range) -> Tensor:
     """``[tap + 1, tap + 1]``: the products of the delayed ``modelled`` and, last, ``observed``."""
     total = observed.new_zeros(len(lags) + 1, len(lags) + 1)
+    if not len(observed):
+        return total
     for ours, theirs, weight in zip(
         *(part.split(16) for part in (modelled, observed, weights)), strict=True
     ):

@@ -41,6 +41,7 @@ class TraceWeights:
     Args:
         offset_power: Traces are multiplied by their distance from the source to this power.
             0.5 undoes spreading in 2D.
+        time_power: Samples are multiplied by their time to this power, to lift deep reflections.
         min_offset: Nearer traces are left out.
         max_offset: Farther traces are left out.
         top_mute: What comes before this line is left out.
@@ -48,6 +49,7 @@ class TraceWeights:
     """
 
     offset_power: float = 0.5
+    time_power: float = 0.0
     min_offset: float = 0.0
     max_offset: float | None = None
     top_mute: Mute | None = None
@@ -55,6 +57,7 @@ class TraceWeights:
 
     def __post_init__(self) -> None:
         non_negative("offset_power", self.offset_power)
+        non_negative("time_power", self.time_power)
         non_negative("min_offset", self.min_offset)
         if self.max_offset is not None and finite("max_offset", self.max_offset) <= self.min_offset:
             raise InputError(f"max_offset must exceed min_offset, {self.min_offset:g} m.")
@@ -63,6 +66,8 @@ class TraceWeights:
         """``[receiver, time]`` weights."""
         kept = (offsets >= self.min_offset) & (offsets <= (self.max_offset or torch.inf))
         weights = (kept * (distances / 1000) ** self.offset_power)[:, None].expand(-1, len(times))
+        if self.time_power:
+            weights = weights * (times / times[-1].abs()).clamp(min=0) ** self.time_power
         if self.top_mute:
             weights = weights * ramp(self.top_mute.lag(offsets, times), 0, self.top_mute.taper)
         if self.bottom_mute:

@@ -38,6 +38,7 @@ class Evaluation:
         penalty: What regularisation adds to the misfit. ``gradient`` includes its gradient.
         ungathered: The part of ``gradient`` that no wavefield gave.
         others: The gradients with respect to the model's other fields.
+        sensitivity: Gives the RMS over the shots of each one's own gradient, at the model's nodes.
     """
 
     misfit: float
@@ -48,6 +49,7 @@ class Evaluation:
     penalty: float = 0.0
     ungathered: Tensor | None = None
     others: Fields = field(default_factory=dict)
+    sensitivity: Callable[[], Tensor] | None = None
 
     @property
     def cost(self) -> float:
@@ -121,6 +123,8 @@ class TraceObjective(ABC):
     histories: ClassVar[int] = 1
     solves: ClassVar[float] = 2.0
     takes_batches: ClassVar[bool] = True
+    # Whether it is the same with the sources and the receivers swapped.
+    swaps: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         positive("tolerance", self.tolerance)

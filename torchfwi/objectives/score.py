@@ -1,7 +1,7 @@
-"""One figure for how well a model explains the records, however it was reached."""
+"""How well a model explains the records, however it was reached."""
 
-import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -17,34 +17,38 @@ from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.physics.shot import model_shot
 
 
+class Score(NamedTuple):
+    """The residual's share of the observed energy, and the traces' mean correlation."""
+
+    residual: float
+    correlation: float
+
+
 @torch.no_grad()
 def score(
     records: Records, wavelet: Signature, model: Model, band: FrequencyBand, mutes: TraceWeights
-) -> float:
-    """The residual's share of the observed energy in ``band``, over up to 16 evenly spread shots.
+) -> Score:
+    """In ``band``, over up to 16 evenly spread shots.
 
     Of the run's settings it takes only the mutes and the offset range.
     """
-    team = replace(records.team, stride=math.ceil(len(records) / SHOTS_SAMPLED))
     fixed = WaveformObjective()
-    weights = replace(mutes, offset_power=fixed.weights.offset_power)
-    data = BandData(
-        replace(records, team=team),
-        wavelet,
-        model,
-        band,
-        weights,
-        fixed.tolerance,
-        fixed.reach(model),
-        0,
-    )
+    weights = replace(mutes, offset_power=fixed.weights.offset_power, time_power=0.0)
+    some = records.sample(SHOTS_SAMPLED)
+    data = BandData(some, wavelet, model, band, weights, fixed.tolerance, fixed.reach(model), 0)
     medium = data.solver.medium(**model())
 
-    def energies(shot: int) -> list[Tensor]:
-        part, observed = data.solver.cropped(shot), data.observed.traces(shot)
-        modelled = data.calibration(shot, model_shot(part, part.take(medium), shot)).cpu()
-        weight = data.observed.weights(shot)
-        return [(weight * traces).square().sum() for traces in (modelled - observed, observed)]
+    def sums(shot: int) -> list[Tensor]:
+        part, weight = data.solver.cropped(shot), data.observed.weights(shot)
+        modelled = weight * data.calibration(shot, model_shot(part, part.take(medium), shot)).cpu()
+        observed = weight * data.observed.traces(shot)
+        trust = data.observed.trust(shot) * observed.any(1)
+        energies = [traces.square().sum(1) @ trust for traces in (modelled - observed, observed)]
+        return [
+            *energies,
+            torch.cosine_similarity(modelled, observed, eps=1e-30) @ trust,
+            trust.sum(),
+        ]
 
-    residual, total = data.sum(energies)
-    return float(residual / total)
+    residual, total, correlation, live = data.sum(sums)
+    return Score(float(residual / total), float(correlation / live))

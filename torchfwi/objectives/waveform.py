@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import torch
 from torch import Tensor, nn
@@ -12,7 +13,9 @@ from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.history import ShotFit
 from torchfwi.core.model import Model
 from torchfwi.core.records import Records
+from torchfwi.core.separable import apply_along_axes, gaussian_smoothing, linear_interpolation
 from torchfwi.core.stage import Stage
+from torchfwi.core.survey import COMPONENTS
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.band import BandData
 from torchfwi.data.targets import Targets
@@ -34,6 +37,7 @@ class WaveformObjective(TraceObjective):
     """
 
     aperture: float | None = None
+    swaps = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,17 +92,27 @@ class WaveformProblem:
             def compare(traces: Tensor) -> Tensor:
                 modelled, weights = calibrate(index, traces), target.weights
                 lags[index] = target.lags(modelled.detach())
-                return self._misfit(modelled * weights, target.traces * weights, solver.dt)
+                misfits = self._misfit(modelled * weights, target.traces * weights, solver.dt)
+                # A user's misfit need not keep the traces apart.
+                return misfits if (target.trust == 1).all() else misfits * target.trust
 
             misfit, residual = misfit_and_residual(compare, shot.traces, live)
             fields = [shot.gradient(residual, spectra[1:])]
             if gathering:
                 fields.append(gathering.part(part, own, *spectra))
-            return [misfit, *map(part.put, fields)]
+            relative = (fields[0] * own).reshape(-1, *part.grid.shape)[0]
+            return [misfit, *map(part.put, [relative.double() ** 2, *fields])]
 
-        misfit, *on_mesh = self._data.sum(work, shots)
+        misfit, squares, *on_mesh = self._data.sum(work, shots)
         result = evaluation(solver, model, misfit, on_mesh, gathering)
-        return replace(result, delays=self._delays(self._data.merge(lags)))
+        delays = self._delays(self._data.merge(lags))
+        return replace(result, delays=delays, sensitivity=partial(self._sensitivity, squares))
+
+    def _sensitivity(self, squares: Tensor) -> Tensor:
+        """Averaged over the ripples of the band's waves."""
+        mesh = self._data.solver.mesh
+        smooth = gaussian_smoothing(squares, mesh.grid.spacing, 3 * mesh.grid.spacing[0])
+        return apply_along_axes(linear_interpolation(mesh.grid, mesh.model), smooth).sqrt()
 
     def _delays(self, lags: dict[int, Tensor]) -> Delays:
         solver = self._data.solver
@@ -107,7 +121,7 @@ class WaveformProblem:
             per_sample * lags[shot] if shot in lags else torch.full((len(table),), torch.nan)
             for shot, table in enumerate(solver.survey.receivers)
         ]
-        return Delays(solver.survey, periods, self._band)
+        return Delays(*solver.survey.as_shot(periods), self._band)
 
     def fit(self, velocity: Tensor, **others: Tensor) -> ShotFit | None:
         if not self._data.shots:
@@ -116,7 +130,12 @@ class WaveformProblem:
         solver, (traces, weights, *_) = self._data.solver.cropped(shot), self._targets[shot]
         medium = solver.take(solver.medium(velocity, **others).detach())
         modelled = self._data.calibration(shot, model_shot(solver, medium, shot))
-        return ShotFit(solver.survey.numbers[shot], traces * weights, modelled * weights, solver.dt)
+        survey = solver.survey
+        names = [COMPONENTS[code] for code in survey.sensors(shot).tolist()]
+        kind = "Receiver gather" if survey.swapped else "Shot"
+        return ShotFit(
+            survey.numbers[shot], traces * weights, modelled * weights, solver.dt, kind, names
+        )
 
     def image(self, velocity: Tensor) -> None:
         return None

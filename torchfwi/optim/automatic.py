@@ -1,13 +1,14 @@
 """Continuation that widens the angle, the offsets and the band when the data say it is safe."""
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from torchfwi.core.delays import Delays
 from torchfwi.core.errors import InputError, count, non_negative
-from torchfwi.core.stage import Stage
+from torchfwi.core.stage import FADED, Stage
 from torchfwi.optim.schedulers import Scheduler
 
 log = logging.getLogger(__name__)
@@ -71,6 +72,8 @@ class AutomaticScheduler(Scheduler[Stage]):
     @property
     def value(self) -> Stage:
         stage, reach = self._rung.stage, self._state["reach"]
+        if reach is not None and FADED * reach >= self._state.get("farthest", math.inf):
+            reach = None  # It has outgrown the survey.
         if reach is not None and (stage.min_offset or 0) < reach < (stage.max_offset or 2 * reach):
             stage = replace(stage, max_offset=reach)
         return replace(stage, round=self._state["total"])
@@ -112,7 +115,10 @@ class AutomaticScheduler(Scheduler[Stage]):
         if reach is None:
             return None
         reach = max(reach, OFFSET_GROWTH * (self._state["reach"] or 0))
-        log.info("many traces are cycle-skipped, so the next round keeps within %.0f m", reach)
+        survey = delays.survey
+        self._state["farthest"] = max(float(survey.offsets(s).max()) for s in range(len(survey)))
+        if FADED * reach < self._state["farthest"]:
+            log.info("many traces are cycle-skipped, so the next round keeps within %.0f m", reach)
         return reach
 
     def state_dict(self) -> dict[str, Any]:

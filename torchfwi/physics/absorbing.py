@@ -7,6 +7,7 @@ that a forward solve gives. Leaving that out puts errors of several percent on t
 """
 
 import math
+from collections.abc import Sequence
 
 import torch
 import torch.nn.functional as F
@@ -40,24 +41,35 @@ class AbsorbingLayer:
         self.widths = [(top, ABSORBING_CELLS)] + [(ABSORBING_CELLS, ABSORBING_CELLS)] * (ndim - 1)
         self.frequency = frequency
         self._dt, self._interval = scheme.dt, scheme.dt * scheme.stride
-        depth = torch.arange(1, ABSORBING_CELLS + 1, dtype=torch.float64) / ABSORBING_CELLS
-        peak = -1.5 * fastest * math.log(DESIGN_REFLECTION) / (ABSORBING_CELLS * scheme.spacing)
-        damping, shift = peak * depth**2, math.pi * frequency * (1 - depth)
-        self._decay = torch.exp(-(damping + shift) * scheme.dt)
-        self._gain = damping / (damping + shift) * (self._decay - 1)
+        self._peak = (
+            -1.5 * fastest * math.log(DESIGN_REFLECTION) / (ABSORBING_CELLS * scheme.spacing)
+        )
 
-    def stretch(self, frequencies: Tensor) -> Tensor:
-        """``s`` as ``[frequency, cell]``, from the inside out, and 1 at zero frequency."""
+    def stretch(self, frequencies: Tensor, deeper: float = 0.0) -> Tensor:
+        """``s`` as ``[frequency, cell]``, from the inside out, and 1 at zero frequency.
+
+        It is that of points which lie ``deeper`` cells further out than the nodes.
+        """
+        cells = torch.arange(1, ABSORBING_CELLS + 1, dtype=torch.float64) + deeper
+        depth = (cells / ABSORBING_CELLS).clamp(max=1)
+        damping, shift = self._peak * depth**2, math.pi * self.frequency * (1 - depth)
+        decay = torch.exp(-(damping + shift) * self._dt)
         delay = torch.exp(-2j * math.pi * frequencies * self._dt)[:, None]
-        inverse = 1 + self._gain / (1 - self._decay * delay)
+        inverse = 1 + damping / (damping + shift) * (decay - 1) / (1 - decay * delay)
         return 1 / torch.where(frequencies[:, None] > 0, inverse, 1)
 
-    def stretch_history(self, history: Tensor) -> None:
-        """Apply ``s`` to the layer's part of a ``[time, *padded mesh]`` wavefield, in place."""
+    def stretch_history(self, history: Tensor, offsets: Sequence[float] = (0, 0, 0)) -> None:
+        """Apply ``s`` to the layer's part of a ``[time, *padded mesh]`` wavefield, in place.
+
+        A staggered field lies ``offsets`` cells beyond the nodes along each axis.
+        """
         size = next_fast_len(math.ceil(1.5 * len(history)), real=True)
-        stretch = self.stretch(torch.fft.rfftfreq(size, self._interval, dtype=torch.float64))
-        for axis, (before, _) in enumerate(self.widths, 1):
-            sides = [(-ABSORBING_CELLS, stretch), (0, stretch.flip(1))]
+        frequencies = torch.fft.rfftfreq(size, self._interval, dtype=torch.float64)
+        for axis, ((before, _), offset) in enumerate(zip(self.widths, offsets, strict=False), 1):
+            sides = [
+                (-ABSORBING_CELLS, self.stretch(frequencies, offset)),
+                (0, self.stretch(frequencies, -offset).flip(1)),
+            ]
             for start, factor in sides if before else sides[:1]:
                 strip = history.narrow(axis, start, ABSORBING_CELLS).movedim((axis, 0), (-2, -1))
                 # In pieces, which stay in the cache and take little memory.
@@ -97,6 +109,6 @@ class AbsorbingLayer:
         return padded
 
     def extend(self, medium: Tensor) -> Tensor:
-        """A velocity on the mesh, continued through the layer."""
+        """A field on the mesh, or several, continued through the layer."""
         sides = [width for pair in reversed(self.widths) for width in pair]
         return F.pad(medium[None], sides, "replicate")[0]

@@ -4,12 +4,39 @@ Here a scatterer is ``dv / v^3``, minus half the change in squared slowness. In 
 scattering source does not depend on the background.
 """
 
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
+import deepwave
 from torch import Tensor
 
+from torchfwi.physics.points import Points
 from torchfwi.physics.shot import Correlation, History
 from torchfwi.physics.solver import Observer, Solver
+
+# Born's scatterer is meant to continue into the absorbing layer, as the velocity does.
+warnings.filterwarnings("ignore", "dv is non-zero in the outermost cells", module=__name__)
+
+
+def _solve(
+    solver: Solver,
+    medium: Tensor,
+    scatter: Tensor,
+    sources: dict[str, Any],
+    receivers: Points | None,
+    observers: Sequence[Observer],
+    scattered: Sequence[Observer],
+) -> Tensor:
+    """As `Solver.solve`, but record the waves that ``scatter`` scatters once."""
+    return deepwave.scalar_born(
+        medium,
+        dv=scatter * medium**3,
+        sc_receiver_locations=receivers.nodes if receivers else None,
+        forward_callback=solver.watcher(wavefield_0=observers, wavefield_sc_0=scattered),
+        **solver.settings(),
+        **sources,
+    ).sc_receiver_amplitudes
 
 
 def demigrate_shot(
@@ -22,8 +49,8 @@ def demigrate_shot(
 ) -> Tensor:
     """``[receiver, time]``. ``observers`` see the incident field, and ``scattered`` the other."""
     receivers, sources = solver.receivers(shot, medium), solver.shoot(shot, medium)
-    recorded = solver.solve_born(medium, scatter, sources, receivers, observers, scattered)
-    return solver.traces(receivers, recorded)
+    recorded = _solve(solver, medium, scatter, sources, receivers, observers, scattered)
+    return solver.traces(receivers, recorded, medium)
 
 
 class BornShot:
@@ -67,9 +94,15 @@ class BornShot:
         solver, medium = self._solver, self._medium
         down, up = Correlation(self._incident), Correlation(self._scattered)
         image = Correlation(self._incident)
-        sources = solver.reverse(solver.receivers(self._shot, residual), residual)
-        solver.solve_born(
-            medium, self._scatter, sources, None, [up, image, *observers], [down, *scattered]
+        sources = solver.reverse(solver.receivers(self._shot, medium), residual, medium)
+        _solve(
+            solver,
+            medium,
+            self._scatter,
+            sources,
+            None,
+            [up, image, *observers],
+            [down, *scattered],
         )
         first, second, third = (solver.gradient(medium, part.total) for part in (down, up, image))
         return first, second, third * medium**3

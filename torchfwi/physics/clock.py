@@ -1,12 +1,14 @@
 """Between the solver's time steps and the samples of a trace."""
 
 import math
+from functools import cached_property
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
 from torchfwi.core.fourier import analysis, frequency_axis, ramp, synthesis
+from torchfwi.physics.attenuation import LOSSLESS, Loss
 from torchfwi.physics.constant import Constant
 from torchfwi.physics.discretisation import OVERSAMPLING, Discretisation
 from torchfwi.physics.source import Source
@@ -32,33 +34,56 @@ class Clock:
     Attributes:
         steps: Time steps to run, a multiple of the gradient's stride.
         source: ``[step]``, the wavelet to inject.
-        to_traces: ``[step, sample]``, from what the solver records to traces at ``times``.
-        to_adjoint: ``[sample, step]``, its transpose, differentiated twice and run backwards.
+        to_adjoint: ``[sample, step]``, `to_traces` transposed, differentiated twice and run
+            backwards.
     """
 
     def __init__(self, source: Source, scheme: Discretisation, times: Tensor) -> None:
-        self.dt = scheme.dt
-        first = min(source.wavelet.start_time, float(times[0]))
-        span = float(times[-1]) - first + RUN_OUT / source.top
+        self.dt, self._source = scheme.dt, source
+        self._first = min(source.wavelet.start_time, float(times[0]))
+        self._times = times - self._first
+        self._span = float(self._times[-1]) + RUN_OUT / source.top
         self.steps = step_count(source, scheme, float(times[-1]))
-        step_times = scheme.dt * torch.arange(self.steps, dtype=torch.float64)
+        self._step_times = scheme.dt * torch.arange(self.steps, dtype=torch.float64)
         # What is sampled at OVERSAMPLING * top aliases onto the band from here up.
-        stop = (OVERSAMPLING - 1) * source.top
+        self._stop = (OVERSAMPLING - 1) * source.top
+        self._resamplings: dict[tuple[float, Loss], Constant] = {}
+        self.source = Constant(self._wavelet(0.0))
 
-        stepped = frequency_axis(self.stepped(torch.tensor(stop)).item(), 2 * span + source.length)
+    def _wavelet(self, offset: float) -> Tensor:
+        source, stop = self._source, self._stop
+        period = 2 * self._span + source.length
+        stepped = frequency_axis(self.stepped(torch.tensor(stop)).item(), period)
         true = self.true(stepped)
-        spectrum = source.spectrum(true) * torch.exp(2j * math.pi * true * first)
-        self.source = Constant(
-            synthesis(spectrum * ramp(true, stop, source.top), stepped, step_times)
-        )
+        spectrum = source.spectrum(true) * torch.exp(2j * math.pi * true * self._first)
+        times = self._step_times + offset * self.dt
+        return synthesis(spectrum * ramp(true, stop, source.top), stepped, times)
 
-        true = frequency_axis(stop, span + 8 * RUN_OUT / source.top)
-        spectra = analysis(step_times, self.stepped(true)) * ramp(true, stop, source.top)
-        fade = ramp(step_times, step_times[-1], step_times[-1] - 0.5 / source.top)
-        matrix = synthesis(spectra, true, times - first) * (scheme.dt * fade[:, None])
-        self.to_traces = Constant(matrix)
-        second = torch.diff(F.pad(matrix.T, (0, 2)), n=2) / scheme.dt**2
-        self.to_adjoint = Constant(second.flip(1))
+    @cached_property
+    def early_source(self) -> Constant:
+        """`source`, half a step before each step."""
+        return Constant(self._wavelet(-0.5))
+
+    def to_traces(self, offset: float = 0.0, loss: Loss = LOSSLESS) -> Constant:
+        """``[step, sample]``, from what the solver records ``offset`` steps late, to traces."""
+        if (known := self._resamplings.get((offset, loss))) is not None:
+            return known
+        top, stop, steps = self._source.top, self._stop, self._step_times
+        true = frequency_axis(stop, self._span + 8 * RUN_OUT / top)
+        spectra = analysis(steps + offset * self.dt, self.stepped(true)) * ramp(true, stop, top)
+        if loss.inverse_q:
+            energy = self.source.values**2
+            spectra *= loss.factors(steps - steps @ energy / energy.sum(), true)
+        fade = ramp(steps, steps[-1], steps[-1] - 0.5 / top)
+        matrix = Constant(synthesis(spectra, true, self._times) * (self.dt * fade[:, None]))
+        recent = list(self._resamplings.items())[-3:]  # A caller may try any number of Qs.
+        self._resamplings = dict([*recent, ((offset, loss), matrix)])
+        return matrix
+
+    @cached_property
+    def to_adjoint(self) -> Constant:
+        second = torch.diff(F.pad(self.to_traces().values.T, (0, 2)), n=2) / self.dt**2
+        return Constant(second.flip(1))
 
     def true(self, stepped: Tensor) -> Tensor:
         """The physical frequencies that these frequencies of the time stepping stand for."""

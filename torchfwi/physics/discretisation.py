@@ -13,10 +13,6 @@ from torchfwi.physics.source import Source
 ABSORBING_CELLS = 8
 # Deepwave's CPU kernels take about this many times longer over an absorbing cell.
 ABSORBING_COST = 3.0
-# Fewest nodes per wavelength at the top frequency. Off-grid points need more than two.
-FEWEST_NODES = 2.8
-# Density scatters backwards alone, which takes twice the wave's own wavenumber.
-FEWEST_NODES_WITH_DENSITY = 4.0
 # Fewest cells along the model's longest side, so that the near field stays a small part of it.
 FEWEST_CELLS = 32
 # Traces and wavefields are sampled at this multiple of the top frequency.
@@ -67,15 +63,15 @@ def discretise(
 ) -> Discretisation:
     """The cheapest scheme whose slowest wave lags at most ``tolerance`` by the record's end."""
     slowest, fastest = velocity_range
-    fewest = FEWEST_NODES if equation.density_range is None else FEWEST_NODES_WITH_DENSITY
-    cell_times = torch.logspace(-2, 0, 400, dtype=torch.float64) / (fewest * source.top)
+    widest = equation.widest_spacing(slowest, source.top) / slowest
+    cell_times = widest * torch.logspace(-2, 0, 400, dtype=torch.float64)
     schemes = []
     for order in CENTRED:
         accurate = cell_times[
             phase_error(equation, source, order, cell_times, duration) <= tolerance
         ]
         spacing = slowest * float(accurate.max() if len(accurate) else cell_times[0])
-        spacing = min(spacing, max(grid.extent) / FEWEST_CELLS)
+        spacing = equation.aligned(min(spacing, max(grid.extent) / FEWEST_CELLS))
         dt = equation.courant_number(order, grid.ndim) * spacing / (fastest * math.sqrt(grid.ndim))
         stride = max(1, math.floor(1 / (OVERSAMPLING * source.top * dt)))
         schemes.append(Discretisation(spacing, order, dt, stride))

@@ -1,15 +1,18 @@
-"""Which wave equation is solved, and what that asks of its discretisation."""
+"""What a wave equation tells the numerics about itself."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, ClassVar, Literal, Self, cast
 
 import torch
 from deepwave.discretisation import critical_courant_number
 from torch import Tensor
 
 from torchfwi.core.errors import InputError, one_of, positive
-from torchfwi.core.fields import PHYSICS, Fields, physics_of
+from torchfwi.core.fields import PHYSICS, Fields, Physics, physics_of
+from torchfwi.core.grid import Grid
+from torchfwi.core.survey import COMPONENTS, SOURCES, Survey
 
 Order = Literal[4, 6, 8]
 
@@ -26,54 +29,97 @@ STAGGERED: dict[Order, tuple[float, ...]] = {
     8: (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168),
 }
 STABILITY_MARGIN = 0.98
-# A band-limited step overshoots, so the mesh's density may pass the model's range by these factors.
-OVERSHOOT = (0.7, 1.2)
+# Fewest nodes per wavelength at the top frequency. Off-grid points need more than two.
+FEWEST_NODES = 2.8
+# Mesh-sized arrays that a simulation holds with the solver's own, and that a checkpoint holds.
+ARRAYS, STATE = 24, 10
 
 
-@dataclass(frozen=True)
-class Equation:
-    """One of `PHYSICS`, and the range of its density in kg/m3 if it has one."""
+@dataclass(frozen=True, kw_only=True)
+class Equation(Physics):
+    """A wave equation, with what must be known of its models before their values are.
 
-    physics: str = "scalar"
+    Args:
+        density_range: The least and the greatest density, in kg/m3, if there is a density.
+        q_frequency: The frequency at which the velocities hold, if there is attenuation.
+
+    Attributes:
+        solver: Builds its `Solver`, which makes the call to Deepwave.
+        staggered: Its grid is. It then has about twice the arrays.
+        autograd: Deepwave's autograd can differentiate it.
+        second_solve: Its gradient comes from a second forward solve, which is faster.
+        reciprocal: A source and a receiver can change places.
+        cost: The time of its gradient for each node and step, over the scalar equation's.
+        first_row: The mesh's first row lies this many cells below a free surface.
+        margin: Cells that the mesh needs beyond the stencils of the sources and receivers.
+    """
+
     density_range: tuple[float, float] | None = None
+    q_frequency: float | None = None
+
+    solver: ClassVar[Callable[..., Any]]
+    staggered: ClassVar[bool] = True
+    autograd: ClassVar[bool] = True
+    second_solve: ClassVar[bool] = False
+    reciprocal: ClassVar[bool] = True
+    cost: ClassVar[float] = 3.0
+    first_row: ClassVar[float] = 1.0
+    margin: ClassVar[int] = 0
 
     def __post_init__(self) -> None:
-        one_of("physics", self.physics, PHYSICS)
+        if self.q_frequency is not None:
+            positive("q_frequency", self.q_frequency)
         if self.density_range is None:
-            if self.physics == "variable_density":
-                raise InputError("variable density needs density_range=(least, greatest).")
             return
-        if self.physics == "scalar":
-            raise InputError("scalar physics has no density. Choose physics='variable_density'.")
+        if not self.reads(["density"]):
+            raise InputError(
+                f"{self.name} physics has no density. Choose physics='variable_density'."
+            )
         least, most = (positive("density_range", end) for end in self.density_range)
         if least > most:
             raise InputError(f"density_range is (least, greatest), not {self.density_range}.")
 
+    def suited_to(self, fields: Fields, grid: Grid) -> Self:
+        """With whatever else the mesh of an inversion should know of the model as it now is."""
+        return self
+
     def check(self, fields: Fields) -> None:
         """Refuse fields that are not this equation's."""
-        if (needed := physics_of(fields)) != self.physics:
+        if (needed := physics_of(fields).name) != self.name:
             raise InputError(
-                f"{', '.join(fields)} is a model for physics='{needed}', not '{self.physics}'."
+                f"{', '.join(fields)} is a model for physics='{needed}', not '{self.name}'."
             )
-        if ("density" in fields) != (self.density_range is not None):
-            raise InputError("give both a density and density_range, or neither.")
-        if self.density_range is not None:
-            least, most = map(float, fields["density"].detach().aminmax())
-            if least < 0.9999 * self.density_range[0] or most > 1.0001 * self.density_range[1]:
-                raise InputError(
-                    f"the density runs from {least:g} to {most:g} kg/m3, outside density_range = "
-                    f"{self.density_range}. Clamp it, or widen that."
-                )
 
-    @property
-    def staggered(self) -> bool:
-        return self.physics != "scalar"
+    def check_survey(self, survey: Survey) -> None:
+        """Refuse sources and receivers that it cannot model."""
+        if survey.ndim not in self.dimensions:
+            raise InputError(
+                f"physics={self.name} does not work in {survey.ndim}D. Use physics=scalar."
+            )
+        used = {COMPONENTS[code]: f"record {COMPONENTS[code]}" for code in survey.recorded}
+        used[COMPONENTS[SOURCES.index(survey.source)]] = f"inject a {survey.source} source"
+        for component in used.keys() - set(self.components):
+            able = next(name for name, own in PHYSICS.items() if component in own.components)
+            raise InputError(
+                f"physics={self.name} cannot {used[component]}. Use physics={able}, or keep to "
+                "hydrophones and explosive sources."
+            )
 
-    @property
-    def mesh_densities(self) -> tuple[float, float]:
-        if self.density_range is None:
-            return 1.0, 1.0
-        return OVERSHOOT[0] * self.density_range[0], OVERSHOOT[1] * self.density_range[1]
+    def check_positions(self, survey: Survey, fields: Fields, grid: Grid) -> None:
+        """Refuse sources and receivers that lie where this model cannot hold them."""
+
+    @classmethod
+    def slowest(cls, fields: Fields) -> float:
+        """The speed of the slowest wave."""
+        return float(fields["velocity"].min())
+
+    def widest_spacing(self, slowest: float, top: float) -> float:
+        """That still holds the waves, however little of their phase is asked for."""
+        return slowest / (FEWEST_NODES * top)
+
+    def aligned(self, spacing: float) -> float:
+        """The spacing to use, if any up to this one is accurate enough."""
+        return spacing
 
     def wavenumber(self, order: Order, true: Tensor) -> Tensor:
         """What the finite differences make of a wavenumber, in radians for each cell."""
@@ -84,24 +130,29 @@ class Equation:
         return torch.stack(terms).sum(0).sqrt()
 
     def courant_number(self, order: Order, ndim: int) -> float:
-        """The largest that Deepwave accepts for every model within the ranges.
-
-        On a staggered grid it bounds the operator by stiff nodes that lie beside light ones.
-        """
+        """The largest that is stable for every model within the ranges."""
         name = "acoustic" if self.staggered else "scalar"
-        limit = STABILITY_MARGIN * critical_courant_number(order, propagator=name)
-        contrast = self.mesh_densities[1] / self.mesh_densities[0]
-        if self.physics == "vti":
-            return limit / math.sqrt(ndim * contrast)
-        if self.staggered:  # The nearest half-node shares in the stiff node's own density.
-            nearest = STAGGERED[order][0] / sum(map(abs, STAGGERED[order]))
-            near, far = math.sqrt(2 * contrast / (1 + contrast)), math.sqrt(contrast)
-            return limit / (nearest * near + (1 - nearest) * far)
-        return limit
+        return STABILITY_MARGIN * critical_courant_number(order, propagator=name)
+
+    def cells(self, shape: Sequence[int], free_surface: bool) -> int:
+        """The nodes that Deepwave updates for a wavefield of this shape."""
+        return math.prod(shape)
 
     def stored_fields(self, ndim: int) -> int:
         """The fields that a gradient keeps of each snapshot."""
-        return ndim * (1 + (self.density_range is not None)) if self.staggered else 1
+        return 1
+
+    def segments(self, snapshots: int) -> int:
+        """The pieces that a gradient is computed in, when its snapshots do not fit in memory."""
+        return max(2, round(math.sqrt(snapshots / STATE)))
+
+    def arrays(self, ndim: int, snapshots: float, segments: int | None) -> float:
+        """The mesh-sized arrays that a shot holds while it keeps this many snapshots."""
+        width, kept = 1 + self.staggered, self.stored_fields(ndim) * snapshots
+        if segments is None:
+            return width * ARRAYS + kept
+        return width * (2 * ARRAYS + STATE * segments) + kept / segments
 
 
-SCALAR = Equation()
+def equation_named(name: str) -> type[Equation]:
+    return cast(type[Equation], PHYSICS[one_of("physics", name, PHYSICS)])

@@ -1,5 +1,6 @@
 """How much wave energy passes each node."""
 
+import torch
 from torch import Tensor
 
 from torchfwi.physics.solver import Solver
@@ -12,6 +13,7 @@ class Illumination:
         self._solver, self._total = solver, like.new_zeros(solver.padded_shape)
 
     def __call__(self, index: int, field: Tensor) -> None:
+        field = field[0] if self._solver.channels else field
         self._total.addcmul_(field, field)
 
     @property
@@ -22,4 +24,6 @@ class Illumination:
     @staticmethod
     def on_model(solver: Solver, total: Tensor) -> Tensor:
         """A sum of totals at the model's nodes, positive everywhere and with a peak near 1."""
+        if solver.layout.free_surface and solver.layout.equation.first_row < 0:
+            total = torch.cat([total[1:2], total[1:]])  # The first row lies in the air.
         return solver.mesh.interpolate((total / total.max()).clamp(min=1e-8).log()).exp()

@@ -12,7 +12,7 @@ from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.absorbing import AbsorbingLayer
 from torchfwi.physics.clock import step_count
 from torchfwi.physics.discretisation import OVERSAMPLING, discretise
-from torchfwi.physics.equation import SCALAR, Equation
+from torchfwi.physics.equation import Equation, equation_named
 from torchfwi.physics.mesh import covering
 from torchfwi.physics.points import HALFWIDTH
 from torchfwi.physics.source import Source
@@ -33,6 +33,7 @@ class Layout:
         model: The model's grid.
         grid: The mesh's.
         padded_shape: The shape of a wavefield, which takes in the absorbing layer.
+        q_frequency: At which the velocities hold, if there is attenuation.
         steps: Time steps in a simulation.
         snapshots: How many of their wavefields a gradient uses.
         samples: In a trace.
@@ -54,24 +55,33 @@ class Layout:
         tolerance: float,
         free_surface: bool = False,
         aperture: float | None = None,
-        equation: Equation = SCALAR,
+        equation: Equation | None = None,
     ) -> None:
-        self.equation = equation
+        self.equation = equation = equation or equation_named("scalar")()
         survey.check_inside(grid)
+        equation.check_survey(survey)
         if flag("free_surface", free_surface):
             survey.check_below(grid)
         slowest, self.fastest = (positive("velocity_range", v) for v in velocity_range)
         if slowest > self.fastest:
             raise InputError(f"velocity_range is (slowest, fastest), not {velocity_range}.")
+        self.slowest = slowest
         self.duration = positive("duration", duration)
         self.model, self.survey, self.free_surface = grid, survey, free_surface
         self.source = Source(wavelet, band)
+        self.q_frequency = equation.q_frequency or self.source.peak
         self.scheme = discretise(
             equation, grid, self.source, velocity_range, duration, positive("tolerance", tolerance)
         )
         self.dt = 1 / (OVERSAMPLING * self.source.top) if dt is None else positive("dt", dt)
         self.samples = math.floor(duration / self.dt + 1e-6) + 1
-        self.grid = covering(grid, survey, self.scheme.spacing, free_surface)
+        self.grid = covering(
+            grid,
+            survey,
+            self.scheme.spacing,
+            equation.first_row if free_surface else None,
+            equation.margin,
+        )
         self.steps = step_count(self.source, self.scheme, (self.samples - 1) * self.dt)
         self.snapshots = self.steps // self.scheme.stride
         # The layer absorbs well above this frequency. It is low enough for all of the band.
@@ -80,9 +90,11 @@ class Layout:
         self.padded_shape = self.layer.padded(self.grid.shape)
         self.windows = None if aperture is None else self._windows(aperture)
         shapes = [tuple(map(len, window)) for window in self.windows or ()] or [self.grid.shape]
-        self.most_cells = max(math.prod(self.layer.padded(shape)) for shape in shapes)
+        self.most_cells = max(
+            equation.cells(self.layer.padded(own), free_surface) for own in shapes
+        )
         depths = torch.cat([table[:, 0] for table in survey.receivers])
-        level = not free_surface and bool(depths.min() == depths.max())
+        level = not (free_surface or equation.margin) and bool(depths.min() == depths.max())
         spread = float(depths.max() - depths.min()) / self.scheme.spacing
         self.receiver_rows = 1 if level else math.ceil(spread) + 2 * HALFWIDTH
 
@@ -90,7 +102,10 @@ class Layout:
         return f"{' x '.join(map(str, self.grid.shape))} nodes at {self.scheme}"
 
     def _windows(self, aperture: float) -> list[Window] | None:
-        reach, windows = max(aperture, (HALFWIDTH + 1) * self.scheme.spacing), []
+        reach, windows = (
+            max(aperture, (HALFWIDTH + 1 + self.equation.margin) * self.scheme.spacing),
+            [],
+        )
         origin = torch.tensor(self.grid.origin, dtype=torch.float64)
         for source, table in zip(self.survey.sources, self.survey.receivers, strict=True):
             least, most = torch.cat([source[None], table]).aminmax(dim=0)

@@ -11,21 +11,24 @@ from torchfwi.core.survey import Survey
 from torchfwi.physics.points import HALFWIDTH
 
 
-def covering(model: Grid, survey: Survey, spacing: float, free_surface: bool) -> Grid:
+def covering(
+    model: Grid, survey: Survey, spacing: float, first_row: float | None, margin: int = 0
+) -> Grid:
     """A grid over the model, with room for the stencil of every source and receiver.
 
-    Deepwave's free surface lies one cell above its first row, so that row is one cell deep.
+    Under a free surface its first row is ``first_row`` cells deep.
     """
+    room = (HALFWIDTH + margin) * spacing
     receivers = torch.cat(survey.receivers)
     points = torch.cat([survey.sources, receivers])
     # A row through the commonest receiver depth spares those receivers a vertical stencil.
     anchors = (float(receivers[:, 0].mode().values), *model.origin[1:])
     origin, shape = [], []
     for axis, anchor in enumerate(anchors):
-        first = min(model.origin[axis], float(points[:, axis].min()) - HALFWIDTH * spacing)
-        last = max(model.end[axis], float(points[:, axis].max()) + HALFWIDTH * spacing)
-        if free_surface and not axis:
-            origin.append(model.origin[0] + spacing)
+        first = min(model.origin[axis], float(points[:, axis].min()) - room)
+        last = max(model.end[axis], float(points[:, axis].max()) + room)
+        if first_row is not None and not axis:
+            origin.append(model.origin[0] + first_row * spacing)
         else:
             origin.append(anchor + spacing * math.floor((first - anchor) / spacing))
         shape.append(math.ceil((last - origin[-1]) / spacing) + 1)

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torchfwi.core.errors import InputError
 from torchfwi.core.fields import Fields, check_fields, fastest
 from torchfwi.physics.layout import Layout
-from torchfwi.physics.staggered import solver_for
+from torchfwi.physics.solver import solver_for
 
 
 class WaveOperator(nn.Module):
@@ -60,7 +60,10 @@ class WaveOperator(nn.Module):
                 f"{solver.fastest:g}. Clamp the model, or widen velocity_range."
             )
         models = zip(*map(self._unbatched, fields.values()), strict=True)
-        return [solver.medium(**dict(zip(fields, model, strict=True))) for model in models]
+        named = [dict(zip(fields, model, strict=True)) for model in models]
+        for model in named:
+            solver.layout.equation.check_positions(solver.survey, model, solver.mesh.model)
+        return [solver.medium(**model) for model in named]
 
     def _unbatched(self, field: Tensor) -> Tensor:
         return field.reshape(-1, *self._solver.mesh.model.shape)

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 from torch import Tensor
 
-from torchfwi.core.fields import completed
+from torchfwi.core.errors import InputError
+from torchfwi.core.fields import FIELDS, completed
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.physics.equation import Equation
+from torchfwi.physics.equation import equation_named
 from torchfwi.physics.layout import Layout
 from torchfwi.physics.operator import WaveOperator
 from torchfwi.physics.per_shot import over_shots
@@ -17,7 +18,7 @@ from torchfwi.physics.shot import model_shot, stored_shot
 
 
 class Propagator(WaveOperator):
-    """Acoustic modelling.
+    """Acoustic or elastic modelling.
 
     By default it solves ``u_tt / v^2 - laplacian(u) = wavelet(t) delta(x - source)``, on the
     cheapest mesh, order and time step that meet ``tolerance``. Shots run side by side. The
@@ -30,15 +31,20 @@ class Propagator(WaveOperator):
         duration: Time of the last sample, in seconds. The first is at zero.
         velocity_range: The slowest velocity to model accurately and the fastest to allow, in m/s.
             With anisotropy the second is horizontal. With density, leave a quarter of room.
+            In elastic rock the first is the S wave's.
         band: Model only this band. `bandpass` treats recorded traces alike.
         dt: Seconds between the samples returned. The default is the band's own rate.
         tolerance: The phase error in radians, about the relative waveform error, that the
             slowest wave may gather over ``duration``.
         free_surface: The grid's top row reflects waves. Otherwise every side absorbs them.
-        physics: ``scalar``, ``variable_density`` or ``vti``.
+        physics: ``scalar``, ``variable_density``, ``vti``, ``viscoacoustic`` or ``elastic``. The
+            last is 2D, and records what the survey's components say.
         density_range: The least and greatest density to allow, in kg/m3, if there is a density.
+            Elastic physics needs none.
         exact_gradient: Use Deepwave's autograd at every time step. It is exact to rounding,
-            but slower, and stores every step of the shots in flight.
+            but slower, and stores every step of the shots in flight. Elastic physics has none.
+        q_frequency: The frequency in Hz at which the velocities hold, if there is a ``q``. The
+            default is the wavelet's peak.
 
     >>> import torch
     >>> grid, survey = Grid((20, 40), 25.0), Survey([[10, 100]], [[[10, 500], [10, 900]]])
@@ -65,7 +71,11 @@ class Propagator(WaveOperator):
         physics: str = "scalar",
         density_range: tuple[float, float] | None = None,
         exact_gradient: bool = False,
+        q_frequency: float | None = None,
     ) -> None:
+        equation = equation_named(physics)(density_range=density_range, q_frequency=q_frequency)
+        if exact_gradient and not equation.autograd:
+            raise InputError(f"physics='{physics}' has no exact_gradient. Leave it out.")
         layout = Layout(
             grid,
             survey,
@@ -76,7 +86,7 @@ class Propagator(WaveOperator):
             dt=dt,
             tolerance=tolerance,
             free_surface=free_surface,
-            equation=Equation(physics, density_range),
+            equation=equation,
         )
         super().__init__(layout)
         self.exact_gradient = exact_gradient
@@ -89,6 +99,7 @@ class Propagator(WaveOperator):
         density: Tensor | float | None = None,
         epsilon: Tensor | float | None = None,
         delta: Tensor | float | None = None,
+        **others: Tensor | float | None,
     ) -> Tensor:
         """``[*batch, shot, receiver, time]``. Shots with fewer receivers end in rows of zeros.
 
@@ -97,12 +108,14 @@ class Propagator(WaveOperator):
             shots: Indices of the shots to model. The default is all.
             density: In kg/m3. Like the next two, it is one number or has the velocity's shape.
             epsilon: Thomsen's, for ``vti``. The default is zero.
-            delta: Likewise.
+            delta: Thomsen's, for ``vti``. The default is zero.
+            others: Further fields by name: ``shear_velocity`` in m/s, which is zero in water, and
+                the quality factor ``q``, which gets no gradient.
         """
-        if self._solver.layout.equation.physics == "vti" and epsilon is None:
-            epsilon = 0.0
-        fields = completed(velocity, density=density, epsilon=epsilon, delta=delta)
-        self._solver.layout.equation.check(fields)
+        equation = self._solver.layout.equation
+        given = {"density": density, "epsilon": epsilon, "delta": delta} | others
+        given |= {name: FIELDS[name].default for name in equation.fields if given.get(name) is None}
+        equation.check(fields := completed(velocity, **given))
         gradient, chosen = None if self.exact_gradient else self._gradient, self._shots(shots)
         results = []
         for medium in self._media(fields):

@@ -1,6 +1,7 @@
-"""Deepwave's scalar propagator, set up once for a band."""
+"""What the solvers of all wave equations share."""
 
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from copy import copy
 from typing import Any
@@ -11,6 +12,7 @@ from torch import Tensor
 
 from torchfwi.core.fields import Fields
 from torchfwi.core.grid import Grid
+from torchfwi.physics.attenuation import LOSSLESS, Loss
 from torchfwi.physics.clock import Clock
 from torchfwi.physics.layout import Layout, Window
 from torchfwi.physics.mesh import Mesh
@@ -19,18 +21,16 @@ from torchfwi.physics.storage import Storage, choose_storage
 
 # The mesh is chosen from the phase error itself, which Deepwave's rule of thumb approximates.
 warnings.filterwarnings("ignore", "At least six grid cells per wavelength", module=__package__)
-# Born's scatterer is meant to continue into the absorbing layer, as the velocity does.
-warnings.filterwarnings("ignore", "dv is non-zero in the outermost cells", module=__name__)
 
 # Sees a wavefield on the mesh and its absorbing layer, with the number of strides run so far.
 Observer = Callable[[int, Tensor], object]
 
 
-class Solver:
+class Solver(ABC):
     """Everything about a band's simulations that does not depend on the model's values.
 
-    It solves ``u_tt / v^2 - laplacian(u) = wavelet(t) delta(x - source)``, so amplitudes do not
-    depend on the mesh.
+    A subclass makes the call to Deepwave. Its sources are scaled so that amplitudes do not depend
+    on the mesh.
 
     Args:
         layout: The band's mesh and time axis.
@@ -39,8 +39,11 @@ class Solver:
 
     Attributes:
         grid: The part of the mesh that it solves on.
+        channels: The fields in a snapshot, as a shape. The first shows the illumination.
         interval: Seconds between the wavefields that an observer sees.
     """
+
+    channels: tuple[int, ...] = ()
 
     def __init__(self, layout: Layout, histories: int = 1, budget: float | None = None) -> None:
         choose_storage(layout, 0, torch.empty(0), budget)  # Before the clock is allocated.
@@ -86,44 +89,37 @@ class Solver:
         self.take(whole).copy_(field)
         return whole
 
+    @abstractmethod
     def medium(self, velocity: Tensor, **others: Tensor) -> Tensor:
-        """A model's fields on the mesh, differentiably. Here that is the velocity alone."""
-        return self.mesh.velocity(velocity, self.fastest)
-
-    def gradient(self, medium: Tensor, correlation: Tensor) -> Tensor:
-        """The gradient on the mesh, from a source field's correlation with a `reverse` one."""
-        return 2 * self.scheme.stride * self.layer.fold(correlation) / medium**3
-
-    def to_model(self, velocity: Tensor, gradient: Tensor) -> Tensor:
-        """Gradients with respect to `medium`, as gradients with respect to ``velocity``."""
-        return self.mesh.pull_back(velocity, self.fastest, gradient)
+        """A model's fields on the mesh, differentiably."""
 
     def pull_back(self, fields: Fields, gradient: Tensor) -> Fields:
         """A gradient with respect to `medium`, as one with respect to each of its fields."""
-        return {"velocity": self.to_model(fields["velocity"], gradient)}
+        with torch.enable_grad():
+            own = {name: field.detach().requires_grad_() for name, field in fields.items()}
+            parts = list(own.values())
+            gradients = torch.autograd.grad(
+                self.medium(**own), parts, gradient, materialize_grads=True
+            )
+        return dict(zip(own, gradients, strict=True))
 
-    def receivers(self, shot: int, like: Tensor) -> Points:
-        return locate(self.survey.receivers[shot], self.grid, self.layout.free_surface, like)
+    def to_model(self, velocity: Tensor, gradient: Tensor) -> Tensor:
+        """Any number of gradients in the mesh's velocity, as gradients in ``velocity``."""
+        return self.mesh.pull_back(velocity, self.fastest, gradient)
 
-    def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:
-        """Deepwave's arguments that differ from shot to shot."""
-        return _sources(*self._point_source(shot, medium))
+    def receivers(self, shot: int, medium: Tensor) -> Points:
+        return locate(self.survey.receivers[shot], self.grid, self.layout.free_surface, medium)
 
-    def _point_source(self, shot: int, like: Tensor) -> tuple[Points, Tensor]:
+    def point_source(self, shot: int, like: Tensor) -> tuple[Points, Tensor]:
+        """Where a shot is fired, and its ``[1, step]`` wavelet for each unit of volume."""
         points = locate(self.survey.sources[shot, None], self.grid, self.layout.free_surface, like)
         return points, self.clock.source.like(like)[None] / self.scheme.spacing**self.survey.ndim
 
-    def reverse(self, receivers: Points, residual: Tensor) -> dict[str, Any]:
-        """Deepwave's source arguments that send ``[receiver, time]`` back into the model.
+    @abstractmethod
+    def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:
+        """Deepwave's arguments that differ from shot to shot."""
 
-        The field they excite is the adjoint field's second time derivative, last step first.
-        """
-        return _sources(receivers, residual @ self.clock.to_adjoint.like(residual))
-
-    def traces(self, receivers: Points, recorded: Tensor) -> Tensor:
-        """``[receiver, time]`` from what Deepwave recorded at the receivers' nodes."""
-        return receivers.gather(recorded[0]) @ self.clock.to_traces.like(recorded)
-
+    @abstractmethod
     def solve(
         self,
         medium: Tensor,
@@ -133,35 +129,32 @@ class Solver:
         **options: Any,
     ) -> Tensor:
         """Run one simulation, with Deepwave's ``options``. Returns the nodes' records."""
-        return deepwave.scalar(
-            medium,
-            receiver_locations=receivers.nodes if receivers else None,
-            forward_callback=self._watcher(wavefield_0=observers),
-            **self.settings(),
-            **sources,
-            **options,
-        ).receiver_amplitudes
 
-    def solve_born(
-        self,
-        medium: Tensor,
-        scatter: Tensor,
-        sources: dict[str, Any],
-        receivers: Points | None = None,
-        observers: Sequence[Observer] = (),
-        scattered: Sequence[Observer] = (),
-    ) -> Tensor:
-        """As `solve`, but record the waves that ``scatter = dv / v^3`` scatters once."""
-        return deepwave.scalar_born(
-            medium,
-            dv=scatter * medium**3,
-            sc_receiver_locations=receivers.nodes if receivers else None,
-            forward_callback=self._watcher(wavefield_0=observers, wavefield_sc_0=scattered),
-            **self.settings(),
-            **sources,
-        ).sc_receiver_amplitudes
+    def loss(self, medium: Tensor) -> Loss:
+        """The attenuation that is left to an operator on the traces."""
+        return LOSSLESS
 
-    def _watcher(self, **observers: Sequence[Observer]) -> Callable[..., None] | None:
+    def traces(self, receivers: Points, recorded: Tensor, medium: Tensor) -> Tensor:
+        """``[receiver, time]`` from what Deepwave recorded at the receivers' nodes."""
+        resampling = self.clock.to_traces(loss=self.loss(medium))
+        return receivers.gather(recorded[0]) @ resampling.like(recorded)
+
+    # An equation whose gradient comes from a second solve also defines these.
+
+    def reverse(self, receivers: Points, residual: Tensor, medium: Tensor) -> dict[str, Any]:
+        """As `shoot`, to send ``[receiver, time]`` back into the model, last step first."""
+        raise NotImplementedError
+
+    def stretch(self, history: Tensor, channels: slice) -> None:
+        """Apply the absorbing layer's stretch to these channels of the snapshots, in place."""
+        self.layer.stretch_history(history)
+
+    def gradient(self, medium: Tensor, correlation: Tensor) -> Tensor:
+        """The gradient on the mesh, from a source field's correlation with a `reverse` one."""
+        raise NotImplementedError
+
+    def watcher(self, **observers: Sequence[Observer]) -> Callable[..., None] | None:
+        """Deepwave's callback, which shows each named wavefield to its observers."""
         # Each field alternates between two buffers. Slicing one anew for every stride would hold
         # the interpreter's lock against the other shots.
         views: dict[int, Tensor] = {}
@@ -197,6 +190,6 @@ class Solver:
         }
 
 
-def _sources(points: Points, amplitudes: Tensor) -> dict[str, Any]:
-    # Deepwave's source term has the opposite sign to ours.
-    return {"source_amplitudes": points.spread(-amplitudes)[None], "source_locations": points.nodes}
+def solver_for(layout: Layout, histories: int = 1, budget: float | None = None) -> Solver:
+    """The `Solver` of the layout's equation."""
+    return type(layout.equation).solver(layout, histories, budget)

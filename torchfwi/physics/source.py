@@ -1,6 +1,7 @@
 """The wavelet as one band sees it."""
 
 import math
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -17,6 +18,7 @@ class Source:
     """A wavelet, band-passed if a band is given, and the frequencies it then holds.
 
     Attributes:
+        peak: The whole wavelet's strongest frequency.
         top: The frequency above which nothing needs modelling.
         frequencies: Evenly spaced, up to ``top``.
         power: The share of the energy at each of ``frequencies``.
@@ -27,6 +29,7 @@ class Source:
         size = max(8 * len(wavelet.samples), 4096)
         whole = torch.fft.rfft(wavelet.samples, size).abs() * wavelet.dt
         present = (whole >= NEGLIGIBLE * whole.max()).nonzero()[:, 0] / (size * wavelet.dt)
+        self.peak = float(1 + whole[1:].argmax()) / (size * wavelet.dt)
         self.top = band.high if band else float(present[-1])
         self.frequencies = torch.linspace(0, self.top, SPECTRUM_SAMPLES, dtype=torch.float64)
         amplitude = self.spectrum(self.frequencies).abs() / whole.max()
@@ -50,6 +53,11 @@ class Source:
     def quantile(self, share: float) -> float:
         """The frequency below which this share of the energy lies."""
         return float(self.frequencies[(self.power.cumsum(0) >= share).nonzero()[0]])
+
+    @cached_property
+    def middle(self) -> float:
+        """The frequency that halves the energy."""
+        return self.quantile(0.5)
 
     def span(self, level: float) -> tuple[float, float]:
         """The lowest and highest frequency with this share of the peak power."""

@@ -1,6 +1,5 @@
 """How many shots run at once, and how each keeps its wavefield, within a memory budget."""
 
-import math
 import os
 from dataclasses import dataclass
 
@@ -13,8 +12,6 @@ from torchfwi.physics.points import HALFWIDTH
 
 # The default budget, as a share of what the machine or the device has.
 SHARE = 0.75
-# Mesh-sized arrays that a simulation holds with the solver's own, and that a checkpoint holds.
-FIELDS, STATE = 24, 10
 
 
 @dataclass(frozen=True)
@@ -24,7 +21,7 @@ class Storage:
     Attributes:
         workers: Shots in flight. They share the cores.
         half: Wavefields are kept as bfloat16.
-        segments: If set, only this many states are kept, and the rest is simulated again.
+        segments: If set, the gradient is computed in this many pieces, each simulated again.
     """
 
     workers: int
@@ -46,19 +43,14 @@ class Storage:
 
     def size(self, layout: Layout, histories: int, itemsize: int = 4) -> float:
         """Bytes, if each shot in flight keeps ``histories`` wavefields over time."""
-        cells, ndim = layout.most_cells, layout.grid.ndim
+        cells, ndim, equation = layout.most_cells, layout.grid.ndim, layout.equation
         nodes = min(cells, max(map(len, layout.survey.receivers)) * (2 * HALFWIDTH) ** ndim)
         # Receivers in a plane share most of their nodes.
-        nodes = min(nodes, layout.receiver_rows * cells // layout.padded_shape[0])
-        cells *= 1 + (layout.free_surface and layout.equation.physics == "vti")  # With its image.
-        # A staggered grid has about twice the fields, and VTI records two of them.
-        width, stored = 1 + layout.equation.staggered, layout.equation.stored_fields(ndim)
-        kept = histories * stored * layout.snapshots * (2 / itemsize if self.half else 1)
-        if self.segments:
-            kept = (
-                width * (STATE * self.segments + FIELDS) + stored * layout.snapshots / self.segments
-            )
-        shot = cells * (width * FIELDS + kept) + 3 * width * nodes * layout.steps
+        plane = layout.receiver_rows * cells // layout.padded_shape[0]
+        nodes = min(nodes, plane * len(layout.survey.recorded))
+        kept = histories * layout.snapshots * (2 / itemsize if self.half else 1)
+        shot = cells * equation.arrays(ndim, kept, self.segments)
+        shot += 3 * (1 + equation.staggered) * nodes * layout.steps
         frequencies = 3 * layout.source.top * (layout.duration + layout.source.length)
         clock = layout.steps * (32 * layout.samples + 48 * frequencies)
         return itemsize * shot * self.workers + clock
@@ -79,10 +71,11 @@ def choose_storage(
     """
     budget = default_budget(like.device) if budget is None else budget
     most = min(torch.get_num_threads(), len(layout.survey)) if like.device.type == "cpu" else 1
-    half = not layout.equation.staggered  # There it is Deepwave that keeps the wavefields.
+    equation = layout.equation
+    half = equation.second_solve  # Otherwise it is Deepwave that keeps the wavefields.
     ways = [Storage(most), *(Storage(workers, half) for workers in range(most, 0, -1))]
     if histories == 1:
-        ways.append(Storage(1, segments=max(2, round(math.sqrt(layout.snapshots / STATE)))))
+        ways.append(Storage(1, not equation.autograd, equation.segments(layout.snapshots)))
     sizes = [way.size(layout, histories, like.element_size()) for way in ways]
     for way, size in zip(ways, sizes, strict=True):
         if size <= budget:

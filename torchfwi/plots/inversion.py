@@ -16,6 +16,8 @@ from torchfwi.core.history import Iteration, ShotFit, by_stage
 from torchfwi.plots import panels
 
 MOST_LABELS = 12
+# A gather is drawn as about this many strips, observed and modelled in turn.
+STRIPS = 12
 
 
 def model_figure(values: Tensor, grid: Grid, name: str, limits: tuple[float, float]) -> Figure:
@@ -32,8 +34,8 @@ def gradient_figure(gradient: Tensor, grid: Grid, title: str) -> Figure:
 
 
 def fit_figure(fit: ShotFit) -> Figure:
-    figure = panels.new_figure(9, 4)
-    _draw_fit(figure.subplots(1, 3), fit)
+    figure = panels.new_figure(10, 4)
+    _draw_fit(figure.subplots(1, 2, width_ratios=[2, 1]), fit)
     return figure
 
 
@@ -51,20 +53,22 @@ def report_figure(
     history: Sequence[Iteration],
     fit: ShotFit,
     delays: Delays | None,
+    dark: Tensor | None = None,
 ) -> Figure:
-    """The models, a profile, the misfit by stage, one shot's fit and the skipped traces."""
-    figure = panels.new_figure(16 + 4 * (grid.ndim - 2), 10)
+    """The models, a profile, the misfit by stage, one shot's fit and the skipped traces.
+
+    The result is veiled at the ``dark`` nodes.
+    """
+    figure = panels.new_figure(16 + 4 * (grid.ndim - 2), 11)
     halves = figure.add_gridspec(1, 2, width_ratios=[1 + (grid.ndim - 2) / 2, 1])
     left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     models = {"Start": start, "Result": result} | ({} if truth is None else {"Truth": truth})
     node = _busiest(result - start) if grid.ndim == 3 else (0, grid.shape[-1] // 2)
-    _draw_models(left, grid, models, node)
+    _draw_models(left, grid, models, node, dark)
 
-    layout = (
-        right.subplot_mosaic("pmm;abc;ddd", height_ratios=[3, 3, 2])
-        if delays
-        else right.subplot_mosaic("pmm;abc")
-    )
+    listed = 0.15 * min(len(by_stage(history)), MOST_LABELS) + 0.1
+    rows = {"pmm": 2.6, "kkk": listed, "aab": 3.4} | ({"ddd": 1.8} if delays else {})
+    layout = right.subplot_mosaic(";".join(rows), height_ratios=list(rows.values()))
     for (name, model), colour in zip(models.items(), ("C0", "C3", "k"), strict=False):
         depths = grid.coordinates(0) / 1000
         layout["p"].plot(model.movedim(0, -1)[node[1:]], depths, colour, label=name, lw=1.2)
@@ -75,8 +79,8 @@ def report_figure(
     layout["p"].set(title=title, xlabel="m/s", ylabel="depth (km)")
     layout["p"].invert_yaxis()
     layout["p"].legend()
-    _draw_misfit(layout["m"], history)
-    _draw_fit([layout[name] for name in "abc"], fit)
+    _draw_misfit(layout["m"], layout["k"], history)
+    _draw_fit([layout[name] for name in "ab"], fit)
     if delays:
         _draw_delays(layout["d"], delays)
     return figure
@@ -91,7 +95,11 @@ def _busiest(update: Tensor) -> tuple[int, ...]:
 
 
 def _draw_models(
-    figure: SubFigure, grid: Grid, models: dict[str, Tensor], node: tuple[int, ...]
+    figure: SubFigure,
+    grid: Grid,
+    models: dict[str, Tensor],
+    node: tuple[int, ...],
+    dark: Tensor | None,
 ) -> None:
     """A row for each, or for the update in place of the truth. In 3D, slices through ``node``."""
     limits = panels.value_limits(models["Start"], models.get("Truth", models["Result"]))
@@ -101,15 +109,20 @@ def _draw_models(
         rows.append(("Update", update, "RdBu_r", (-most, most)))
     cells = figure.subplots(3, 2 * grid.ndim - 3, squeeze=False)
     for row, (name, model, colours, ends) in zip(cells, rows, strict=True):
+        veiled = dark if name in ("Result", "Update") and dark is not None and dark.any() else None
         if grid.ndim == 2:
-            image = panels.draw_section(row[0], model, grid, name, colours, ends)
+            title = name if veiled is None else f"{name}, grey where the waves do not light it"
+            image = panels.draw_section(row[0], model, grid, title, colours, ends)
+            panels.shade(row[0], veiled)
         else:
             for axes, axis in zip(row, (1, 2, 0), strict=True):
                 image = panels.draw_slice(axes, model, grid, axis, node[axis], name, colours, ends)
+                panels.shade(axes, None if veiled is None else veiled.select(axis, node[axis]))
         figure.colorbar(image, ax=row, label="m/s", pad=0.01)
 
 
-def _draw_misfit(axes: Axes, history: Sequence[Iteration]) -> None:
+def _draw_misfit(axes: Axes, key: Axes, history: Sequence[Iteration]) -> None:
+    """The legend has axes of its own, so that it covers no curve."""
     stages = by_stage(history)
     for index, stage in enumerate(stages):
         numbers = [stage[0].number - 1, *(iteration.number for iteration in stage)]
@@ -118,17 +131,35 @@ def _draw_misfit(axes: Axes, history: Sequence[Iteration]) -> None:
         axes.plot(numbers, misfits, ".-", label=str(stage[0].stage) if labelled else None)
     scale = "log" if min(iteration.misfit for iteration in history) > 0 else "linear"
     axes.set(title="Misfit by stage", xlabel="iteration", yscale=scale)
-    axes.legend(fontsize=7)
+    key.set_axis_off()
+    legend = key.legend(
+        *axes.get_legend_handles_labels(), loc="center", fontsize=8, frameon=False, labelspacing=0.2
+    )
+    legend.set_in_layout(False)
 
 
 def _draw_fit(row: Sequence[Axes], fit: ShotFit) -> None:
-    gathers = {
-        f"Shot {fit.number} observed": fit.observed,
-        "Modelled": fit.modelled,
-        "Residual": fit.modelled - fit.observed,
-    }
-    for axes, (title, traces) in zip(row, gathers.items(), strict=True):
-        panels.draw_gather(axes, traces, fit.dt, title, panels.clip_level(fit.observed))
+    """Strips of observed and modelled traces in turn, in which events line up if they fit."""
+    size, norms = (
+        len(fit.observed),
+        [own.double().norm(dim=1, keepdim=True) for own in (fit.observed, fit.modelled)],
+    )
+    observed, modelled = (
+        (own / norm).nan_to_num()
+        for own, norm in zip((fit.observed, fit.modelled), norms, strict=True)
+    )
+    width = max(1, round(size / STRIPS))
+    ours = (torch.arange(size, device=observed.device) // width % 2 == 1)[:, None]
+    clip, name = panels.clip_level(observed), f"{fit.kind} {fit.number}"
+    title = f"{name}: observed, and modelled under the red bars"
+    panels.draw_gather(row[0], modelled.where(ours, observed), fit.dt, title, clip)
+    for first in range(width, size, 2 * width):
+        row[0].axvspan(first + 0.5, min(first + width, size) + 0.5, 0.98, 1, color="C3", lw=0)
+    panels.draw_gather(row[1], modelled - observed, fit.dt, "Residual", clip)
+    names = ", ".join(dict.fromkeys(fit.components))
+    row[0].set_xlabel(
+        f"trace{f' ({names})' * (names not in ('', 'pressure'))}, each at its own scale"
+    )
 
 
 def _draw_delays(axes: Axes, delays: Delays) -> None:

@@ -47,6 +47,15 @@ def draw_section(
     )
 
 
+def shade(axes: Axes, dark: Tensor | None) -> None:
+    """Veil the nodes that the waves do not light, over a section that is already drawn."""
+    if dark is None or not dark.any():
+        return
+    veil = np.ones((*dark.shape, 4), np.float32)
+    veil[..., :3], veil[..., 3] = 0.55, 0.7 * dark.numpy()
+    axes.imshow(veil, aspect="auto", extent=axes.images[0].get_extent(), interpolation="nearest")
+
+
 def draw_slice(
     axes: Axes,
     values: Tensor,

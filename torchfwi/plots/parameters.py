@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
@@ -11,7 +12,9 @@ from torchfwi.core.grid import Grid
 from torchfwi.plots import panels
 
 
-def parameters_figure(grid: Grid, start: Fields, result: Fields, truth: Fields) -> Figure:
+def parameters_figure(
+    grid: Grid, start: Fields, result: Fields, truth: Fields, dark: Tensor | None = None
+) -> Figure:
     """A row for each that changed or should have: the result, the update and the true one."""
     result = {
         name: values
@@ -19,16 +22,19 @@ def parameters_figure(grid: Grid, start: Fields, result: Fields, truth: Fields) 
         if name == "velocity"
         or any((own != start[name]).any() for own in (values, truth.get(name, values)))
     }
+    dark = None if dark is None else torch.from_numpy(panels.section(dark))
     figure = panels.new_figure(15 if truth else 10, 2.4 * len(result) + 0.3)
     cells = figure.subplots(len(result), 3 if truth else 2, squeeze=False)
     for row, (name, values) in zip(cells, result.items(), strict=True):
         limits = panels.value_limits(values, truth.get(name))
         panels.draw_field(row[0], values, grid, name, limits)
+        panels.shade(row[0], dark)
         changes = {"Update": values - start[name]}
         changes |= {"True difference": truth[name] - start[name]} if name in truth else {}
         most = max(float(change.abs().max()) for change in changes.values()) or 1.0
         for axes, (title, change) in zip(row[1:], changes.items(), strict=False):
             image = panels.draw_section(axes, change, grid, title, "RdBu_r", (-most, most))
+        panels.shade(row[1], dark)
         figure.colorbar(image, ax=row[1:], label=FORMS[name].unit, pad=0.01)
         for axes in row[1 + len(changes) :]:
             axes.set_axis_off()

@@ -13,6 +13,7 @@ from torchfwi.core.records import Records
 from torchfwi.core.survey import Survey
 from torchfwi.core.team import ALONE, Team
 from torchfwi.core.wavelet import Wavelet
+from torchfwi.physics.equation import equation_named
 from torchfwi.physics.propagator import Propagator
 from torchfwi.physics.source import Source
 
@@ -27,6 +28,7 @@ def simulate(
     dt: float,
     tolerance: float = 0.02,
     free_surface: bool = False,
+    q_frequency: float | None = None,
     team: Team = ALONE,
     **others: Tensor,
 ) -> Records:
@@ -48,7 +50,8 @@ def simulate(
     )
     # Room above the fastest velocity for the overshoot of a band-limited interface.
     fields, density = completed(velocity, **others), others.get("density")
-    velocity_range = float(velocity.min()), (1.1 if density is None else 1.25) * fastest(fields)
+    equation = equation_named(physics_of(fields).name)
+    velocity_range = equation.slowest(fields), (1.1 if density is None else 1.25) * fastest(fields)
     propagator = Propagator(
         grid,
         survey,
@@ -58,7 +61,8 @@ def simulate(
         velocity_range=velocity_range,
         tolerance=tolerance,
         free_surface=free_surface,
-        physics=physics_of(fields),
+        physics=equation.name,
+        q_frequency=q_frequency,
         density_range=None if density is None else (float(density.min()), float(density.max())),
     )
     if team.size == 1:

@@ -9,7 +9,7 @@ import torch
 from torchfwi.core.errors import InputError
 from torchfwi.io.files import replacing
 
-CHECKPOINT, FORMAT_VERSION = "checkpoint.pt", 1
+CHECKPOINT, FORMAT_VERSION = "checkpoint.pt", 2
 KEYS = ("model", "descent", "schedule", "history", "random", "settings", "fingerprints")
 
 
@@ -33,9 +33,15 @@ def load_checkpoint(path: Path) -> dict[str, Any]:
     version = state.get("format_version") if isinstance(state, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version}. Upgrade torchfwi to read it.")
-    if version != FORMAT_VERSION or not all(key in state for key in KEYS):
+    if version not in (1, FORMAT_VERSION) or not all(key in state for key in KEYS):
         raise InputError(f"{path} is not a torchfwi checkpoint. Check the folder.")
-    return state
+    return _from_version_1(state) if version == 1 else state
+
+
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Such a run goes on as it began: from its sources, and with no noise cut from its bands."""
+    config = {"reciprocity": False, "conditioning": {"low_cut": 0.0}} | state["settings"]["config"]
+    return state | {"format_version": 2, "settings": state["settings"] | {"config": config}}
 
 
 def moved_to(value: Any, device: torch.device) -> Any:

@@ -5,15 +5,19 @@ from collections.abc import Mapping, Sequence
 from torch.optim import Optimizer
 
 from torchfwi.core.errors import InputError, one_of
+from torchfwi.core.fields import PHYSICS
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.model import GridModel, Model
 from torchfwi.core.records import Records
 from torchfwi.core.spectrum import Spectrum
 from torchfwi.core.stage import Stage
+from torchfwi.core.survey import Survey
 from torchfwi.data.band import band_layout
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.objectives.base import TraceObjective
 from torchfwi.optim.base import Optimiser
+from torchfwi.optim.momentum import Momentum
+from torchfwi.physics.equation import equation_named
 from torchfwi.physics.storage import choose_storage
 from torchfwi.training.groups import Group, as_run
 from torchfwi.training.preconditioner import gathers
@@ -24,7 +28,7 @@ def check_stages(
     stages: Sequence[Stage],
     model: Model,
     objective: TraceObjective,
-    optimiser: Optimiser | Optimizer,
+    optimiser: Optimiser | Momentum | Optimizer,
     groups: Mapping[str, Group],
 ) -> None:
     """What can be told without the records."""
@@ -32,7 +36,7 @@ def check_stages(
         own = set(model.parameters())
         if not all(weight in own for group in optimiser.param_groups for weight in group["params"]):
             raise InputError("the optimiser must be built on this model's parameters().")
-    elif not isinstance(optimiser, Optimiser):
+    elif not isinstance(optimiser, Optimiser | Momentum):
         raise InputError(f"the optimiser must be one of torch.optim's, not {optimiser!r}.")
     elif not isinstance(model, GridModel):
         raise InputError("a neural model needs an optimiser from torch.optim, as optimiser=adam.")
@@ -52,6 +56,16 @@ def check_stages(
             )
 
 
+def check_positions(survey: Survey, model: Model) -> None:
+    """That the model holds every source and receiver, and its physics can model them."""
+    equation = equation_named(model.physics)(density_range=model.density_range)
+    survey.check_inside(model.grid)
+    equation.check_survey(survey)
+    if model.free_surface:
+        survey.check_below(model.grid)
+    equation.check_positions(survey, model.start_fields(), model.grid)
+
+
 def check_records(
     stages: Sequence[Stage],
     model: Model,
@@ -62,7 +76,6 @@ def check_records(
     batched: bool,
 ) -> None:
     """That each band lies in the records, and fits in memory."""
-    records.survey.check_inside(model.grid)
     planned: dict[tuple[FrequencyBand, float, float | None, int], bool] = {}
     for stage in stages:
         own = stage.objective or objective
@@ -75,5 +88,5 @@ def check_records(
         spectrum.check(band)
         layout = band_layout(records, wavelet, model, band, tolerance, reach)
         storage = choose_storage(layout, histories, model.start, records.team.budget)
-        if observed and model.physics == "scalar":
+        if observed and PHYSICS[model.physics].observable:
             storage.check_observable()

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -12,6 +12,13 @@ from torchfwi.core.model import Model
 from torchfwi.objectives.base import Evaluation
 from torchfwi.training.cost import Cost
 from torchfwi.training.preconditioner import Preconditioner
+
+
+class Outlook(NamedTuple):
+    """The shots of the next iteration, and the iterations left in this stage, with this one."""
+
+    shots: Sequence[int] | None
+    left: int
 
 
 class Descent(ABC):
@@ -41,7 +48,7 @@ class Descent(ABC):
         self.filtered = torch.zeros_like(self.current.gradient)
 
     @abstractmethod
-    def step(self) -> bool:
+    def step(self, outlook: Outlook) -> bool:
         """Update the model. Returns whether any step helped."""
 
     def state_dict(self) -> dict[str, Any]:

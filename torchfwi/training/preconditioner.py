@@ -5,8 +5,10 @@ from collections.abc import Callable, Mapping
 import torch
 from torch import Tensor
 
+from torchfwi.core.fields import FIELDS, PHYSICS
+from torchfwi.core.forms import FORMS
 from torchfwi.core.grid import Grid
-from torchfwi.core.model import Model
+from torchfwi.core.model import Model, filled
 from torchfwi.core.stage import Stage
 from torchfwi.filters.base import Needs, needs
 from torchfwi.objectives.base import Evaluation, Problem, Selection
@@ -21,7 +23,8 @@ class Preconditioner:
 
     That is symmetric and positive semi-definite whenever the filter is. ``D`` is zero at fixed
     nodes, and holds the parameter's size over the velocity's, so that its unit does not matter.
-    The filter keeps the velocity it was set up with, so it stays one linear operator.
+    Each filter works at the wavelength of its own field's waves. It keeps the speed that it was set
+    up with, so it stays one linear operator.
 
     Attributes:
         values: The model's, as they were then.
@@ -38,14 +41,18 @@ class Preconditioner:
         stage: Stage,
     ) -> None:
         self.values, self._frequency = values.detach(), problem.frequency
-        self._velocity = model.fields(self.values)["velocity"]
+        fields = filled(model.fields(self.values))
+        self._velocity = fields["velocity"]
         weights = scaling(model.grid, self._velocity, problem.illumination) * model.free
         root = (weights / weights.max()).sqrt()
         sizes = zip(groups.values(), model.sizes(self.values) / self._velocity, strict=True)
         self._roots = torch.stack([root * size * group.scale for group, size in sizes])
-        self._filters = [(group.filter, stage.angles_of(name)) for name, group in groups.items()]
+        self._filters = [
+            (group.filter, stage.angles_of(name), fields[FIELDS[FORMS[name].field].speed])
+            for name, group in groups.items()
+        ]
         self.selection = None
-        if model.physics == "scalar":  # The others keep no wavefields to gather from.
+        if PHYSICS[model.physics].observable:  # The others keep no wavefields to gather from.
             ((name, group),) = groups.items()
             if group.filter is not None and gathers(group, stage, name):
                 self.selection = Selection(group.filter, stage.angles_of(name), root * group.scale)
@@ -56,15 +63,15 @@ class Preconditioner:
 
     def __call__(self, evaluation: Evaluation) -> Tensor:
         gathered, parts = evaluation.gathered, []
-        for (own, angles), part in zip(
+        for (own, angles, speed), part in zip(
             self._filters, self._roots * evaluation.gradient, strict=True
         ):
             if own is None or needs(own) is Needs.WAVEFIELDS:
                 parts.append(part if gathered is None else gathered)
             elif gathered is None:
-                parts.append(own(part, self._velocity, frequency=self._frequency, band=angles))
+                parts.append(own(part, speed, frequency=self._frequency, band=angles))
             else:
-                parts.append(own(gathered, self._velocity, evaluation.frequencies, angles))
+                parts.append(own(gathered, speed, evaluation.frequencies, angles))
         filtered = torch.stack(parts)
         if gathered is not None and evaluation.ungathered is not None:
             filtered = filtered + self._roots * evaluation.ungathered  # It has no angle.

@@ -1,5 +1,6 @@
 """What the trainer tells its monitors."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,6 +13,9 @@ from torchfwi.core.history import Iteration, ShotFit
 from torchfwi.core.image import Image
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
+
+# A node is lit if the shots see it at least this share as strongly as the brightest tenth.
+LIT = 0.03
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +32,7 @@ class Progress:
         fit: Models one shot, to show beside the observed one. An idle rank has none.
         image: Migrates in the model, if the objective works with an image.
         wavelets: The survey's estimated wavelet, then each shot's. Empty if it is known.
+        sensitivity: How strongly the shots see each node, if the objective can tell.
     """
 
     iteration: Iteration
@@ -39,10 +44,19 @@ class Progress:
     fit: Callable[[], ShotFit | None]
     image: Callable[[], Image | None]
     wavelets: Callable[[], list[Wavelet]]
+    sensitivity: Callable[[], Tensor] | None
 
     @property
     def velocity(self) -> Tensor:
         return self.fields["velocity"]
+
+    def unlit(self, free: Tensor) -> Tensor | None:
+        """The ``free`` nodes that the waves hardly light, on the CPU."""
+        if self.sensitivity is None:
+            return None
+        seen = self.sensitivity()
+        bright = seen[free].kthvalue(math.ceil(0.9 * int(free.sum()))).values
+        return (free & (seen < LIT * bright)).cpu()
 
     @property
     def parameters(self) -> Fields:

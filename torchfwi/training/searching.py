@@ -12,7 +12,7 @@ from torchfwi.objectives.base import Evaluation
 from torchfwi.optim.base import Optimiser, dot
 from torchfwi.optim.line_search import Trial, line_search
 from torchfwi.training.cost import Cost
-from torchfwi.training.descent import Descent, finite
+from torchfwi.training.descent import Descent, Outlook, finite
 from torchfwi.training.preconditioner import Preconditioner
 
 log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ class SearchingDescent(Descent):
                 new.gradient - old.gradient, self._precondition(new) - self._precondition(old)
             )
 
-    def step(self) -> bool:
+    def step(self, outlook: Outlook) -> bool:
         position, gradient = self._position, self.current.gradient
         self.filtered = self._precondition(self.current)
         had_memory = bool(self._optimiser.memory)

@@ -10,7 +10,7 @@ from torch.optim import Optimizer
 
 from torchfwi.core.model import Model
 from torchfwi.training.cost import Cost
-from torchfwi.training.descent import Descent, finite
+from torchfwi.training.descent import Descent, Outlook, finite
 from torchfwi.training.preconditioner import Preconditioner
 
 
@@ -50,7 +50,7 @@ class SteppingDescent(Descent):
         super().recondition(preconditioner)
         self._peak = None
 
-    def step(self) -> bool:
+    def step(self, outlook: Outlook) -> bool:
         before = self._weights(), self._position, self.current
         try:
             self._optimiser.step(self._closure)  # type: ignore[arg-type]

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
+from itertools import takewhile
 from typing import Any
 
 import torch
@@ -28,18 +29,21 @@ from torchfwi.objectives.base import Evaluation, Problem, TraceObjective
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.optim.base import Optimiser
 from torchfwi.optim.lbfgs import LBFGS
+from torchfwi.optim.momentum import Momentum
 from torchfwi.optim.scaling import IlluminationScaling
 from torchfwi.optim.schedulers import Scheduler
 from torchfwi.training.batches import Batches
 from torchfwi.training.checkpoint import moved_to
-from torchfwi.training.checks import check_records, check_stages
+from torchfwi.training.checks import check_positions, check_records, check_stages
 from torchfwi.training.cost import Cost
-from torchfwi.training.descent import Descent
+from torchfwi.training.descent import Descent, Outlook
 from torchfwi.training.groups import GroupScheduler, as_run, parameter_groups
 from torchfwi.training.preconditioner import Preconditioner, Scaling
 from torchfwi.training.progress import Monitor, Progress
+from torchfwi.training.reciprocity import as_simulated
 from torchfwi.training.searching import SearchingDescent
 from torchfwi.training.stepping import SteppingDescent
+from torchfwi.training.stochastic import StochasticDescent
 
 log = logging.getLogger(__name__)
 
@@ -69,6 +73,8 @@ class Trainer:
         memory_gb: What simulations may take in this process. The default is most of what there is.
         distributed: Share the shots among the ranks of `torch.distributed`'s default group. Each
             must build the same trainer, and call the same of a `Progress`'s functions.
+        reciprocity: Simulate from the receivers. The default does so if that saves a fifth of the
+            simulations. A ``batch`` then counts receivers.
 
     Attributes:
         history: A record of each iteration so far.
@@ -84,23 +90,30 @@ class Trainer:
         filter: AngleFilter | None = None,
         groups: Mapping[str, Mapping[str, Any]] | None = None,
         objective: TraceObjective | None = None,
-        optimiser: Optimiser | Optimizer | None = None,
+        optimiser: Optimiser | Momentum | Optimizer | None = None,
         scaling: Scaling | None = None,
         regularisation: Regularisation | None = None,
         batch: int | None = None,
         seed: int = 0,
         memory_gb: float | None = None,
         distributed: bool = False,
+        reciprocity: bool | None = None,
     ) -> None:
         budget = budget_of(memory_gb)
         records = replace(records, team=Team.joined(budget) if distributed else Team(budget=budget))
-        self._batches = Batches(len(records), batch, seed)
         if not isinstance(getattr(schedule, "value", None), Stage):
             raise InputError("the schedule must give stages: use StageScheduler(band=...).")
         self._groups = parameter_groups(model, filter, groups or {})
         self.model, self.schedule = model, GroupScheduler(schedule, self._groups)
-        self._records, self._wavelet = records, wavelet or SourceEstimation()
+        self._wavelet = wavelet or SourceEstimation()
         self._objective = objective or WaveformObjective()
+        stages = self.schedule.remaining()
+        check_positions(records.survey, model)
+        objectives = [stage.objective or self._objective for stage in stages]
+        self._records = records = as_simulated(
+            records, self._wavelet, model, objectives, reciprocity
+        )
+        self._batches = Batches(len(records), batch, seed)
         self._optimiser = optimiser or LBFGS()
         self._scaling = scaling or IlluminationScaling()
         self._regularisation = regularisation
@@ -108,9 +121,14 @@ class Trainer:
         self._marks: list[dict[str, Any]] = []  # The schedule's state before each iteration.
         self._descent: Descent | None = None
         self._stage: Stage | None = None
-        planned = self.schedule.remaining(), model, self._objective
+        planned = stages, model, self._objective
         check_stages(*planned, self._optimiser, self._groups)
         check_records(*planned, self._groups, records, self._wavelet, bool(self._batches))
+
+    @property
+    def simulations(self) -> int:
+        """The shots, or by reciprocity the receivers, that waves are sent from."""
+        return len(self._records)
 
     def fit(self, monitors: Sequence[Monitor] = ()) -> list[Iteration]:
         """Run the rest of the schedule, calling each monitor after every iteration.
@@ -152,7 +170,7 @@ class Trainer:
         descent.rebatch(self._batches[len(self.history)])
         self._descent, self._stage, before = descent, stage, descent.current
         velocity = self._fields()["velocity"]
-        moved, after = descent.step(), descent.current
+        moved, after = descent.step(self._outlook(stage)), descent.current
         self._advance(stage, after, stalled=not moved and not self._batches)
         done = self.history[-1] if self.history else None
         iteration = Iteration(
@@ -170,6 +188,14 @@ class Trainer:
         self._marks.append(mark)
         return before.gradient
 
+    def _outlook(self, stage: Stage) -> Outlook:
+        """After the last iteration come all the shots, so that the result is checked on them."""
+        remaining = self.schedule.remaining()
+        left = sum(1 for _ in takewhile(stage.__eq__, remaining))
+        return Outlook(
+            self._batches[len(self.history) + 1] if remaining[1:] else None, max(1, left)
+        )
+
     def progress(self) -> Progress:
         """The state after the latest iteration, with the gradient of the model as it now is."""
         if self._descent is None or not self.history:
@@ -185,6 +211,7 @@ class Trainer:
             fit=cache(partial(problem.fit, **fields)),
             image=partial(problem.image, fields["velocity"]),
             wavelets=problem.wavelets,
+            sensitivity=self._descent.current.sensitivity,
         )
 
     def _fields(self) -> Fields:
@@ -210,6 +237,8 @@ class Trainer:
         if isinstance(optimiser, Optimizer):
             return SteppingDescent(model, cost, optimiser, preconditioner, shots, state)
         assert isinstance(model, GridModel)
+        if isinstance(optimiser, Momentum):
+            return StochasticDescent(model, cost, optimiser, preconditioner, shots, state)
         return SearchingDescent(model, cost, optimiser, preconditioner, shots, state)
 
     def _preconditioner(self, problem: Problem, stage: Stage, values: Tensor) -> Preconditioner:

@@ -1,0 +1,32 @@
+# @package _global_
+# Field records from streamers, seabed cables or nodes.
+defaults:
+  - override /misfit: correlation
+  - override /recipe: mini_batches
+
+physics: elastic
+free_surface: true
+start:
+  q: estimate
+conditioning:
+  top: 1.45
+  turn_down: true
+weights:
+  time_power: 1.0
+parameters:
+  shear_velocity:
+    deflections: [40]
+
+environment:
+  name: marine
+  reasons: # Each is printed with its key's value, unless you have changed that.
+    physics: the sea floor turns much of the wave into S waves, which acoustics would misread
+    free_surface: the sea's surface makes ghosts and multiples, and they are modelled
+    start.q: rock attenuates, so lossless arrivals would be too strong and too sharp
+    misfit: each trace's shape is compared, so uneven gains and coupling do no harm
+    weights.time_power: deep reflections are weak beside the first arrivals
+    conditioning.turn_down: a few noisy or spiky traces would draw artefacts
+    conditioning.top: the bands end at this multiple of the peak frequency, since cost goes as its cube
+    parameters.shear_velocity.deflections: the S velocity follows the P velocity's detail, and departs from it smoothly
+    recipe: many iterations on a few shots each converge sooner than a few on all
+    data.spreading_correction: nothing tells a line source from a point source. Set it to true for a real 2D line

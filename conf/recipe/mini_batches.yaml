@@ -1,0 +1,22 @@
+# @package _global_
+# For a smooth start and costly physics: many cheap iterations, each on a few shots.
+defaults:
+  - override /optimiser: momentum
+
+batch:
+  shots: 4
+deflections: [180]
+iterations:
+  per_angle: 25
+  per_band: 50
+
+regularisation:
+  total_variation: 0.3
+  damping: 1.0
+  lateral: 3.0
+
+objective:
+  aperture: 1000.0
+
+scaling:
+  power: 1.0

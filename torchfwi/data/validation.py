@@ -1,0 +1,39 @@
+"""Leaving shots out of an inversion, to score it by."""
+
+from dataclasses import replace
+
+from torchfwi.core.errors import InputError
+from torchfwi.core.records import Records
+
+
+def split(records: Records, shots: object) -> tuple[Records, Records]:
+    """The shots to invert, and those left out: a share, evenly spread, or a list of numbers."""
+    numbers, total = records.survey.numbers, len(records)
+    if isinstance(shots, float) and 0 < shots < 1:
+        size = max(1, round(shots * total))
+        out = [(2 * place + 1) * total // (2 * size) for place in range(size)]
+    else:
+        listed = shots if isinstance(shots, list | tuple) else [shots]
+        if not listed or any(type(number) is not int for number in listed):
+            raise InputError(
+                f"validation.shots is a share such as 0.1, or shot numbers such as [3,9], "
+                f"not {shots!r}."
+            )
+        for number in set(listed) - set(numbers):
+            raise InputError(
+                f"validation.shots: there is no shot {number}. The records' numbers run from "
+                f"{min(numbers)} to {max(numbers)}."
+            )
+        out = [shot for shot, number in enumerate(numbers) if number in listed]
+    if len(out) >= total:
+        raise InputError("validation.shots leaves no shot to invert. Leave fewer out.")
+    if records.team.size > 1 and isinstance(records.traces, list):
+        records = _whole(records)
+    return records.subset([shot for shot in range(total) if shot not in out]), records.subset(out)
+
+
+def _whole(records: Records) -> Records:
+    """A rank that modelled records holds only its own, and each part is shared out anew."""
+    parts = records.team.gather(lambda: {shot: records[shot] for shot in records.own})
+    gathers = {shot: traces for part in parts for shot, traces in part.items()}
+    return replace(records, traces=[gathers[shot] for shot in range(len(records))])

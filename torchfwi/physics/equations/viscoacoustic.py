@@ -1,0 +1,80 @@
+"""The acoustic wave equation with attenuation, by standard linear solids, with or without density.
+
+Deepwave takes the velocity at zero frequency. It is given the one that makes the band's middle
+travel as the constant-Q law says.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import deepwave
+import torch
+from deepwave.attenuation import response
+from torch import Tensor
+
+from torchfwi.core.separable import apply_along_axes, averaging
+from torchfwi.physics.attenuation import Lossy, dispersed
+from torchfwi.physics.equations.variable_density import Acoustic, DensitySolver
+from torchfwi.physics.solver import Observer
+
+# One mechanism holds Q to a tenth over frequencies that span this ratio. Wider bands get three.
+ONE_MECHANISM = 2.6
+# At infinite frequency the speed is higher by about this many times 1 / Q, at most.
+STIFFENING = 1.5
+
+
+class ViscoacousticSolver(DensitySolver):
+    """Its medium is ``[velocity at zero frequency, density, Q]``."""
+
+    @cached_property
+    def _mechanisms(self) -> dict[str, Any]:
+        low, high = self.source.quantile(0.05), self.source.quantile(0.95)
+        if high <= ONE_MECHANISM * low:
+            return {"q_freq": self.source.middle}
+        return {"q_band": (max(low, high / 10) / 1.5, 1.5 * high), "q_n_mechanisms": 3}
+
+    def medium(self, velocity: Tensor, **others: Tensor) -> Tensor:
+        q = 1 / apply_along_axes(averaging(self.mesh.model, self.mesh.grid), 1 / others["q"])
+        frequencies = self.source.middle * q.new_tensor([1.0, 1e6])
+        slowness = response(q, frequencies, **self._mechanisms).rsqrt().real
+        relaxed = dispersed(q, self.source.middle, self.layout.q_frequency) * slowness[..., 0]
+        least = (relaxed / (self.fastest * slowness[..., 1])) ** 2
+        velocity, density = self._isotropic(velocity, others.get("density"), least)
+        return torch.stack([velocity * relaxed, density, q])
+
+    def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:
+        velocity, density, q = medium
+        rate, nodes = self._rate(shot, self._stiffness(velocity, q.detach()), density)
+        return {
+            "v": velocity,
+            "rho": density.detach() if self.layout.equation.density_range is None else density,
+            "q": q.detach(),
+            "source_amplitudes_pressure_rate": rate,
+            "source_locations_pressure_rate": nodes,
+        }
+
+    def _stiffness(self, velocity: Tensor, q: Tensor) -> Tensor:
+        """The modulus in the band's middle, over the density."""
+        middle = q.new_tensor([self.source.middle])
+        return velocity**2 * response(q, middle, **self._mechanisms)[..., 0].real
+
+    def _propagate(self, arguments: dict[str, Any], observers: Sequence[Observer]) -> Any:
+        watcher = self.watcher(pressure_0=observers)
+        return deepwave.viscoacoustic(forward_callback=watcher, **self._mechanisms, **arguments)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Viscoacoustic(Lossy, Acoustic):
+    name = "viscoacoustic"
+    fields = ("q",)
+    optional = ("density",)
+    solver = ViscoacousticSolver
+
+    @classmethod
+    def speeds(cls, fields: Mapping[str, Tensor]) -> Tensor:
+        return fields["velocity"] * (1 + STIFFENING / fields["q"])
+
+    def stored_fields(self, ndim: int) -> int:
+        return 2 + super().stored_fields(ndim)

@@ -1,0 +1,145 @@
+"""The acoustic VTI equations of Duveneck et al. (2008), recording the mean pressure.
+
+Without anisotropy they are the variable-density equation. Attenuation is an operator on the traces.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import deepwave
+import torch
+from torch import Tensor
+
+from torchfwi.core.fields import FIELDS, Fault, Field, Fields, one
+from torchfwi.core.forms import FORMS, Form, power_of, product_of
+from torchfwi.core.fourier import ramp
+from torchfwi.core.separable import apply_along_axes, averaging
+from torchfwi.physics.attenuation import Loss, Lossy, mean_loss
+from torchfwi.physics.discretisation import ABSORBING_CELLS
+from torchfwi.physics.equation import Equation, Order
+from torchfwi.physics.equations.variable_density import Acoustic, DensitySolver, placed
+from torchfwi.physics.solver import Observer
+
+# Below the first, 1 + 2 delta comes too near to zero.
+LIMITS, ROOM = (-0.45, 2.0), (-0.15, 0.25)
+# Around a source the medium is elliptical within the first of these many cells, and is itself
+# beyond the second. Otherwise the source would also send out a false shear wave.
+ELLIPTICAL_CELLS = (4.0, 9.0)
+
+
+def _wild(name: str, values: Tensor) -> Fault:
+    wild = (values < LIMITS[0] - 1e-6) | (values > LIMITS[1])
+    return Fault(wild, values, f"{one(name)} outside {LIMITS[0]}..2", "Give it as a fraction.")
+
+
+FIELDS.add(
+    epsilon=Field(
+        names=("epsilon", "eps"), inverted_as="epsilon", faults=_wild, keys={"eta": ()}, default=0.0
+    ),
+    delta=Field(names=("delta", "del"), inverted_as=None, faults=_wild, default=0.0),
+)
+FORMS.add(
+    delta=power_of("delta", "", 0, room=ROOM, limits=LIMITS),
+    epsilon=power_of("epsilon", "", 0, room=ROOM, limits=LIMITS),
+    eta=Form(
+        "epsilon",
+        "",
+        0,
+        lambda f: ((f["epsilon"] - f["delta"]) / (1 + 2 * f["delta"])).clamp(min=0),
+        lambda x, f: f["delta"] + x * (1 + 2 * f["delta"]),
+        needs=("delta",),
+        room=ROOM,
+        limits=(0.0, LIMITS[1]),
+    ),
+    horizontal_velocity=product_of("velocity", "m/s", "epsilon", lambda e: (1 + 2 * e).sqrt()),
+)
+
+
+class VtiSolver(DensitySolver):
+    """Its medium is ``[velocity, density, epsilon, delta, the mean of 1 / Q]``."""
+
+    def medium(self, velocity: Tensor, **others: Tensor) -> Tensor:
+        # Weights that are never negative keep epsilon above delta.
+        epsilon, delta = (apply_along_axes(self._mean, others[n]) for n in ("epsilon", "delta"))
+        least = self.fastest**-2 * (1 + 2 * epsilon.clamp(min=0))
+        isotropic = self._isotropic(velocity, others.get("density"), least)
+        return torch.stack([*isotropic, epsilon, delta, mean_loss(others.get("q"), delta)])
+
+    @cached_property
+    def _mean(self) -> list[Tensor]:
+        return averaging(self.mesh.model, self.mesh.grid)
+
+    def loss(self, medium: Tensor) -> Loss:
+        return Loss(float(medium.detach()[-1].max()), self.layout.q_frequency)
+
+    def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:
+        velocity, density, epsilon, delta, _ = medium
+        rate, nodes = self._rate(shot, velocity**2, density)
+        if self.layout.equation.density_range is None:
+            density = density.detach()  # Deepwave then keeps half as much.
+        axes = [self.grid.coordinates(i) - at for i, at in enumerate(self.survey.sources[shot])]
+        cells = torch.stack(torch.meshgrid(axes, indexing="ij")).norm(dim=0) / self.scheme.spacing
+        delta = torch.lerp(epsilon, delta, ramp(cells, *ELLIPTICAL_CELLS).to(medium))
+        # Rounding must not take c13 past the stability limit, which elliptical rock lies on.
+        excess = (delta - epsilon).detach().clamp(min=0) + 8 * torch.finfo(medium.dtype).eps
+        c33 = density * velocity**2
+        return {
+            "c11": c33 * (1 + 2 * epsilon),
+            "c13": c33 * (1 + 2 * (delta - excess)).sqrt(),
+            "c33": c33,
+            "buoyancy": 1 / density,
+            "source_amplitudes_pressure_rate": rate,
+            "source_locations_pressure_rate": nodes,
+        }
+
+    def _propagate(self, arguments: dict[str, Any], observers: Sequence[Observer]) -> Any:
+        watcher = self.watcher(sigma_v_0=observers)
+        return deepwave.acoustic_vti(forward_callback=watcher, **arguments)
+
+    def _with_surface(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """Deepwave's VTI has none, so the model's image goes above it, at twice the cost."""
+        whole: dict[str, Any] = arguments | {"pml_width": ABSORBING_CELLS, "boundary": None}
+        rows = self.grid.shape[0]
+        for name in ("c11", "c13", "c33", "buoyancy"):
+            whole[name] = torch.cat([whole[name].flip(0), whole[name][:1], whole[name]])
+        where, what = "source_locations_pressure_rate", "source_amplitudes_pressure_rate"
+        whole[where] = torch.cat([placed(whole[where], rows, side) for side in (1, -1)], 1)
+        whole[what] = torch.cat([whole[what], -whole[what]], 1)
+        return whole | {"receiver_locations_p": placed(whole["receiver_locations_p"], rows)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vti(Lossy, Acoustic):
+    name = "vti"
+    fields = ("epsilon", "delta")
+    optional = ("density", "q")
+    solver = VtiSolver
+    reciprocal = False  # The rock is made elliptical around the source alone.
+
+    @classmethod
+    def faults(cls, fields: Mapping[str, Tensor]) -> Iterator[Fault]:
+        unstable = fields["epsilon"] < fields["delta"] - 1e-6
+        remedy = "Acoustic VTI is unstable there. Raise epsilon, or lower delta."
+        yield Fault(unstable, fields["epsilon"], "an epsilon below its delta", remedy)
+
+    @classmethod
+    def confine(cls, inverted: Fields, held: Fields) -> Fields:
+        if "epsilon" in inverted:
+            return inverted | {"epsilon": inverted["epsilon"].clamp(min=(held | inverted)["delta"])}
+        if "delta" in inverted and "epsilon" in held:
+            return inverted | {"delta": inverted["delta"].clamp(max=held["epsilon"])}
+        return inverted
+
+    @classmethod
+    def speeds(cls, fields: Mapping[str, Tensor]) -> Tensor:
+        return fields["velocity"] * (1 + 2 * fields["epsilon"].clamp(min=0)).sqrt()
+
+    def courant_number(self, order: Order, ndim: int) -> float:
+        """Deepwave bounds the operator by the stiffest node and the lightest."""
+        return Equation.courant_number(self, order, ndim) / math.sqrt(ndim * self.contrast)
+
+    def cells(self, shape: Sequence[int], free_surface: bool) -> int:
+        return math.prod(shape) * (1 + free_surface)
