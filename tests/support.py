@@ -8,13 +8,19 @@ import numpy as np
 import torch
 from scipy.special import hankel2
 
-from torchfwi import Grid, Wavelet
+from torchfwi import Grid, Survey, Wavelet
 from torchfwi.synthetic import models, surveys
 from torchfwi.synthetic.records import simulate
 
 
 def relative(a, b):
     return ((a - b).norm() / b.norm()).item()
+
+
+def best_fit(a, b):
+    """Their relative difference, after fitting one scale and sign."""
+    a, b = a.double(), b.double()
+    return relative(a * (a * b).sum() / a.square().sum(), b)
 
 
 def correlation(a, b):
@@ -59,4 +65,33 @@ def lens():
     records = simulate(truth, grid, survey, wavelet, duration=1.8, dt=0.008)
     return SimpleNamespace(
         grid=grid, start=start, truth=truth, survey=survey, wavelet=wavelet, records=records
+    )
+
+
+@cache
+def seabed():
+    """The lens in elastic rock under 200 m of water, heard by a three-component cable."""
+    grid = Grid((29, 73), 25.0)
+    rock = (grid.depths() >= 200).expand(grid.shape)
+    start = torch.where(rock, 1900 + 1.5 * (grid.depths() - 200), 1500).float()
+    shape = torch.exp(-(models.radius(grid, (400, 900), (100, 250)) ** 2)).float() * rock
+    velocity = start * (1 - 0.1 * shape)
+    truth = {"velocity": velocity, "shear_velocity": rock * velocity / 2.2}
+    truth["density"] = torch.where(rock, 310 * velocity**0.25, 1000)
+    stations = [[187.5, x] for x in range(50, 1800, 100)]
+    names = [name for name in ("pressure", "vz", "vx") for _ in stations]
+    survey = Survey(
+        [[12, x] for x in (250, 700, 1100, 1550)], [3 * stations] * 4, components=[names] * 4
+    )
+    wavelet = Wavelet.ricker(3.5, 0.004)
+    options = {"duration": 2.2, "dt": 0.016, "tolerance": 0.3, "free_surface": True}
+    records = simulate(grid=grid, survey=survey, wavelet=wavelet, **truth, **options)
+    return SimpleNamespace(
+        grid=grid,
+        start=start,
+        truth=truth,
+        lens=shape,
+        survey=survey,
+        wavelet=wavelet,
+        records=records,
     )

@@ -41,6 +41,7 @@ CHOICES = {
     "density": {"density": 2000.0},
     "impedance": {"density": 2000.0, "invert": ["velocity", "impedance"], "free_surface": True},
     "gardner": {"density": "gardner"},
+    "attenuation": {"q": 40.0},
     "thomsen": {**VTI, "density": 2000.0, "invert": ["velocity", "density", "epsilon", "delta"]},
     "eta": {**VTI, "invert": ["horizontal_velocity", "eta", "delta"], "free_surface": True},
     "epsilon alone": {**VTI, "invert": ["epsilon"], "hold": ["horizontal_velocity"]},

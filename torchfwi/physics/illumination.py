@@ -14,6 +14,8 @@ class Illumination:
 
     def __call__(self, index: int, field: Tensor) -> None:
         field = field[0] if self._solver.channels else field
+        if not index:
+            self._total.zero_()
         self._total.addcmul_(field, field)
 
     @property

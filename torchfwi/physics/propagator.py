@@ -115,6 +115,8 @@ class Propagator(WaveOperator):
         equation = self._solver.layout.equation
         given = {"density": density, "epsilon": epsilon, "delta": delta} | others
         given |= {name: FIELDS[name].default for name in equation.fields if given.get(name) is None}
+        for name in (name for name in equation.fields if given[name] is None):
+            raise InputError(f"physics='{equation.name}' needs a {name}. Give one.")
         equation.check(fields := completed(velocity, **given))
         gradient, chosen = None if self.exact_gradient else self._gradient, self._shots(shots)
         results = []

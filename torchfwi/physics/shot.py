@@ -67,6 +67,8 @@ class Correlation:
         if index:
             own = field if self._channels is ALL else field[self._channels]
             self.total.addcmul_(self._history[-index], own)
+        else:
+            self.total.zero_()
 
 
 class Shot:

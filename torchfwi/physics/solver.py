@@ -23,6 +23,7 @@ from torchfwi.physics.storage import Storage, choose_storage
 warnings.filterwarnings("ignore", "At least six grid cells per wavelength", module=__package__)
 
 # Sees a wavefield on the mesh and its absorbing layer, with the number of strides run so far.
+# A solve may start again, so an observer forgets what it has seen when that number is 0.
 Observer = Callable[[int, Tensor], object]
 
 

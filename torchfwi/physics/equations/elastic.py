@@ -10,6 +10,7 @@ first step. Its own bound on the time step is about twice as strict as water ove
 its averages cannot place a sea floor between two rows. Gradients come from a second solve.
 """
 
+import logging
 import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -35,6 +36,7 @@ from torchfwi.physics.one_sided import one_sided
 from torchfwi.physics.points import Points, Stencils, in_cells
 from torchfwi.physics.solver import Observer, Solver
 
+log = logging.getLogger(__name__)
 warnings.filterwarnings("ignore", category=deepwave.ZeroWidthFaceWarning, module=__name__)
 
 # Vs / Vp at which the bulk modulus vanishes.
@@ -46,6 +48,11 @@ ROUNDING = 50.0  # m/s
 SOFTEST = 0.3
 # It gives them this many nodes a wavelength at the band's edge, where next to nothing passes.
 FEWEST_SHEAR_NODES = 2.2
+# Strong layers can guide waves into the PML that grow there. That solve is then repeated with a
+# multiaxial PML of this fraction, which is stable but reflects a few percent.
+MULTIAXIAL = 0.15
+# Strides between two looks for such growth.
+WATCH = 8
 # Where each field lies, in cells from the nodes.
 NODE, BELOW, BESIDE, CORNER = (0.0, 0.0), (0.5, 0.0), (0.0, 0.5), (0.5, 0.5)
 # The medium's first five channels, and a snapshot's: the mean and the half difference of the
@@ -121,8 +128,7 @@ class ElasticSolver(Solver):
         shear, density, q = others["shear_velocity"], others["density"], others.get("q")
         rock, model, mesh = shear > 0, self.mesh.model, self.mesh.grid
         solid = apply_along_axes(linear_interpolation(model, mesh), rock.to(velocity)) > 0.4999
-        around = F.pad(solid[None].float(), (0, 1, 0, 1), "replicate")
-        welded = -F.max_pool2d(-around, 2, 1)[0] > 0
+        welded = _least_around(solid.float()) > 0
         damping = torch.zeros_like(solid, dtype=velocity.dtype)
         if q is not None:
             faster = dispersed(q := q.detach(), self.source.middle, self.layout.q_frequency)
@@ -137,7 +143,8 @@ class ElasticSolver(Solver):
         lightest = self._felt(down, 0).maximum(self._felt(along, 1))
         modulus = 1 / self._mean(velocity**-2 / density, NODE).maximum(lightest / self.fastest**2)
         mu = modulus * self._mean(ratio, NODE).clamp(max=IMPOSSIBLE**2) * solid
-        corner = (1 / self._mean(1 / rigidity, CORNER)).minimum(0.75 * self.fastest**2 / lightest)
+        room = _least_around(self.fastest**2 / lightest - modulus + mu)
+        corner = (1 / self._mean(1 / rigidity, CORNER)).minimum(room)
         medium = torch.stack([modulus - mu, mu, corner * welded, down, along])
         if self.layout.free_surface:
             weights = torch.ones_like(medium)
@@ -243,25 +250,47 @@ class ElasticSolver(Solver):
         nodes = {name: own for name, own in nodes.items() if own.numel()}
         uniform = torch.ones_like(medium[0])
         settings: dict[str, Any] = self.settings() | {"boundary": None}
-        out = deepwave.elastic(
-            (0.9 * self.fastest) ** 2 * uniform,
-            0 * uniform,
-            uniform,
-            sources=sources["sources"],
-            receivers=nodes or None,
-            forward_callback=_Callback(self, medium, observers, "adjoint" in sources),
-            **settings,
-        )
+
+        def run(fraction: float) -> Any:
+            return deepwave.elastic(
+                (0.9 * self.fastest) ** 2 * uniform,
+                0 * uniform,
+                uniform,
+                sources=sources["sources"],
+                receivers=nodes or None,
+                mpml_fraction=fraction,
+                forward_callback=_Callback(
+                    self, medium, observers, "adjoint" in sources, watch=not fraction
+                ),
+                **settings,
+            )
+
+        try:
+            out = run(0.0)
+        except _Growth:
+            log.debug("a wave grew in the PML, so the solve is repeated with a multiaxial one")
+            out = run(MULTIAXIAL)
         parts = [getattr(out, f"receiver_amplitudes_{name}") for name in nodes]
         return torch.cat(parts, 1) if parts else medium.new_empty(0)
+
+
+class _Growth(Exception):
+    """A wave grows in the PML."""
 
 
 class _Callback:
     """Once a stride: at first it writes the medium, and then it shows and damps the wavefield."""
 
     def __init__(
-        self, solver: ElasticSolver, medium: Tensor, observers: Sequence[Observer], adjoint: bool
+        self,
+        solver: ElasticSolver,
+        medium: Tensor,
+        observers: Sequence[Observer],
+        adjoint: bool,
+        watch: bool,
     ) -> None:
+        self._layer, self._watch = solver.layer, watch
+        self._peaks: list[float] = []
         self._scheme, self._observers, self._adjoint = solver.scheme, observers, adjoint
         self._medium = solver.layer.extend(medium[:5])
         self._decay = solver.layer.extend(solver._decay(medium)) if medium[5].any() else None
@@ -297,12 +326,21 @@ class _Callback:
     def __call__(self, state: deepwave.CallbackState) -> None:
         if not state.step:
             self._begin(state)
+        if self._watch and not state.step % (WATCH * self._scheme.stride):
+            self._check_growth()
         if self._observers:
             self._take_snapshot()
             for observer in self._observers:
                 observer(state.step // self._scheme.stride, self._snapshot)
         if self._decay is not None:
             torch._foreach_mul_(self._fields, [self._decay] * len(self._fields))
+
+    def _check_growth(self) -> None:
+        stress = self._fields[0].abs() + self._fields[1].abs()
+        self._peaks.append(peak := float(stress.max()))
+        rising = len(self._peaks) > 2 and self._peaks[-3] < self._peaks[-2] < peak
+        if rising and peak > max(1e-3 * max(self._peaks), 2 * self._layer.interior(stress).max()):
+            raise _Growth
 
     def _take_snapshot(self) -> None:
         (zz, xx, *others), (mean, difference, *rest) = self._fields, self._channels
@@ -316,6 +354,11 @@ class _Callback:
             rest[1:], self._push, self._neighbours, strict=True
         ):
             velocity.addcmul_(push, (a - b).add_(c).sub_(d))
+
+
+def _least_around(values: Tensor) -> Tensor:
+    """At each corner, of its four nodes."""
+    return -F.max_pool2d(-F.pad(values[None], (0, 1, 0, 1), "replicate"), 2, 1)[0]
 
 
 def _of(points: Points | None, code: int) -> Tensor:

@@ -46,19 +46,20 @@ class ViscoacousticSolver(DensitySolver):
 
     def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:
         velocity, density, q = medium
-        rate, nodes = self._rate(shot, self._stiffness(velocity, q.detach()), density)
+        rate, nodes = self._rate(shot, velocity**2, density)
         return {
             "v": velocity,
             "rho": density.detach() if self.layout.equation.density_range is None else density,
             "q": q.detach(),
-            "source_amplitudes_pressure_rate": rate,
+            "source_amplitudes_pressure_rate": self._relaxed(rate, q.detach()[tuple(nodes[0].T)]),
             "source_locations_pressure_rate": nodes,
         }
 
-    def _stiffness(self, velocity: Tensor, q: Tensor) -> Tensor:
-        """The modulus in the band's middle, over the density."""
-        middle = q.new_tensor([self.source.middle])
-        return velocity**2 * response(q, middle, **self._mechanisms)[..., 0].real
+    def _relaxed(self, rate: Tensor, q: Tensor) -> Tensor:
+        """A source bypasses Deepwave's linear solids, so it is given their response here."""
+        size = 2 * rate.shape[-1]
+        moduli = response(q, torch.fft.rfftfreq(size, self.scheme.dt).to(q), **self._mechanisms)
+        return torch.fft.irfft(torch.fft.rfft(rate, size) * moduli, size)[..., : size // 2]
 
     def _propagate(self, arguments: dict[str, Any], observers: Sequence[Observer]) -> Any:
         watcher = self.watcher(pressure_0=observers)
