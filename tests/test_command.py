@@ -46,7 +46,7 @@ def test_a_run_fills_its_folder(tmp_path, capsys):
     assert summary["versions"]["deepwave"] == deepwave.__version__
     assert (tmp_path / "report.png").read_bytes().startswith(b"\x89PNG")
     checkpoint = torch.load(tmp_path / "checkpoint.pt", weights_only=True)
-    assert checkpoint["format_version"] == 1
+    assert checkpoint["format_version"] == 2
     assert np.array_equal(checkpoint["model"]["velocity"], model)
     assert "deflection 0-180 deg | misfit" in capsys.readouterr().err
 

@@ -197,5 +197,5 @@ def test_3d_and_geophones_in_acoustics_are_refused_by_name():
     with pytest.raises(InputError, match="physics=elastic does not work in 3D"):
         elastic(Grid((9, 9, 9), 40.0), Survey([[10, 10, 10]], [[[10, 99, 99]]]), (900, 2000))
     survey = Survey([[10, 100]], [[[10, 400]]], components="vz")
-    with pytest.raises(InputError, match="cannot record vz. Use physics=elastic"):
+    with pytest.raises(InputError, match=r"cannot record vz\. Use physics=elastic"):
         Propagator(Grid((20, 30), 20.0), survey, WAVELET, duration=1, velocity_range=(2e3, 2e3))

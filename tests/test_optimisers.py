@@ -13,12 +13,15 @@ from torchfwi.objectives.base import Evaluation
 from torchfwi.optim.conjugate_gradient import ConjugateGradient
 from torchfwi.optim.lbfgs import LBFGS
 from torchfwi.optim.line_search import Trial, line_search
+from torchfwi.optim.momentum import Momentum
 from torchfwi.optim.scaling import DepthScaling
 from torchfwi.optim.steepest_descent import SteepestDescent
 from torchfwi.training.cost import Cost
+from torchfwi.training.descent import Outlook
 from torchfwi.training.groups import Group
 from torchfwi.training.preconditioner import Preconditioner
 from torchfwi.training.searching import SearchingDescent
+from torchfwi.training.stochastic import StochasticDescent
 
 OPTIMISERS = [LBFGS, ConjugateGradient, SteepestDescent]
 GRID = Grid((6, 5), 10.0)
@@ -40,9 +43,10 @@ def descend(optimiser, iterations, scale=1.0, angle_filter=None, **options):
     precondition = Preconditioner(
         model, model.values(), problem, DepthScaling(power=0), groups, stage
     )
-    descent = SearchingDescent(model, Cost(problem, model, stage), optimiser, precondition)
-    for _ in range(iterations):
-        descent.step()
+    kind = StochasticDescent if isinstance(optimiser, Momentum) else SearchingDescent
+    descent = kind(model, Cost(problem, model, stage), optimiser, precondition)
+    for done in range(iterations):
+        descent.step(Outlook(None, iterations - done))
     return model.velocity.detach(), torch.stack(tried)
 
 
@@ -50,6 +54,18 @@ def descend(optimiser, iterations, scale=1.0, angle_filter=None, **options):
 @pytest.mark.parametrize("scale", [1e-30, 1.0, 1e20])
 def test_a_quadratic_is_minimised_whatever_its_scale(optimiser, scale):
     assert (descend(optimiser(), 35, scale)[0] - TARGET).abs().max() < 1
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e20])
+def test_momentum_converges_whatever_the_scale_and_keeps_to_the_bounds(scale):
+    assert (descend(Momentum(), 80, scale)[0] - TARGET).abs().max() < 10
+    _, tried = descend(Momentum(), 20, scale, bounds=(1900, 2100), fixed_depth=1)
+    assert (tried.min(), tried.max()) == (1900, 2100) and (tried[:, 0] == 2000).all()
+
+
+def test_momentum_takes_no_large_step_from_a_start_that_is_nearly_right(monkeypatch):
+    monkeypatch.setattr(f"{__name__}.TARGET", 2000 + (TARGET - 2000) / 300)
+    assert (descend(Momentum(), 10)[1] - 2000).abs().max() < 3
 
 
 def test_memory_beats_steepest_descent():

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+import yaml
 from command import run
 
 STORED = Path(__file__).with_name("stored")
@@ -33,3 +34,14 @@ def test_a_stored_run_resumes_to_the_model_that_it_was_heading_for(stored, tmp_p
 def test_stored_runs_are_ranked_and_drawn(tmp_path):
     runs = run(tmp_path, "task=compare", f"task.runs='{STORED}'")["runs"]
     assert [row["status"] for row in runs] == ["done"] * len(STOPPED) != []
+
+
+@pytest.mark.parametrize("version", sorted(STORED.iterdir()), ids=lambda path: path.name)
+def test_a_stored_config_runs_again_as_the_whole_config(version, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(version, tmp_path / "copy"))
+    stored = min(Path("stopped").iterdir())
+    config = torch.load(stored / "checkpoint.pt", weights_only=True)["settings"]["config"]
+    Path("whole.yaml").write_text(yaml.safe_dump(config))
+    run(tmp_path / "run", f"--config-path={Path.cwd()}", "--config-name=whole")
+    expected = np.load(Path("finished", stored.name, "model.npy"))
+    assert np.abs(np.load(tmp_path / "run" / "model.npy") - expected).max() < 5

@@ -56,7 +56,7 @@ def surface():
             yield from (f"key {key}" for key in dotted(keys))
         else:
             yield f"option {group}={file.stem}"
-            if group not in ("experiment", "recipe"):
+            if group not in ("environment", "experiment", "recipe"):
                 own = keys if "_target_" in keys else keys.get(group) or {}
                 yield from (f"key {group}.{key} of {file.stem}" for key in own if key != "_target_")
         for target in set(targets(keys)):  # Stored runs name them.

@@ -9,7 +9,7 @@ from typing import Any
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import InstantiationException
 from hydra.utils import get_object, instantiate
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
 from torchfwi.core.errors import InputError
 
@@ -44,6 +44,20 @@ def unknown_key(key: str, candidates: Iterable[str]) -> str:
     close = difflib.get_close_matches(key, list(candidates), n=1, cutoff=0.7)
     hint = f"Did you mean '{close[0]}'?" if close else "'torchfwi --help' lists the keys."
     return f"there is no config key '{key}'. {hint}"
+
+
+def fill_in(config: DictConfig) -> None:
+    """Give a whole config from an earlier release the keys that have been added since."""
+
+    def fill(node: DictConfig, defaults: dict[str, Any]) -> None:
+        for key, value in defaults.items():
+            if key not in node.keys():  # noqa: SIM118  # "in" would skip a missing value.
+                node[key] = value
+            elif isinstance(value, dict) and isinstance(node[key], DictConfig):
+                fill(node[key], value)
+
+    with read_write(config), open_dict(config):
+        fill(config, default_config())
 
 
 def check_keys(config: DictConfig) -> None:

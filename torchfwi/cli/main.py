@@ -16,7 +16,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from torchfwi.cli import ranks, yaml_source
-from torchfwi.cli.config import CONFIG_FOLDER, build, check_keys
+from torchfwi.cli.config import CONFIG_FOLDER, build, check_keys, fill_in
 from torchfwi.cli.messages import short_errors
 from torchfwi.cli.targets import make_importable
 from torchfwi.core.errors import InputError
@@ -30,6 +30,7 @@ def run_job(config: DictConfig) -> Any:
     def work() -> Any:
         with _alone_in(folder):
             check_keys(config)
+            fill_in(config)
             make_importable(run)
             return build(config, "task", partial=True, config=config, folder=folder)(config, folder)
 

@@ -60,7 +60,9 @@ def fingerprints(config: DictConfig, inversion: Inversion) -> dict[str, str]:
     texts = {}
     if plain(config, "data.path") is not None:
         tables = [records.survey.sources, *records.survey.receivers]
-        parts["geometry"] = ((1000 * table).round().long() for table in tables)
+        if records.survey.recorded != [0]:  # Hydrophones keep the digest of format version 1.
+            tables += map(records.survey.sensors, range(len(records)))
+        parts["geometry"] = ((1000 * table.double()).round().long() for table in tables)
         own = records.team.gather(lambda: {i: _digest([records[i]]) for i in records.own})
         digests = [digest for _, digest in sorted(pair for part in own for pair in part.items())]
         texts = {"records": _digest([], f"{records.dt:.9g} {records.start_time:.9g} {digests}")}

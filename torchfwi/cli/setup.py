@@ -118,12 +118,6 @@ def set_up(config: DictConfig) -> Inversion:
         band = planned[-1].band  # A wider one could cost more than the inversion.
     for own in dict.fromkeys([planned[0].band, band]):
         Spectrum(records).check(own)
-    q = None
-    if plain(config, "start.q") == ESTIMATE:
-        q = estimate_q(records, wavelet, model, planned[0].band, weights)
-        log.info("the rock's Q is estimated as %g, in the band %s (start.q)", q, planned[0].band)
-        start = start.with_q(q)
-        parts = trainer_parts(config, model := build_model(config, start))
     for name, bounds in model.bounds.items():
         log.info("inverting %s within %.4g to %.4g %s", name, *bounds, FORMS[name].unit)
     if model.held:
@@ -132,6 +126,12 @@ def set_up(config: DictConfig) -> Inversion:
     sharing |= {"memory_gb": plain(config, "memory_gb"), "distributed": True}
     sharing |= {"reciprocity": plain(config, "reciprocity")}
     trainer = Trainer(model, records, wavelet, schedule, **parts, **sharing)
+    q = None
+    if plain(config, "start.q") == ESTIMATE:
+        q = estimate_q(records, wavelet, model, planned[0].band, weights)
+        log.info("the rock's Q is estimated as %g, in the band %s (start.q)", q, planned[0].band)
+        start = start.with_q(q)
+        model.restate("q", start.on(start.grid)["q"])
     validation = left_out and Validation(
         left_out.survey.numbers,
         planned[-1].band,

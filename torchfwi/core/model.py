@@ -162,6 +162,11 @@ class Model(nn.Module, ABC):
     def start_fields(self) -> Fields:
         return dict(zip(self._names, self.start, strict=True))
 
+    def restate(self, name: str, values: Tensor) -> None:
+        """Give a field that is held other values, before an inversion has begun."""
+        self.start[self._names.index(name)] = values
+        self.fastest, self.density_range = self._extremes()
+
     def origin(self) -> Tensor:
         """The starting values."""
         start = filled(self.start_fields())

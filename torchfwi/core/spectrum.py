@@ -67,22 +67,27 @@ class Spectrum:
         self.frequencies = torch.fft.rfftfreq(size, records.dt, dtype=torch.float64)
         # Without a fade, the cut at the record's end would pass for signal at every frequency.
         fade = ramp(torch.linspace(0, 1, records.samples, dtype=torch.float64), 1.0, 0.7)
+        # Strong swell that is cut off at the record's start would do the same.
+        fades = torch.stack([fade, fade * ramp(torch.linspace(0, 1, records.samples), 0.0, 0.1)])
         some = records.team.share(range(0, len(records), math.ceil(len(records) / SHOTS_SAMPLED)))
 
         def own_sums() -> list[Tensor]:
-            power, quiet = 0 * self.frequencies, torch.zeros(3, len(self.frequencies))
+            power, quiet = torch.zeros(5, len(self.frequencies), dtype=torch.float64).split([2, 3])
             for traces in map(records.balanced, some):
-                power = power + torch.fft.rfft(traces * fade, size).abs().square().sum(0)
+                power = power + torch.stack(
+                    [torch.fft.rfft(traces * own, size).abs().square().sum(0) for own in fades]
+                )
                 quiet += _quiet_traces(traces, size)
             return [power, quiet]
 
-        power, quiet = records.team.sum(own_sums)
+        (power, faded), quiet = records.team.sum(own_sums)
         if not power.any():
             raise InputError("the records are all zero. Check that the right file is being read.")
         self.amplitude = (power / power.max()).sqrt()
         if low_cut is None:
             low_cut = self._end_of_noise(quiet[:2].amax(0) / quiet[2].clamp(min=1))
-        self.low_cut, signal = low_cut, self.amplitude * (self.frequencies >= low_cut)
+        self.low_cut = low_cut
+        signal = faded.sqrt() * (self.frequencies >= low_cut) if low_cut else self.amplitude
         if not signal.any():
             raise InputError(f"the records hold nothing above {low_cut:g} Hz. Lower low_cut.")
         self.signal = signal / signal.max()

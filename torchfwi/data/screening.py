@@ -77,7 +77,7 @@ def _judge(traces: Tensor) -> tuple[Tensor, Tensor]:
     crest = sharpness / despiked.clamp(min=1e-300)
     spiky = (crest > SPIKY * _around(crest).clamp(min=1)) & (sharpness > 2 * _around(sharpness))
     quieter = (_around(level) / level).clamp(max=1) ** 2
-    return torch.where(spiky, SPIKY_TRUST * quieter, trust), spiky
+    return torch.where(spiky, trust.minimum(SPIKY_TRUST * quieter), trust), spiky & (trust == 1)
 
 
 def _around(values: Tensor) -> Tensor:

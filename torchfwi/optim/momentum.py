@@ -13,6 +13,8 @@ FINAL_RATE = 0.25
 MEMORY = 10
 # Where a gradient is over this many times its RMS, it is softly clipped.
 CLIP = 4.0
+# No gradient's own step may promise to remove more than this share of the cost (Polyak's rule).
+PROMISE = 0.5
 
 
 class Momentum:
@@ -33,11 +35,12 @@ class Momentum:
             )
         self.load_state_dict({})
 
-    def change(self, gradient: Tensor, nodes: int, left: int) -> Tensor:
+    def change(self, gradient: Tensor, slope: Tensor, nodes: int, left: int) -> Tensor:
         """The relative change to make.
 
         Args:
             gradient: Preconditioned, as a relative change too.
+            slope: The gradient of the cost's logarithm, with respect to that change.
             nodes: How many of the model's nodes are free.
             left: The stage's iterations, with this one.
         """
@@ -45,6 +48,8 @@ class Momentum:
         self._size += (size - self._size) / min(self._done + 1, MEMORY)
         unit = gradient / (self._size or 1.0)
         unit = unit * (1 + (unit / CLIP) ** 2).rsqrt()
+        promise = self.rate * (1 - self.momentum) * float((slope * unit).double().sum())
+        unit = unit / max(1.0, promise / PROMISE)
         self._velocity = self.momentum * self._velocity + unit
         rate = self.rate * (1 - (1 - FINAL_RATE) * self._done / (self._done + left))
         self._done += 1

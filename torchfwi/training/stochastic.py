@@ -38,7 +38,10 @@ class StochasticDescent(Descent):
     def step(self, outlook: Outlook) -> bool:
         model, self.filtered = self._model, self._precondition(self.current)
         sizes = model.sizes(self._position).abs()
-        change = self._optimiser.change(self.filtered / sizes, int(model.free.sum()), outlook.left)
+        slope = self.current.gradient * sizes / (self.current.cost or 1.0)
+        change = self._optimiser.change(
+            self.filtered / sizes, slope, int(model.free.sum()), outlook.left
+        )
         position, self._shots = (
             self._agree(model.project(self._position + sizes * change)),
             outlook.shots,
