@@ -1,6 +1,7 @@
 """What the benchmark scripts share."""
 
 import json
+import math
 import os
 import shutil
 import statistics
@@ -65,7 +66,7 @@ def correlation(a: Tensor, b: Tensor) -> float:
 def measure(name: str, *overrides: str) -> dict[str, Any]:
     summary = run(name, *overrides)
     print(
-        f"| {name} | {summary['error_ratio']:.3f} | {summary['iterations']} "
+        f"| {name} | {summary.get('error_ratio', math.nan):.3f} | {summary['iterations']} "
         f"| {summary['gradient_evaluations']} | {summary['wall']:.0f} s "
         f"| {summary['megabytes']:.0f} MB | {summary['cycle_skipped'] or 0:.1%} |",
         flush=True,

@@ -7,12 +7,12 @@ batch:
   shots: 4
 deflections: [180]
 iterations:
-  per_angle: 25
-  per_band: 50
+  per_angle: 30
+  per_band: 60
 
 regularisation:
-  total_variation: 0.3
-  damping: 1.0
+  total_variation: 0.2
+  damping: 0.5
   lateral: 3.0
 
 objective:
