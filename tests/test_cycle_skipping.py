@@ -80,6 +80,11 @@ def test_skipped_traces_hold_the_rung_and_narrow_the_offsets_which_then_grow():
     assert [stage.round for stage in stages] == [0, 0, 1, 1, 2, 2, 3]
 
 
+def test_an_offset_limit_that_outgrows_the_survey_is_dropped():
+    stages = climb(AutomaticScheduler([Rung(Stage(band=LOW), 1, 15)], 0.1), late_beyond(400))
+    assert [stage.max_offset for stage in stages] == [None, 400, 600, 900] + [None] * 11
+
+
 def test_delays_that_only_the_next_band_would_skip_hold_the_rung_at_all_offsets():
     stages = climb(ladder(), late_beyond(400, periods=0.3))
     assert [(stage.band, stage.max_offset) for stage in stages[::2]] == [(LOW, None)] * 3 + [

@@ -7,6 +7,7 @@ import pytest
 import torch
 from command import run
 from support import seabed
+from test_ranks import finish, launch
 
 from torchfwi import InputError, Survey, read_records
 from torchfwi.data.validation import split
@@ -78,6 +79,18 @@ def test_a_stopped_run_resumes_bit_for_bit(files, tmp_path, monkeypatch):
     assert resumed["validation"] == whole["validation"]
     for name in ("model.npy", "shear_velocity.npy"):
         assert np.array_equal(*(np.load(tmp_path / own / name) for own in ("run", "whole")))
+
+
+def test_two_ranks_reach_one_processs_model(files, tmp_path):
+    arguments = [*job(files), *SHORT, "validation.shots=[2]"]
+    for message, code in finish(
+        launch(2, "-m", "torchfwi", *arguments, f"hydra.run.dir={tmp_path}/ranks")
+    ):
+        assert code == 0, message
+    run(tmp_path / "alone", *arguments)
+    for name in ("model.npy", "shear_velocity.npy"):
+        shared, alone = (np.load(tmp_path / own / name) for own in ("ranks", "alone"))
+        assert np.abs(shared - alone).max() < 1.0
 
 
 def test_scalar_physics_keeps_the_other_choices(files, tmp_path):

@@ -95,17 +95,12 @@ def test_our_modelling_matches_the_judi_shot(public_data):
     assert misfit < 0.05
 
 
-def test_field_shots_without_a_wavelet_fit_better_after_a_short_inversion(public_data, tmp_path):
+def test_real_shots_invert_and_the_one_left_out_fits_better(public_data, tmp_path):
     start = ["start.linear=[1480,2600]", "start.extent=[1600,3400]", "start.spacing=25"]
-    field = ["start.fixed_depth=350", "free_surface=true", "data.spreading_correction=true"]
-    short = [
-        "bands=[[4,11]]",
-        "deflections=[60,180]",
-        "iterations.per_angle=4",
-        "wavelet.length=0.4",
-    ]
+    field = ["environment=marine", "start.fixed_depth=350", "data.spreading_correction=true"]
+    short = ["bands=[[6,10]]", "iterations.per_angle=8", "validation.shots=0.25"]
     summary = run(
         tmp_path, f"data.path={public_data}/gathers/viking_small.segy", *start, *field, *short
     )
-    assert summary["stages"][-1]["misfit"] < 0.7 * summary["stages"][0]["misfit_before"]
-    assert (tmp_path / "wavelet.png").is_file()
+    before, after = (summary["validation"][key]["residual"] for key in ("before", "after"))
+    assert after < 0.7 * before and (tmp_path / "wavelet.png").is_file()

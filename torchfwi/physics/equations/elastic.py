@@ -440,10 +440,12 @@ def _surface_weights(order: Order) -> Tensor:
 
 @dataclass(frozen=True, kw_only=True)
 class Elastic(Lossy, Equation):
-    """Args:
-    shortest: The S velocity whose waves the mesh must hold, where only the P waves' phase is
-        kept within the tolerance.
-    sea_floor: The depth of a level sea floor below a free surface. The mesh is fitted to it.
+    """P and S waves.
+
+    Args:
+        shortest: The S velocity whose waves the mesh must hold, where only the P waves' phase is
+            kept within the tolerance.
+        sea_floor: The depth of a level sea floor below a free surface. The mesh is fitted to it.
     """
 
     shortest: float | None = None
