@@ -21,6 +21,8 @@ from torchfwi.physics.solver import Observer
 
 # One mechanism holds Q to a tenth over frequencies that span this ratio. Wider bands get three.
 ONE_MECHANISM = 2.6
+# Three take five times as long. From this tolerance on, which is an inversion's, one always serves.
+ROUGH = 0.1
 # At infinite frequency the speed is higher by about this many times 1 / Q, at most.
 STIFFENING = 1.5
 
@@ -31,7 +33,7 @@ class ViscoacousticSolver(DensitySolver):
     @cached_property
     def _mechanisms(self) -> dict[str, Any]:
         low, high = self.source.quantile(0.05), self.source.quantile(0.95)
-        if high <= ONE_MECHANISM * low:
+        if high <= ONE_MECHANISM * low or self.layout.tolerance >= ROUGH:
             return {"q_freq": self.source.middle}
         return {"q_band": (max(low, high / 10) / 1.5, 1.5 * high), "q_n_mechanisms": 3}
 
