@@ -65,7 +65,7 @@ class Layout:
         slowest, self.fastest = (positive("velocity_range", v) for v in velocity_range)
         if slowest > self.fastest:
             raise InputError(f"velocity_range is (slowest, fastest), not {velocity_range}.")
-        self.slowest = slowest
+        self.slowest, self.tolerance = slowest, tolerance
         self.duration = positive("duration", duration)
         self.model, self.survey, self.free_surface = grid, survey, free_surface
         self.source = Source(wavelet, band)
