@@ -67,7 +67,9 @@ def starts() -> None:
     np.save(RUNS / "slow.npy", 0.9 * np.load(public_data() / "marmousi2_elastic" / "start_vs.npy"))
     for survey in RECORDS:
         marmousi2(survey, "no_shear_start", "start.shear_velocity=null")
-        marmousi2(survey, "slow_shear_start", f"start.shear_velocity='{RUNS}/slow.npy'")
+        slow = f"start.shear_velocity='{RUNS}/slow.npy'"
+        marmousi2(survey, "slow_shear_start", slow)
+        marmousi2(survey, "slow_without_scan", slow, "parameters.shear_velocity.scan=0")
 
 
 def choices() -> None:

@@ -13,7 +13,7 @@ import torch
 from scipy import ndimage, signal
 
 from torchfwi import Records, Survey
-from torchfwi.io.segy_writing import write_records
+from torchfwi.io.segy.writing import write_records
 
 SPACING, SHAPE = 10.0, (261, 801)
 DT, SUBSTEPS, SAMPLES = 0.016 / 14, 14, 376

@@ -19,7 +19,7 @@ from inversions import survey_files
 
 from torchfwi.core.fourier import ramp
 from torchfwi.core.separable import gaussian_smoothing
-from torchfwi.io.segy_writing import write_records
+from torchfwi.io.segy.writing import write_records
 from torchfwi.synthetic.geology import faulted_folds
 from torchfwi.synthetic.records import simulate
 

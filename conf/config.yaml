@@ -61,12 +61,13 @@ data: # null leaves each to the files.
   geometry: null # For .npy records: a text table with one row for each trace.
   columns: null # Its column names, if it has no header.
   decimal: null # Its decimal mark.
+  merge_shots: true # Files that share a shot, as receiver gathers do, give one gather for it.
   spreading_correction: false # Turn a field line's point sources into 2D's line sources.
 
 wavelet: # Without a path or ricker, it is estimated.
-  path: null # Text: time and amplitude, or amplitude alone.
+  path: null # Times and amplitudes, or amplitudes alone: text, an array, or one SEG-Y trace.
   dt: null # Seconds, for a file without times.
-  time_unit: null # s or ms
+  time_unit: null # s, ms or us
   decimal: null # "." or ",", where the file leaves it in doubt.
   ricker: null # Without a path: a Ricker wavelet that peaks at this frequency,
   band: null # cut to [low, high] Hz.
@@ -78,7 +79,7 @@ start:
   path: null
   spacing: null # Metres: one number, or one per axis with depth first.
   origin: null # Position of node 0, likewise. null is the file's, or else 0.
-  axes: null # The file's axis order, slowest first: zx (the default) or xz.
+  axes: null # The file's axis order, slowest first: zx (the default) or xz. -z turns it over.
   shape: null # In that order, for raw floats or one column of text.
   unit: null # m/s, km/s, ft/s, s/m, s/km, s2/m2 or s2/km2
   variable: null # The array's name, in a file with several.
@@ -144,7 +145,8 @@ parameters: # A group for each field that the physics has.
   delta:
     {form: null, fixed: true, min: null, max: null, scale: 1.0, filter: null, deflections: null, iterations: null}
   shear_velocity: # As shear_factor (over the mudrock line), or shear_ratio (Vs / Vp), or itself.
-    {form: null, fixed: false, min: null, max: null, scale: 1.0, filter: null, deflections: null, iterations: null}
+    # After the first band, scan tries factors of up to 1 + scan on its start, and takes the best.
+    {form: null, fixed: false, min: null, max: null, scale: 1.0, filter: null, deflections: null, iterations: null, scan: 0.0}
 
 bands: null # [[low, high], ...] in Hz. null chooses them from the records.
 conditioning:

@@ -119,7 +119,8 @@ def test_every_experiment_composes(experiment):
         ("filter.velocities=0", "filter: velocities must be"),
         ("start=model.npy", "start"),
         ("deflections=[200]", "0 to 180"),
-        ("data.path=a (1).sgy", "Quote"),
+        ("data.path=a (1).sgy", "a (1).sgy: no such file"),
+        ("start.variable=a (1)", "Quote"),
     ],
 )
 def test_bad_input_with_files_stops_at_once(survey, refused, override, cause):

@@ -5,7 +5,7 @@ import torch
 from seismic_files import RX, SHOT, SX, TRACES, TYPE, WORDS, write_segy
 
 from torchfwi import InputError, Records, Survey, read_records
-from torchfwi.io.segy_writing import write_records
+from torchfwi.io.segy.writing import write_records
 
 
 @pytest.fixture

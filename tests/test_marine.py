@@ -11,7 +11,7 @@ from test_ranks import finish, launch
 
 from torchfwi import InputError, Survey, read_records
 from torchfwi.data.validation import split
-from torchfwi.io.segy_writing import write_records
+from torchfwi.io.segy.writing import write_records
 from torchfwi.training import trainer
 
 SHORT = ["bands=[[0,5]]", "iterations.per_angle=2", "batch.shots=2"]

@@ -12,7 +12,7 @@ from seismic_files import write_segy
 
 from torchfwi import Grid, InputError
 from torchfwi.io.models import read_model
-from torchfwi.io.segy_writing import write_section
+from torchfwi.io.segy.writing import write_section
 
 MODEL = (1500 + 150 * np.arange(12)[:, None] + 7 * np.cos(np.arange(31))).astype(np.float32)
 

@@ -1,5 +1,7 @@
 """Other people's files, read by ``task=inspect`` with only what they cannot tell."""
 
+import json
+
 import pytest
 import torch
 from command import run
@@ -84,6 +86,23 @@ def test_models(public_data, tmp_path, no_figure, name):
     summary = run(tmp_path, "task=inspect", f"start.path={public_data}/models/{name}", *settings)
     assert summary["model_shape"] == shape and summary.get("model_spacing") == spacing
     assert (summary["model_min"], summary["model_max"]) == pytest.approx((least, most), abs=1)
+
+
+@pytest.mark.parametrize("number", range(25))
+def test_awkward_files(public_data, tmp_path, no_figure, monkeypatch, number):
+    monkeypatch.chdir(public_data / "awkward")
+    case = json.loads((public_data / "awkward" / "cases.json").read_text("utf-8"))[number]
+    try:
+        summary = run(tmp_path, "task=inspect", *case["args"])
+    except SystemExit as stop:
+        assert any(word in stop.code for word in case.get("or_refused", ())), stop.code
+        return
+    if "expect" not in case:
+        assert any(word in str(summary["problems"]) for word in case["or_refused"])
+        return
+    for key, value in case["expect"].items():
+        assert summary[key] == pytest.approx(value, rel=1e-6), key
+    assert not summary["problems"]
 
 
 def test_our_modelling_matches_the_judi_shot(public_data):

@@ -97,7 +97,7 @@ def test_torchrun_with_an_idle_rank_fills_one_folder(tmp_path):
 LEAVING = """
 from pathlib import Path
 from torchfwi.cli import ranks
-ranks._launched = lambda: True
+ranks.launched = lambda: True
 with ranks.joined():
     import torchfwi.cli.invert
 print(*(file.read_text() for file in Path("/proc/self/task").glob("*/comm")))

@@ -33,7 +33,7 @@ from seismic_files import (
 )
 
 from torchfwi import Grid, InputError, Records, Survey, read_records
-from torchfwi.io.segy_writing import write_records
+from torchfwi.io.segy.writing import write_records
 
 
 def check(records, scale=1.0, shift=0.0, depths=(6, 10)):
@@ -143,7 +143,7 @@ def test_any_word_can_be_moved_or_set(read):
     [({DELAY: 40}, 0.04), ({DELAY: -400, TSCALE: -10}, -0.04), ({DELAY: 4, TSCALE: 541}, 0.004)],
 )
 def test_the_recording_delay_takes_a_valid_time_scalar(read, changes, start):
-    assert read(changes).start_time == start
+    assert read(changes, binary={3501: 1}).start_time == start
 
 
 def test_unsorted_traces_are_sorted(read):
@@ -161,7 +161,7 @@ def test_auxiliary_and_dead_traces_are_left_out_and_those_not_finite_are_silent(
     records = read({TYPE: [6, 1, 1, 2, 1, 1], DELAY: [99, 0, 0, 0, 0, 0]}, traces=traces)
     assert np.array_equal(records[0], TRACES[1:3])
     assert not records[1][0].any() and np.array_equal(records[1][1], TRACES[5])
-    assert "2 traces marked" in caplog.text and "1 traces of shot 9" in caplog.text
+    assert "1 traces marked as dead" in caplog.text and "1 traces of shot 9" in caplog.text
 
 
 @pytest.mark.parametrize("azimuth", [0, 37, 93, 180, 251, 330])
@@ -183,7 +183,7 @@ def test_a_line_on_the_map_reads_at_any_azimuth(read, caplog, azimuth):
     ("changes", "options", "cause"),
     [
         ({DT: 2000}, {}, "Set data.dt"),
-        ({DELAY: [0, 0, 0, 8, 8, 8]}, {}, "start at different times"),
+        ({DELAY: [0, 0, 0, 60, 60, 60]}, {}, "start at different times"),
         ({SX: 0, RX: 0}, {}, "no source and receiver positions"),
         ({UNIT: 3, XSCALE: -100}, {}, "flagged as degrees"),
         ({TYPE: [12, 13, 14] * 2}, {}, "Keep one component"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import segyio
 import torch
-from command import run
+from command import QUICK, run
 from support import correlation, relative
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -109,3 +109,19 @@ def test_3d_is_refused_by_name(tmp_path, task):
 def test_records_too_short_to_hold_a_reflection_are_refused(tmp_path):
     with pytest.raises(SystemExit, match="longer records"):
         run(tmp_path, *SMALL, "task=migrate", "simulation.duration=1.3")
+
+
+@pytest.mark.parametrize("schedule", ["reflection", "stages"])
+def test_a_stated_tolerance_holds_for_the_reflection_stages_too(tmp_path, schedule):
+    def spacing(name, *tolerance):
+        arguments = [*QUICK, "task=inspect", f"schedule={schedule}", *tolerance]
+        arguments += ["schedule.stages=[{objective:reflection,iterations:1}]"] * (
+            schedule == "stages"
+        )
+        return run(tmp_path / name, *arguments)["stages"][0]["mesh_spacing"]
+
+    assert (
+        spacing("a")
+        > spacing("b", "objective.tolerance=0.1")
+        > spacing("c", "objective.tolerance=0.01")
+    )

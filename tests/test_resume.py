@@ -14,7 +14,6 @@ import numpy as np
 import pytest
 import torch
 from command import QUICK, run
-from filelock import FileLock
 from support import lens
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -27,6 +26,7 @@ from torchfwi import (
     Trainer,
     VelocityExtensionFilter,
 )
+from torchfwi.cli.locks import held
 from torchfwi.optim import continuation
 from torchfwi.optim.conjugate_gradient import ConjugateGradient
 from torchfwi.training.recipe import first_arrivals_then_angles
@@ -226,7 +226,8 @@ def test_an_existing_run_is_never_overwritten_unasked(tmp_path, survey, refused)
 def test_a_folder_in_use_or_without_a_run_is_refused(tmp_path, refused):
     assert "holds no run" in refused(f"resume={tmp_path}/nowhere")
     assert not (tmp_path / "nowhere").exists()
-    with FileLock(tmp_path / "run" / ".lock"):
+    (tmp_path / "run").mkdir()
+    with held(tmp_path / "run" / ".lock"):
         assert "another torchfwi is running" in refused(*QUICK)
 
 

@@ -90,25 +90,6 @@ def test_a_run_with_a_users_class_resumes_once_that_can_be_imported(sweep, tmp_p
     assert run(folder, mine, f"resume={folder}", own_folder=False)["iterations"] == 2
 
 
-@pytest.mark.parametrize(
-    "section",
-    [
-        {"_target_": "shutil.rmtree", "path": "kept"},
-        {"_target_": "torchfwi.cli.take_up.Path.rmdir", "_args_": ["kept"]},
-        "${oc.create:{_target_:shutil.rmtree,path:kept}}",
-    ],
-)
-def test_a_stored_run_cannot_call_a_function_of_its_choice(sweep, tmp_path, monkeypatch, section):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "kept").mkdir()
-    state = torch.load(sweep[0] / "2" / "checkpoint.pt")
-    state["settings"]["config"]["filter"] = section
-    torch.save(state, tmp_path / "checkpoint.pt")
-    with pytest.raises(SystemExit, match="the run would call"):
-        run(tmp_path, f"resume={tmp_path}", own_folder=False)
-    assert (tmp_path / "kept").is_dir()
-
-
 def test_a_job_that_is_started_again_in_its_folder_resumes(sweep, tmp_path):
     shutil.copytree(sweep[0] / "2", folder := tmp_path / "0")
     again = ["-m", *QUICK, f"hydra.sweep.dir={tmp_path}"]

@@ -16,6 +16,7 @@ weights:
 parameters:
   shear_velocity:
     deflections: [40]
+    scan: 0.2
 
 environment:
   name: marine
@@ -28,5 +29,6 @@ environment:
     conditioning.turn_down: a few noisy or spiky traces would draw artefacts
     conditioning.top: the bands end at this multiple of the peak frequency, since cost goes as its cube
     parameters.shear_velocity.deflections: the S velocity follows the P velocity's detail, and departs from it smoothly
+    parameters.shear_velocity.scan: an S start that is off by up to this share is cycle-skipped, so factors on it are tried
     recipe: many iterations on a few shots each converge sooner than a few on all
     data.spreading_correction: nothing tells a line source from a point source. Set it to true for a real 2D line

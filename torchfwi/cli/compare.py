@@ -1,6 +1,5 @@
 """``task=compare``."""
 
-import glob
 import logging
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from omegaconf import DictConfig
 from torchfwi.cli.folder import clear
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
+from torchfwi.io.files import expanded
 from torchfwi.io.models import field_file, read_field
 from torchfwi.io.runs import Run, differing_keys, find_runs, ranking, ranking_table, write_ranking
 from torchfwi.io.summary import write_summary
@@ -50,7 +50,7 @@ def _places(runs: str | list[str]) -> list[Path]:
     places = []
     for name in runs if isinstance(runs, list) else [runs]:
         place = Path(str(name)).expanduser()
-        matches = [place] if place.exists() else list(map(Path, glob.glob(str(place))))  # noqa: PTH207
+        matches = [place] if place.exists() else expanded(place)
         if not matches:
             raise InputError(f"{place}: no such folder. Relative paths start from {Path.cwd()}.")
         places += matches

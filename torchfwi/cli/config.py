@@ -11,6 +11,7 @@ from hydra.errors import InstantiationException
 from hydra.utils import get_object, instantiate
 from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
+from torchfwi.cli.trust import check_trusted
 from torchfwi.core.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -95,14 +96,15 @@ def build(config: DictConfig, key: str, /, *, partial: bool = False, **extra: An
     Each of ``extra`` is passed on if the target has a parameter of that name. With ``partial``,
     the caller passes them itself.
     """
-    node = OmegaConf.select(config, key, throw_on_missing=True)
+    node = plain(config, key)
     if node is None:
         return None
-    if not isinstance(node, DictConfig) or "_target_" not in node:
+    if not isinstance(node, dict) or "_target_" not in node:
         raise InputError(f"{key} needs a _target_ that names a class, not {node!r}.")
+    check_trusted(node, key, CONFIG_FOLDER)
     try:
-        parameters = inspect.signature(get_object(node._target_)).parameters
-    except ImportError as error:
+        parameters = inspect.signature(get_object(node["_target_"])).parameters
+    except (ImportError, ValueError, TypeError) as error:
         raise InputError(f"{key}._target_: {str(error).splitlines()[0]}") from None
     if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values()):
         for name in map(str, node):

@@ -10,7 +10,7 @@ from omegaconf import DictConfig, OmegaConf
 from torch import Tensor
 
 from torchfwi.cli.config import build, is_overridden, plain
-from torchfwi.cli.fields import given_forms, load_fields
+from torchfwi.cli.fields import given_forms, layout_of, load_fields
 from torchfwi.core.errors import InputError, count, finite, positive
 from torchfwi.core.fields import Fields, check_velocity
 from torchfwi.core.grid import Grid, per_axis, spacings
@@ -18,9 +18,9 @@ from torchfwi.core.memory import check_fits
 from torchfwi.core.model import free_nodes
 from torchfwi.core.separable import apply_along_axes, linear_interpolation
 from torchfwi.core.water import WATER, detected_sea_floor, picked_sea_floor, water_nodes
-from torchfwi.io.files import existing
 from torchfwi.io.models import ModelFile, read_model
-from torchfwi.io.text import read_table
+from torchfwi.io.projection import Frame
+from torchfwi.io.sea_floor import read_picks
 from torchfwi.physics.attenuation import WATER_Q
 
 log = logging.getLogger(__name__)
@@ -31,12 +31,17 @@ NODE_BYTES = 400
 
 @dataclass(frozen=True)
 class Earth:
-    """A velocity, its grid, the depth above which it is known, and any other fields."""
+    """A velocity, its grid, the depth above which it is known, and any other fields.
+
+    Attributes:
+        frame: Where on the map it lies, if its file says and its axes are not the map's.
+    """
 
     velocity: Tensor
     grid: Grid
     fixed_depth: float | Tensor | None = None
     others: Fields = field(default_factory=dict)
+    frame: Frame | None = None
 
     def with_q(self, q: float) -> "Earth":
         """With this Q in all of its rock."""
@@ -77,8 +82,13 @@ def with_fields(config: DictConfig, name: str, earth: Earth, start: Earth | None
 def read_file(config: DictConfig, name: str) -> ModelFile:
     """The file of ``start`` or ``truth``. The config's spacing and origin come before its own."""
     section = plain(config, name)
-    options = {key: section[key] for key in ("shape", "axes", "unit", "variable", "decimal")}
-    file = read_model(str(section["path"]), name=name, **options)
+    # A stored run goes on with the model that it began with, whatever that looks like.
+    options = {
+        "unit": section["unit"],
+        "variable": section["variable"],
+        "checked": not config.resume,
+    }
+    file = read_model(str(section["path"]), **options, **layout_of(config, name))
     placed: dict[str, Any] = {}
     for key in ("spacing", "origin"):
         given, stated = section[key], getattr(file, key)
@@ -86,12 +96,17 @@ def read_file(config: DictConfig, name: str) -> ModelFile:
         if given is None or (stated and borrowed):
             continue
         placed[key] = per_axis(f"{name}.{key}", given, file.velocity.ndim)
-        if stated and not all(map(math.isclose, stated, placed[key])):
-            log.warning("%s.%s = %s takes the place of the file's %s", name, key, given, stated)
+        known = file.steps if key == "spacing" else stated or ()
+        if any(
+            abs(own - new) > 1e-3 * abs(new) for own, new in zip(known, placed[key], strict=False)
+        ):
+            log.warning("%s.%s = %s takes the place of the file's %s", name, key, given, known)
         elif not (stated or borrowed or is_overridden(f"{name}.{key}")) and section["builtin"]:
             log.warning(
                 "  assumed: %s.%s = %s, as for the experiment's own model", name, key, given
             )
+    if "origin" in placed:  # The user has placed it.
+        placed["frame"] = None
     return replace(file, **placed)
 
 
@@ -113,7 +128,7 @@ def load_model(config: DictConfig, name: str) -> Earth | None:
         file = read_file(config, name)
         grid = Grid(file.velocity.shape, _spacing(name, file.spacing), file.origin or 0.0)
         log.info("%s: %s, %.0f to %.0f m/s", section["path"], grid, *file.velocity.aminmax())
-        return _with_water(Earth(file.velocity, grid), section)
+        return _with_water(Earth(file.velocity, grid, frame=file.frame), section)
     if section.get("linear") is not None:
         return _linear(section)
     if section["builtin"] is None:
@@ -174,7 +189,7 @@ def _fixed_depth(velocity: Tensor, grid: Grid, section: dict[str, Any]) -> float
     if picks == "detect":
         floor = detected_sea_floor(velocity, grid)
     elif isinstance(picks, str):
-        floor = picked_sea_floor(read_table(existing(picks), section["decimal"]).values, grid)
+        floor = picked_sea_floor(read_picks(picks, grid, section["decimal"]), grid)
     else:
         raise InputError("start.sea_floor is a file or 'detect'. For one depth, set fixed_depth.")
     return floor if level is None else floor.clamp(min=level)
@@ -195,7 +210,7 @@ def _with_water(earth: Earth, section: dict[str, Any]) -> Earth:
         velocity = velocity.masked_fill(
             water, positive("water_velocity", section["water_velocity"])
         )
-    return Earth(velocity, earth.grid, floor)
+    return replace(earth, velocity=velocity, fixed_depth=floor)
 
 
 def _missing_water(velocity: Tensor, fixed: Tensor) -> float | None:
@@ -222,6 +237,10 @@ def load_truth(config: DictConfig, start: Earth) -> Earth | None:
     return truth and with_fields(config, "truth", truth, start)
 
 
+def _overlaps(origin: tuple[float, ...], grid: Grid) -> bool:
+    return math.dist(origin, grid.origin) <= 1.01 * max(grid.spacing)
+
+
 def _true_velocity(config: DictConfig, start: Earth) -> Earth | None:
     path = plain(config, "truth.path")
     if path is None and plain(config, "truth.builtin") and plain(config, "data.path") is not None:
@@ -239,4 +258,11 @@ def _true_velocity(config: DictConfig, start: Earth) -> Earth | None:
             f"{start.grid.shape}. Set truth.spacing, and truth.axes if depth is not first."
         )
     spacing, origin = file.spacing or start.grid.spacing, file.origin or start.grid.origin
+    twin = (file.velocity.shape, spacing) == (start.grid.shape, start.grid.spacing)
+    if (
+        twin
+        and OmegaConf.is_interpolation(config.truth, "origin")
+        and not _overlaps(origin, start.grid)
+    ):
+        origin = start.grid.origin  # The user has moved the start, or its file has no origin.
     return Earth(file.velocity, Grid(file.velocity.shape, spacing, origin))

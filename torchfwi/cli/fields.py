@@ -14,7 +14,8 @@ from torchfwi.core.forms import FORMS, to_fields
 from torchfwi.core.grid import Grid
 from torchfwi.core.model import described
 from torchfwi.io.models import read_field
-from torchfwi.io.units import UNITS
+from torchfwi.io.projection import Frame
+from torchfwi.io.record_options import RecordOptions
 
 log = logging.getLogger(__name__)
 
@@ -122,6 +123,13 @@ def load_fields(
     return fields
 
 
+def layout_of(config: DictConfig, name: str) -> dict[str, Any]:
+    """The `ModelOptions` of all the files of ``start`` or ``truth``."""
+    data = RecordOptions(origin=plain(config, "data.origin"), azimuth=plain(config, "data.azimuth"))
+    options = {key: plain(config, f"{name}.{key}") for key in ("shape", "axes", "decimal")}
+    return options | {"name": name, "frame": Frame(data.origin, data.azimuth)}
+
+
 def _load(config: DictConfig, name: str, key: str, grid: Grid) -> Tensor:
     section: dict[str, Any] = plain(config, name)
     if isinstance(section[key], dict):
@@ -129,10 +137,7 @@ def _load(config: DictConfig, name: str, key: str, grid: Grid) -> Tensor:
     elif (name, key, section[key]) == ("start", "q", ESTIMATE):
         return torch.full(grid.shape, UNTIL_ESTIMATED)
     elif isinstance(section[key], str):
-        layout = {option: section[option] for option in ("shape", "axes", "decimal")}
-        values = read_field(section[key], key, name=name, **layout)
-        if FORMS[key].unit == "m/s" and str(section["unit"]).lower() == "ft/s":
-            values = UNITS["ft/s"][0] * values
+        values = read_field(section[key], key, section["unit"], **layout_of(config, name))
     else:
         return torch.full(grid.shape, finite(f"{name}.{key}", section[key]))
     if values.shape != grid.shape:

@@ -1,10 +1,16 @@
 """The run folder, which is never overwritten unasked."""
 
+import logging
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from omegaconf import DictConfig, ListConfig, OmegaConf
+from omegaconf import DictConfig
 
-from torchfwi.cli.fields import KEYS
+from torchfwi.cli.locks import held
+from torchfwi.cli.messages import Refusal
+from torchfwi.cli.paths import named_paths
 from torchfwi.core.errors import InputError, flag
 from torchfwi.core.forms import FORMS
 from torchfwi.io.models import field_file
@@ -27,15 +33,9 @@ OUTPUTS = (
     *(field_file(name, suffix=".sgy") for name in FORMS),
     *("shots.sgy", "image.sgy", "gathers.sgy", "wavelet.txt", "wavelets.npy", "lit.npy"),
 )
-PATHS = (
-    "data.path",
-    "data.geometry",
-    "wavelet.path",
-    "start.path",
-    "truth.path",
-    "start.sea_floor",
-    *(f"{name}.{key}" for name in ("start", "truth") for key in KEYS),
-)
+# What Hydra writes before a task has begun.
+HYDRAS = [f".hydra/{name}.yaml" for name in ("config", "hydra", "overrides")]
+HYDRAS += ["multirun.yaml", "torchfwi.log"]
 
 
 def outputs(folder: Path) -> list[Path]:
@@ -45,22 +45,68 @@ def outputs(folder: Path) -> list[Path]:
 def clear(config: DictConfig, folder: Path) -> None:
     """Remove an earlier run's files if ``overwrite`` asks for that, but for this run's inputs."""
     if config.overwrite and config.resume is None:
-        values = (OmegaConf.select(config, key) for key in PATHS)
-        named = (path for own in values for path in (own if isinstance(own, ListConfig) else [own]))
-        inputs = [Path(str(path)).expanduser().resolve() for path in named if isinstance(path, str)]
+        inputs = [path.resolve() for _, paths in named_paths(config) for path in paths]
         for file in outputs(folder):
             if file.resolve() not in inputs:
                 file.unlink()
 
 
-def literal(path: Path) -> str:
-    """As a config value in which nothing is interpolated."""
-    return str(path).replace("${", r"\${")
-
-
 def check_unused(config: DictConfig, folder: Path) -> None:
-    if (found := outputs(folder)) and not flag("overwrite", config.overwrite):
+    if (found := outputs(folder)) and not flag("overwrite", config.get("overwrite", False)):
         raise InputError(
-            f"{folder} already holds {found[0].name}. Continue that run with resume={folder}, "
-            "choose another hydra.run.dir, or add overwrite=true."
+            f"{folder} already holds {found[0].name}. Continue that run with "
+            f"{shlex.quote(f'resume={folder}')}, choose another hydra.run.dir, "
+            "or add overwrite=true."
         )
+
+
+@contextmanager
+def alone_in(folder: Path, lock: str = ".lock") -> Iterator[None]:
+    with held(folder / lock) as ours:
+        if not ours:
+            raise InputError(f"another torchfwi is running in {folder}. Stop it first.")
+        yield
+
+
+@contextmanager
+def claimed(folder: Path, lock: str = ".lock") -> Iterator[None]:
+    """Make the folder and lock it. A run that is refused before any result leaves it as it was."""
+    folder = folder.absolute()
+    made = [place for place in (folder / ".hydra", folder, *folder.parents) if not place.exists()]
+    new = [file for name in (*HYDRAS, lock) if not (file := folder / name).exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    undone = False
+    try:
+        with alone_in(folder, lock):
+            kept = {folder / n: (folder / n).read_bytes() for n in HYDRAS if folder / n not in new}
+            before = _results(folder)
+            try:
+                yield
+            except Refusal:
+                if undone := _results(folder) == before:
+                    _restore(kept, folder)
+                raise
+    finally:
+        for place in (*new, *made) * undone:
+            with suppress(OSError):
+                place.rmdir() if place in made else place.unlink()
+
+
+def _results(folder: Path) -> dict[Path, int]:
+    """The tasks' files and a sweep's jobs, with the times of their last changes."""
+    found = [*outputs(folder), *folder.glob("*/.hydra")]
+    return {file: file.stat().st_mtime_ns for file in found if file.name not in HYDRAS}
+
+
+def _restore(contents: dict[Path, bytes], folder: Path) -> None:
+    for handler in logging.root.handlers[:]:
+        if (
+            isinstance(handler, logging.FileHandler)
+            and folder in Path(handler.baseFilename).parents
+        ):
+            logging.root.removeHandler(handler)
+            handler.close()
+    for file, content in contents.items():
+        with suppress(OSError):
+            if file.read_bytes() != content:
+                file.write_bytes(content)

@@ -9,7 +9,7 @@ import torch
 from omegaconf import DictConfig
 
 from torchfwi.cli import earth, inputs, setup, shots
-from torchfwi.cli.config import build, plain
+from torchfwi.cli.config import plain
 from torchfwi.cli.earth import Earth
 from torchfwi.cli.environment import explain
 from torchfwi.cli.folder import clear
@@ -46,7 +46,7 @@ def inspect(config: DictConfig, folder: Path) -> None:
     explain(config)
     velocity, model = _model(config)
     grid = model.grid if model else None
-    files = shots.open_files(config, grid)
+    files = shots.open_files(config, model)
     if files is None and velocity is None:
         raise InputError("there is nothing to inspect. Set data.path, start.path or both.")
     summary: dict[str, Any] = {"problems": []}
@@ -62,11 +62,17 @@ def inspect(config: DictConfig, folder: Path) -> None:
         summary |= {key: getattr(files, key) for key in ("traces", "samples", "dt", "start_time")}
         peak = max(float(gather.abs().max()) for gather in files)
         summary |= {"shots": len(files), "max_abs_amplitude": peak}
+        summary["assumptions"] = sorted(files.notes)
     if sample and sample.spectrum:
         summary["usable_band"] = [sample.spectrum[1].low, sample.spectrum[1].high]
     if velocity is not None:
         least, most = map(float, velocity.aminmax())
         summary |= {"model_shape": list(velocity.shape), "model_min": least, "model_max": most}
+        if velocity.ndim == 2:
+            summary["model_corners"] = velocity[[0, 0, -1, -1], [0, -1, 0, -1]].tolist()
+    if model and model.fixed_depth is not None:
+        depths = torch.as_tensor(model.fixed_depth, dtype=torch.float64).aminmax()
+        summary["sea_floor"] = [round(float(depth), 4) for depth in depths]
     if model:
         summary |= {
             "model_spacing": list(model.grid.spacing),
@@ -83,7 +89,7 @@ def inspect(config: DictConfig, folder: Path) -> None:
     summary |= _extent(survey) if survey else {}
 
     for key, value in summary.items():
-        if key not in ("problems", "stages"):
+        if key not in ("problems", "stages", "assumptions"):
             log.info("%-18s %s", key, _short(value))
     _print_stages(summary.get("stages", []))
     for problem in summary["problems"]:
@@ -144,7 +150,7 @@ def _stages(config: DictConfig, start: Earth, records: Records) -> list[dict[str
     if plain(config, "data.path") is not None:
         records, _ = shots.conditioned(config, records, wavelet)
     bands = shots.given_bands(config) or shots.chosen_bands(config, records, wavelet, start)
-    schedule = build(config, "schedule", bands=bands, **parts)
+    schedule = setup.build_schedule(config, bands, parts)
     setup.check_plan(model, parts, schedule.remaining())
     budget, batch = budget_of(plain(config, "memory_gb")), plain(config, "batch.shots")
     objectives = [stage.objective or parts["objective"] for stage in schedule.remaining()]

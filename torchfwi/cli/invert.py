@@ -26,7 +26,7 @@ from torchfwi.core.model import error_ratios
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.screening import BadTrace
 from torchfwi.io.models import field_file, write_array, write_fields
-from torchfwi.io.segy_writing import write_section
+from torchfwi.io.segy.writing import write_section
 from torchfwi.io.summary import write_summary
 from torchfwi.io.tables import write_skipped, write_table
 from torchfwi.io.wavelets import write_wavelet
@@ -48,6 +48,11 @@ def invert(config: DictConfig, folder: Path) -> float:
     began = time.perf_counter()
     interval = count("tensorboard.image_interval", plain(config, "tensorboard.image_interval"))
     explain(config)
+    state = None
+    if config.resume is not None and (folder / CHECKPOINT).is_file():
+        state = load_checkpoint(folder / CHECKPOINT)
+        if state["format_version"] == 1:
+            resuming.keep_origin(config, state["fingerprints"])
     inversion = set_up(config)
     start, trainer = inversion.start, inversion.trainer
     first, truth = _known(config, inversion)
@@ -55,9 +60,7 @@ def invert(config: DictConfig, folder: Path) -> float:
         "settings": resuming.settings(config),
         "fingerprints": resuming.fingerprints(config, inversion),
     }
-    state = None
-    if config.resume is not None and (folder / CHECKPOINT).is_file():
-        state = load_checkpoint(folder / CHECKPOINT)
+    if state:
         resuming.check_unchanged(state["fingerprints"], identity["fingerprints"])
     before = inversion.validation and inversion.validation.score()
     if state:

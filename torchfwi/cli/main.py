@@ -10,35 +10,41 @@ from pathlib import Path
 from typing import Any
 
 import hydra
-from filelock import FileLock, Timeout
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from torchfwi.cli import ranks, yaml_source
+from torchfwi.cli import yaml_source
+from torchfwi.cli.arguments import prepared
 from torchfwi.cli.config import CONFIG_FOLDER, build, check_keys, fill_in
+from torchfwi.cli.lifetime import HELD
 from torchfwi.cli.messages import short_errors
-from torchfwi.cli.targets import make_importable
-from torchfwi.core.errors import InputError
+from torchfwi.cli.trust import code_folders, make_importable
 
 
 def run_job(config: DictConfig) -> Any:
     """Run the configured task, and return what it does."""
+    # Here, so that --help does not wait for PyTorch.
+    from torchfwi.cli.paths import anchor, is_there
+    from torchfwi.cli.sweeps import sweep_job
+
     run = HydraConfig.get()
-    folder = Path(run.runtime.output_dir)
+    folder, home = Path(run.runtime.output_dir), Path(run.runtime.cwd)
+
+    def prepare() -> None:
+        check_keys(config)
+        fill_in(config)
+        make_importable(code_folders(run, CONFIG_FOLDER), CONFIG_FOLDER)
+        if Path.cwd() != home:  # hydra.job.chdir has moved it.
+            anchor(config, home, lambda path: is_there(home / path) or not is_there(path))
 
     def work() -> Any:
-        with _alone_in(folder):
-            check_keys(config)
-            fill_in(config)
-            make_importable(run)
-            return build(config, "task", partial=True, config=config, folder=folder)(config, folder)
+        return build(config, "task", partial=True, config=config, folder=folder)(config, folder)
 
     if run.mode == RunMode.MULTIRUN:
-        from torchfwi.cli.sweeps import sweep_job  # Here, so that --help does not wait for PyTorch.
-
-        return sweep_job(config, folder, work)
+        return sweep_job(config, folder, prepare, work)
     with short_errors(folder):  # Leaving from here spares the user Hydra's own report.
+        prepare()
         return work()
 
 
@@ -46,39 +52,9 @@ def main() -> None:
     """Run the command. Bad input ends it with a short message; HYDRA_FULL_ERROR=1 shows more."""
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then leaves the reporting to us.
     yaml_source.install()
-    if implied := _implied(sys.argv[1:]):  # Hydra wants its overrides side by side.
-        place = next(
-            i for i, word in enumerate(sys.argv) if word.partition("=")[0].endswith(".path")
-        )
-        sys.argv[place:place] = implied
-    with short_errors(), _terminating_as_interrupt(), ranks.joined():
+    sys.argv[1:] = prepared(sys.argv[1:])
+    with HELD, short_errors(), _terminating_as_interrupt():
         hydra.main(str(CONFIG_FOLDER), "config", version_base="1.3")(run_job)()
-
-
-def _implied(arguments: list[str]) -> list[str]:
-    """A user's own files bring no built-in model or settings with them."""
-    keys = {argument.partition("=")[0] for argument in arguments}
-    inspected = "task=inspect" in arguments and keys & {"start.path", "truth.path"}
-    chosen = keys & {"experiment", "resume", "--config-name", "-cn"}
-    return ["experiment=survey"] if ("data.path" in keys or inspected) and not chosen else []
-
-
-@contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
-    if ranks.rank():
-        yield
-        return
-    lock = FileLock(folder / ".lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"another torchfwi is running in {folder}. Stop it first.") from None
-    except (NotImplementedError, OSError):  # Some network file systems cannot lock.
-        pass
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 @contextmanager

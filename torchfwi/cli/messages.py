@@ -1,9 +1,12 @@
 """Short messages for the errors that bad input raises."""
 
+import errno
 import os
 import re
+import shlex
 import signal
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +19,15 @@ from torchfwi.cli.config import CONFIG_FOLDER, dotted, known_keys, unknown_key
 from torchfwi.core.errors import InputError
 
 VERBOSE = os.environ.get("HYDRA_FULL_ERROR") == "1"
+# How PyTorch, the C library and Python's threads say that memory has run out.
+NO_MEMORY = (
+    r"out of memory|can.?n?o?t allocate|bad_alloc|failed to map segment|can't start new thread"
+    r"|unable to mmap|not enough memory"
+)
+
+
+class Refusal(SystemExit):
+    """Ends the program with a message about its input."""
 
 
 @contextmanager
@@ -27,15 +39,19 @@ def short_errors(folder: Path | None = None) -> Iterator[None]:
             return ""
         from torchfwi.training.checkpoint import CHECKPOINT  # Here, so that --help does not wait.
 
-        return f"\nContinue with: torchfwi resume={folder}" * (folder / CHECKPOINT).is_file()
+        command = f"torchfwi {shlex.quote(f'resume={folder}')}"
+        return f"\nContinue with: {command}" * (folder / CHECKPOINT).is_file()
 
     try:
         yield
     except Exception as error:
         message = explain(error)
-        if VERBOSE or message is None:
+        if message is None:
             raise
-        sys.exit(f"error: {message}{advice() * isinstance(error, OSError)}")
+        if VERBOSE:
+            traceback.print_exc()
+        passing = isinstance(error, OSError) or _out_of_memory(error)
+        raise Refusal(f"error: {message}{advice() if passing else ''}") from None
     except KeyboardInterrupt as interrupt:
         print(f"interrupted{advice()}", file=sys.stderr)
         sys.exit(128 + int(interrupt.args[0] if interrupt.args else signal.SIGINT))
@@ -44,6 +60,11 @@ def short_errors(folder: Path | None = None) -> Iterator[None]:
 def explain(error: BaseException) -> str | None:
     """What to tell the user, or None if the error is a fault of the program."""
     text = str(error).strip()
+    if _out_of_memory(error):
+        return (
+            "the memory ran out. Set memory_gb lower, so that fewer wavefields are kept at once, "
+            "or raise the limit (ulimit -v, or the batch job's)."
+        )
     if isinstance(error, InputError | FloatingPointError):
         return text
     if isinstance(error, MissingMandatoryValue):
@@ -51,7 +72,7 @@ def explain(error: BaseException) -> str | None:
     if isinstance(error, OverrideParseException):
         return (
             f"cannot read the argument {error.override!r}. Arguments are key=value. Quote a "
-            "value that holds brackets, commas, = or non-ASCII letters: 'data.path=\"a (1).sgy\"'."
+            "value that holds brackets, commas, = or non-ASCII letters: 'start.variable=\"v (1)\"'."
         )
     if isinstance(error, MissingConfigException):
         return text.split("Config search path")[0].strip()
@@ -65,6 +86,17 @@ def explain(error: BaseException) -> str | None:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     return None
+
+
+def _out_of_memory(error: BaseException | None) -> bool:
+    while error is not None:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            return True
+        told = isinstance(error, RuntimeError | ImportError | OSError)
+        if told and re.search(NO_MEMORY, str(error), re.I):
+            return True
+        error = error.__cause__
+    return False
 
 
 def _every_key() -> list[str]:

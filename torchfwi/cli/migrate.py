@@ -23,7 +23,7 @@ from torchfwi.imaging.background import background
 from torchfwi.imaging.gathers import migrate_by_angle
 from torchfwi.imaging.migration import Migrator, check_2d
 from torchfwi.io.models import write_array
-from torchfwi.io.segy_writing import write_section
+from torchfwi.io.segy.writing import write_section
 from torchfwi.io.summary import write_summary
 from torchfwi.misfits.source_estimation import known
 from torchfwi.physics.source import Source

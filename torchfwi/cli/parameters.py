@@ -60,7 +60,7 @@ def build_groups(config: DictConfig, model: Model) -> dict[str, dict[str, Any]]:
     groups = {}
     for name in model.inverted:
         own = plain(config, key := f"parameters.{FORMS[name].field}")
-        group = groups[name] = {"scale": own["scale"]}
+        group = groups[name] = {"scale": own["scale"], "scan": own.get("scan", 0.0)}
         try:
             if isinstance(own["filter"], dict):
                 group["filter"] = build(config, f"{key}.filter", spacing=model.grid.spacing)

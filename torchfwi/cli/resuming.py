@@ -10,6 +10,7 @@ from omegaconf import DictConfig, OmegaConf
 from torch import Tensor
 
 from torchfwi.cli.config import override_key, plain
+from torchfwi.cli.earth import read_file
 from torchfwi.cli.fields import KEYS, names_file
 from torchfwi.cli.setup import Inversion
 from torchfwi.core.errors import InputError
@@ -84,6 +85,17 @@ def fingerprints(config: DictConfig, inversion: Inversion) -> dict[str, str]:
     return texts | {name: _digest(tensors) for name, tensors in parts.items()}
 
 
+def keep_origin(config: DictConfig, then: dict[str, str]) -> None:
+    """Format version 1 took no origin from most model files. Such a run stays where it was."""
+    if plain(config, "start.path") is None or plain(config, "start.origin") is not None:
+        return
+    file = read_file(config, "start")
+    if file.spacing and (file.frame or any(file.origin or ())):
+        at_zero = torch.tensor([file.spacing, [0.0] * file.velocity.ndim])
+        if then.get("start") == _digest([file.velocity, at_zero]):
+            config.start.origin = 0.0
+
+
 def _digest(tensors: Iterable[Tensor], text: str = "") -> str:
     digest = hashlib.sha256(text.encode())
     for tensor in tensors:
@@ -96,6 +108,6 @@ def check_unchanged(then: dict[str, str], now: dict[str, str]) -> None:
     for name, subject in SUBJECTS.items():
         if then.get(name) != now.get(name):
             raise InputError(
-                f"resume: {subject} changed since the run began. Restore the file, or start a "
-                "new run from this one's model.npy."
+                f"resume: {subject} changed since the run began, or an earlier release misread "
+                "it. Restore the file, or start a new run from this one's model.npy."
             )

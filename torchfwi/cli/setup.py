@@ -2,26 +2,24 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 from omegaconf import DictConfig
 
 from torchfwi.cli import inputs, shots
-from torchfwi.cli.config import build, plain
+from torchfwi.cli.config import build, is_overridden, plain
 from torchfwi.cli.earth import Earth, load_start, load_truth
 from torchfwi.cli.fields import ESTIMATE
 from torchfwi.cli.parameters import build_groups, build_model, build_optimiser
 from torchfwi.core.forms import FORMS
 from torchfwi.core.frequencies import FrequencyBand
-from torchfwi.core.memory import budget_of
 from torchfwi.core.model import Model
 from torchfwi.core.records import Records
 from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.spectrum import Spectrum
 from torchfwi.core.stage import Stage
-from torchfwi.core.team import Team
 from torchfwi.data.quality_factor import estimate_q
 from torchfwi.data.screening import BadTrace
 from torchfwi.data.validation import split
@@ -77,6 +75,11 @@ def trainer_parts(config: DictConfig, model: Model) -> dict[str, Any]:
     }
 
 
+def build_schedule(config: DictConfig, bands: list[FrequencyBand], parts: dict[str, Any]) -> Any:
+    insist = is_overridden("objective.tolerance")
+    return build(config, "schedule", bands=bands, keep_tolerance=insist, **parts)
+
+
 def check_plan(model: Model, parts: dict[str, Any], planned: list[Stage]) -> None:
     """The trainer's own checks that need no records."""
     groups = parameter_groups(model, parts["filter"], parts["groups"])
@@ -92,7 +95,7 @@ def set_up(config: DictConfig) -> Inversion:
     model = build_model(config, start)
     parts = trainer_parts(config, model)
     bands, wavelet = shots.given_bands(config), inputs.load_signature(config)
-    schedule = build(config, "schedule", bands=bands, **parts) if bands else None
+    schedule = build_schedule(config, bands, parts) if bands else None
     planned = schedule.remaining() if schedule else []
     check_plan(model, parts, planned)
     edges = plain(config, "score.band")
@@ -101,7 +104,6 @@ def set_up(config: DictConfig) -> Inversion:
     raw = shots.observe(config, start, truth, needed)
     check_positions(raw.survey, model)
     records, bad = shots.conditioned(config, raw, wavelet)
-    records = replace(records, team=Team.joined(budget_of(plain(config, "memory_gb"))))
     left_out = None
     if (chosen := plain(config, "validation.shots")) is not None:
         records, left_out = split(records, chosen)
@@ -111,7 +113,7 @@ def set_up(config: DictConfig) -> Inversion:
             log.info("below %.2g Hz the records are noise (conditioning.low_cut)", cut)
         bands = shots.chosen_bands(config, records, wavelet, start)
         log.info("bands chosen from the records: %s", ", ".join(map(str, bands)))
-        schedule = build(config, "schedule", bands=bands, **parts)
+        schedule = build_schedule(config, bands, parts)
     planned, weights = schedule.remaining(), inputs.load_weights(config)
     (band,) = scored or shots.chosen_bands(config, records, wavelet, start)[-1:]
     if not scored and plain(config, "environment") is not None:

@@ -15,13 +15,14 @@ from torchfwi.core.errors import InputError, flag, non_negative, positive
 from torchfwi.core.fields import PHYSICS
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
+from torchfwi.core.memory import budget_of
 from torchfwi.core.records import Records
 from torchfwi.core.spectrum import Gathers, Spectrum
+from torchfwi.core.spreading import as_line_source
 from torchfwi.core.survey import Survey
 from torchfwi.core.team import Team
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.screening import BadTrace, describe, screened
-from torchfwi.data.spreading import as_line_source
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.records import ShotFiles
 from torchfwi.misfits.source_estimation import Signature
@@ -41,28 +42,33 @@ def observe(
     """The records at ``data.path``, or else ones modelled in the truth, if they suit ``bands``."""
     if plain(config, "data.path") is not None and plain(config, "noise.snr_db") is not None:
         raise InputError("noise.snr_db is for synthetic records only. Unset it, or data.path.")
-    records = load_records(config, start.grid)
+    records = load_records(config, start)
     if records is not None:
-        return replace(records, team=Team.joined())
+        return replace(records, team=team(config))
     if truth is None:
         raise InputError("there are no records. Set data.path, or truth.path to model some.")
     wavelet = load_wavelet(config)
     for band in bands:
         band.check_sampling(positive("simulation.dt", plain(config, "simulation.dt")))
         Source(wavelet, band)
-    return synthesise(config, truth, lay_survey(config, start.grid), wavelet)
+    records = synthesise(config, truth, lay_survey(config, start.grid), wavelet)
+    return replace(records, team=team(config))
 
 
-def open_files(config: DictConfig, grid: Grid | None) -> ShotFiles | None:
+def team(config: DictConfig) -> Team:
+    return Team.joined(budget_of(plain(config, "memory_gb")))
+
+
+def open_files(config: DictConfig, earth: Earth | None) -> ShotFiles | None:
     """The files at ``data.path``, or None if it is not set."""
     options = plain(config, "data")
-    path, _ = options.pop("path"), options.pop("spreading_correction")
-    if path is None:
+    if (path := options.pop("path")) is None:
         return None
     if options["components"] is None and len(PHYSICS[physics(config)].components) > 1:
         options["components"] = "headers"
     paths = list(map(str, path)) if isinstance(path, list) else str(path)
-    return ShotFiles(paths, RecordOptions(**options), grid)
+    grid, frame = (earth.grid, earth.frame) if earth else (None, None)
+    return ShotFiles(paths, RecordOptions(**options), grid, frame)
 
 
 def placed(config: DictConfig, files: ShotFiles, grid: Grid) -> Records:
@@ -80,9 +86,9 @@ def placed(config: DictConfig, files: ShotFiles, grid: Grid) -> Records:
     return records
 
 
-def load_records(config: DictConfig, grid: Grid) -> Records | None:
-    files = open_files(config, grid)
-    return None if files is None else placed(config, files, grid)
+def load_records(config: DictConfig, earth: Earth) -> Records | None:
+    files = open_files(config, earth)
+    return None if files is None else placed(config, files, earth.grid)
 
 
 def lay_survey(config: DictConfig, grid: Grid) -> Survey:
@@ -103,11 +109,14 @@ def lay_survey(config: DictConfig, grid: Grid) -> Survey:
 
 def synthesise(config: DictConfig, truth: Earth, survey: Survey, wavelet: Wavelet) -> Records:
     noise = None if plain(config, "noise.snr_db") is None else Noise(**plain(config, "noise"))
+    wavelet.check_timing(
+        *(positive(k, plain(config, f"simulation.{k}")) for k in ("dt", "duration"))
+    )
     log.info("modelling %d shots", len(survey))
     fields = {name: own.to(device(config)) for name, own in truth.on(truth.grid).items()}
     options = plain(config, "simulation") | {"free_surface": plain(config, "free_surface")}
     options |= {"q_frequency": plain(config, "start.q_frequency")}
-    options |= {"grid": truth.grid, "survey": survey, "wavelet": wavelet, "team": Team.joined()}
+    options |= {"grid": truth.grid, "survey": survey, "wavelet": wavelet, "team": team(config)}
     records = simulate(**(options | fields))
     return noise(records) if noise else records
 
@@ -142,6 +151,8 @@ def conditioned(
 ) -> tuple[Records, list[BadTrace]]:
     """With the spreading correction, and with bad traces turned down, if the config asks."""
     bad: list[BadTrace] = []
+    if isinstance(wavelet, Wavelet):
+        wavelet.check_timing(records.dt, records.end_time)
     if flag("conditioning.turn_down", plain(config, "conditioning.turn_down")):
         records, bad = screened(records)
         log.info("%s are turned down", describe(bad))

@@ -11,7 +11,7 @@ from torchfwi.cli.earth import load_model, with_fields
 from torchfwi.cli.folder import clear
 from torchfwi.core.errors import InputError, positive
 from torchfwi.io.models import write_fields
-from torchfwi.io.segy_writing import check_writable, write_records
+from torchfwi.io.segy.writing import check_writable, write_records
 from torchfwi.io.summary import write_summary
 from torchfwi.io.wavelets import write_wavelet
 
@@ -29,7 +29,7 @@ def simulate(config: DictConfig, folder: Path) -> None:
     earth = models["truth"] or models["start"]
     if earth is None:
         raise InputError("there is no model to shoot in. Set truth.path and truth.spacing.")
-    wavelet, template = inputs.load_wavelet(config), shots.load_records(config, earth.grid)
+    wavelet, template = inputs.load_wavelet(config), shots.load_records(config, earth)
     if template is not None:
         config = config.copy()
         config.simulation.update(duration=template.end_time, dt=template.dt)

@@ -24,6 +24,7 @@ def listed(
     objective: TraceObjective,
     stages: list[dict[str, Any]],
     safe: float | None,
+    keep_tolerance: bool = False,
 ) -> AutomaticScheduler:
     """One rung for each of ``stages``. One without a band has the first of ``bands``."""
     if not isinstance(stages, list) or not all(isinstance(entry, dict) for entry in stages):
@@ -31,13 +32,13 @@ def listed(
     rungs = []
     for number, entry in enumerate(stages, 1):
         try:
-            rungs.append(_rung(dict(entry), bands[0], objective))
+            rungs.append(_rung(dict(entry), bands[0], objective.lent(keep_tolerance)))
         except InputError as error:
             raise InputError(f"stage {number}: {error}") from None
     return AutomaticScheduler(rungs, safe)
 
 
-def _rung(entry: dict[str, Any], band: FrequencyBand, objective: TraceObjective) -> Rung:
+def _rung(entry: dict[str, Any], band: FrequencyBand, lent: dict[str, Any]) -> Rung:
     _check_keys(entry, [*RUNG_KEYS, *STAGE_KEYS, *LIMITS])
     pace = {"iterations": None} | {key: entry.pop(key) for key in RUNG_KEYS if key in entry}
     entry["band"] = as_band("band", entry["band"]) if "band" in entry else band
@@ -45,8 +46,7 @@ def _rung(entry: dict[str, Any], band: FrequencyBand, objective: TraceObjective)
     if "misfit" in entry and not isinstance(entry["misfit"], nn.Module):
         entry["misfit"] = option("misfit", entry["misfit"])
     if "objective" in entry and not isinstance(entry["objective"], TraceObjective):
-        shared = {"misfit": objective.misfit, "weights": objective.weights}
-        entry["objective"] = option("objective", entry["objective"], **shared)
+        entry["objective"] = option("objective", entry["objective"], **lent)
     if isinstance(weights := entry.get("regularisation"), dict):
         _check_keys(weights, list(vars(Regularisation())))
         entry["regularisation"] = Regularisation(**weights)

@@ -3,20 +3,23 @@
 import logging
 import math
 import os
+import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import torch
-from filelock import FileLock, Timeout
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
-from torchfwi.cli.folder import outputs
+from torchfwi.cli.folder import alone_in, outputs
+from torchfwi.cli.locks import held
 from torchfwi.cli.messages import explain
+from torchfwi.cli.ranks import device
 from torchfwi.core.errors import InputError
 from torchfwi.io.runs import FAILURE, find_runs, ranking_table
 from torchfwi.physics.storage import default_budget
@@ -25,11 +28,14 @@ from torchfwi.training.checkpoint import CHECKPOINT, load_checkpoint
 log = logging.getLogger(__name__)
 
 
-def sweep_job(config: DictConfig, folder: Path, work: Callable[[], Any]) -> Any:
+def sweep_job(
+    config: DictConfig, folder: Path, prepare: Callable[[], None], work: Callable[[], Any]
+) -> Any:
     """What ``work`` returns. If it fails that is infinity, so that a search goes on."""
     (folder / FAILURE).unlink(missing_ok=True)
     try:
-        with _sharing(config):
+        prepare()
+        with _sharing(config), alone_in(folder):
             _take_up_if_requeued(config, folder)
             return work()
     except Exception as error:
@@ -44,9 +50,8 @@ def report_sweep(folder: Path) -> None:
     """Rank the jobs, and end with an error if any failed."""
     runs = find_runs([folder])
     if any(run.score is not None for run in runs):
-        print(
-            f"\n{ranking_table(runs)}\n\nDraw them with: torchfwi task=compare task.runs={folder}"
-        )
+        command = f"torchfwi task=compare {shlex.quote(f'task.runs={folder}')}"
+        print(f"\n{ranking_table(runs)}\n\nDraw them with: {command}")
     if failed := [run for run in runs if run.failure]:
         causes = "".join(f"\n{run.folder}: {run.failure}" for run in failed)
         sys.exit(f"error: {len(failed)} of {len(runs)} jobs failed.{causes}")
@@ -54,11 +59,15 @@ def report_sweep(folder: Path) -> None:
 
 def _take_up_if_requeued(config: DictConfig, folder: Path) -> None:
     """A batch system starts a job again in the folder that it had."""
-    if config.overwrite or not (found := [f for f in outputs(folder) if f.name == CHECKPOINT]):
+    found = {file.name for file in outputs(folder)}
+    if config.overwrite or not found & {CHECKPOINT, "summary.json"}:
         return
     aside = {"resume": None, "memory_gb": None}
     ours: Any = OmegaConf.to_container(config)
-    if load_checkpoint(found[0])["settings"]["config"] | aside != ours | aside:
+    theirs = (
+        load_checkpoint(folder / CHECKPOINT)["settings"]["config"] if CHECKPOINT in found else {}
+    )
+    if theirs | aside != ours | aside:
         raise InputError(f"{folder} holds another run. Give each job its own hydra.sweep.subdir.")
     config.resume = "."
 
@@ -73,15 +82,26 @@ def _sharing(config: DictConfig) -> Iterator[None]:
         together = launcher.n_jobs if launcher.n_jobs > 0 else max(1, cores + 1 + launcher.n_jobs)
     elif queued:  # Submitit starts every job at once.
         together = max(1, cores // (launcher.cpus_per_task or 1))
-    if together > 1 and config.memory_gb is None and not torch.cuda.is_available():
-        config.memory_gb = default_budget(torch.device("cpu")) / 2**30 / min(together, cores)
+    slots, sweep = min(together, cores), Path(run.runtime.cwd, run.sweep.dir)
     torch.set_num_threads(min(threads, max(1, cores // together)))
     try:
-        with _slot(Path(run.sweep.dir), min(together, cores) if queued or together > cores else 0):
+        with _slot(sweep, slots if queued or together > 1 else 0) as slot:
+            if together > 1:
+                _take_share(config, slot, slots)
             log.info("job %s has %d of %d cores", run.job.num, torch.get_num_threads(), cores)
             yield
     finally:
         torch.set_num_threads(threads)
+
+
+def _take_share(config: DictConfig, slot: int, slots: int) -> None:
+    """The GPUs are dealt out in turn, and the jobs on one device divide its memory."""
+    place = torch.device(device(config))
+    if place.type == "cuda":
+        torch.cuda.set_device(slot % (gpus := torch.cuda.device_count()))
+        slots = math.ceil(slots / gpus)
+    if config.memory_gb is None and math.isfinite(budget := default_budget(place)):
+        config.memory_gb = budget / 2**30 / slots
 
 
 def _cores() -> int:
@@ -89,16 +109,12 @@ def _cores() -> int:
 
 
 @contextmanager
-def _slot(folder: Path, slots: int) -> Iterator[None]:
-    """Wait for one of so many locks. With none, go ahead."""
-    locks, held = [FileLock(folder / f".slot{index}", timeout=0) for index in range(slots)], None
-    while locks and held is None:
-        for lock in locks:
-            with suppress(Timeout):
-                held = held or lock.acquire().lock
-        time.sleep(0 if held else 0.5)
-    try:
-        yield
-    finally:
-        if held:
-            held.release()
+def _slot(folder: Path, slots: int) -> Iterator[int]:
+    """Wait for one of so many locks, and say which it is. With none, go ahead."""
+    for index in cycle(range(slots)):
+        with held(folder / f".slot{index}") as ours:
+            if ours:
+                yield index
+                return
+        time.sleep(0.5 * (index == slots - 1))
+    yield 0

@@ -1,19 +1,26 @@
 """``resume=``: a stored run's own settings, in place of those that Hydra composed."""
 
-import glob
 from pathlib import Path
 from typing import Any
 
-from omegaconf import DictConfig, ListConfig, OmegaConf, open_dict, read_write
+from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
-from torchfwi.cli.config import default_config, override_key
-from torchfwi.cli.folder import PATHS, literal
-from torchfwi.cli.targets import check_trusted
+from torchfwi.cli.arguments import literal
+from torchfwi.cli.config import CONFIG_FOLDER, default_config, override_key
+from torchfwi.cli.lifetime import HELD
+from torchfwi.cli.paths import PATHS, anchor, is_there
+from torchfwi.cli.trust import code_folders, judging
 from torchfwi.core.errors import InputError
 from torchfwi.training.checkpoint import CHECKPOINT, load_checkpoint
 
 # What may differ when a run is resumed. The files' content may not.
 CHANGEABLE = (*PATHS, "iterations.", "bands", "tensorboard.", "score.", "device", "memory_gb")
+# So may how the records are read, since what was read is checked.
+CHANGEABLE += tuple(
+    f"data.{key}"
+    for key in ("headers", "source_depth", "receiver_depth", "elevations", "unit", "sample_format")
+)
+SETTINGS = {"config": dict, "overrides": list, "choices": dict, "folder": str}
 
 
 def _settings(folder: Path) -> dict[str, Any]:
@@ -29,31 +36,31 @@ def _settings(folder: Path) -> dict[str, Any]:
     return {"config": config, "overrides": overrides, **place}
 
 
-def _moved(folder: str, path: Any) -> Any:
-    """A path as seen from the folder that the run was started in, if anything is there."""
-    moved = Path(folder, path) if isinstance(path, str) else None
-    found = moved and (moved.exists() or glob.glob(str(moved)))  # noqa: PTH207
-    return literal(moved) if moved and found else path
+def _stored(folder: Path) -> tuple[Any, dict[str, Any]]:
+    """The run's config, and all of its settings."""
+    try:
+        settings = _settings(folder)
+        whole = all(isinstance(settings[key], kind) for key, kind in SETTINGS.items())
+    except (KeyError, TypeError):
+        whole = False
+    if not whole:
+        raise InputError(f"resume: the settings in {folder} are damaged. Restore the folder.")
+    config = {key: value for key, value in settings["config"].items() if key != "hydra"}
+    return OmegaConf.merge(default_config(), {"environment": None}, config), settings
 
 
 def take_up(config: DictConfig, folder: Path) -> None:
-    settings = _settings(folder)
-    stored: Any = OmegaConf.merge(
-        default_config(), {"environment": None}, settings["config"], {"resume": config.resume}
-    )
-    for key in PATHS:
-        path = OmegaConf.select(stored, key)
-        if isinstance(path, ListConfig):
-            OmegaConf.update(stored, key, [_moved(settings["folder"], own) for own in path])
-        elif (moved := _moved(settings["folder"], path)) != path:
-            OmegaConf.update(stored, key, moved)
+    stored, settings = _stored(folder)
+    stored.resume, home = literal(folder), Path(settings["folder"])
+    anchor(stored, home, lambda path: is_there(home / path))
     overrides = list(settings["overrides"])
     for override in config.hydra.overrides.task:
         key = override_key(override)
         if key in ("resume", "overwrite") or override in overrides:
             continue
         if key.startswith(CHANGEABLE):
-            OmegaConf.update(stored, key, OmegaConf.select(config, key))
+            value = OmegaConf.select(config, key)
+            OmegaConf.update(stored, key, literal(value) if isinstance(value, str) else value)
         elif key == "experiment" or OmegaConf.select(stored, key) != OmegaConf.select(config, key):
             raise InputError(
                 f"resume: {key} cannot change within a run. Leave it out, or start a new run "
@@ -61,8 +68,9 @@ def take_up(config: DictConfig, folder: Path) -> None:
             )
         overrides.append(override)
     sections: Any = OmegaConf.to_container(stored)
-    sections.pop("hydra", None)
-    check_trusted(stored, config)
+    own: Any = OmegaConf.to_container(config)
+    del own["hydra"]
+    HELD.enter_context(judging(folder, own, code_folders(config.hydra, CONFIG_FOLDER)))
     with read_write(config), open_dict(config):
         for name, section in sections.items():
             config[name] = section

@@ -1,6 +1,7 @@
 """Refusing what cannot fit in memory, before it is allocated."""
 
 import os
+import re
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -16,7 +17,10 @@ def machine_memory() -> float:
     """Bytes that this process may use. Infinite where the system does not say."""
     limits = [float("inf")]
     with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            limits.append(os.sysconf("SC_PAGE_SIZE") * pages)
+    with suppress(ImportError, OSError):
+        limits += _left_by_ulimit()
     groups = {"/"}
     with suppress(OSError):
         groups |= {line.split(":")[-1] for line in Path("/proc/self/cgroup").read_text().split()}
@@ -29,11 +33,23 @@ def machine_memory() -> float:
     return min(limits)
 
 
+def _left_by_ulimit() -> list[int]:
+    """Of the address space and of the data segment, after what the libraries have taken."""
+    import resource
+
+    status, left = Path("/proc/self/status").read_text(), []
+    for kind, name in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        limit, used = resource.getrlimit(kind)[0], re.search(rf"{name}:\s*(\d+)", status)
+        if limit != resource.RLIM_INFINITY:
+            left.append(max(0, limit - 1024 * int(used[1] if used else 0)))
+    return left
+
+
 def check_fits(size: float, what: str, remedy: str) -> None:
     """Refuse ``what``, which needs ``size`` bytes, if that is more than there is."""
     if size > machine_memory():
         raise InputError(
-            f"{what} needs about {size / 2**30:.3g} GB, and this machine has "
+            f"{what} needs about {size / 2**30:.3g} GB, and this process may use "
             f"{machine_memory() / 2**30:.3g} GB. {remedy}"
         )
 

@@ -55,11 +55,14 @@ class Team:
         except Exception as error:
             fault = error
         # Other errors may not survive pickling, and are faults of the program anyway.
-        plain = isinstance(fault, InputError | FloatingPointError | OSError | None)
-        with _connected():
-            dist.all_gather_object(
-                outcomes, (result, fault if plain else RuntimeError(repr(fault)))
-            )
+        plain = isinstance(fault, InputError | FloatingPointError | OSError | MemoryError | None)
+        try:
+            with _connected():
+                dist.all_gather_object(
+                    outcomes, (result, fault if plain else RuntimeError(repr(fault)))
+                )
+        except ConnectionError as error:
+            raise (fault or error) from (fault or error).__cause__
         everyone: list[Any] = outcomes
         if failure := fault or next((error for _, error in everyone if error), None):
             raise failure
@@ -105,4 +108,6 @@ def _connected() -> Iterator[None]:
     try:
         yield
     except RuntimeError as error:
-        raise ConnectionError(0, "another rank has stopped, or did not answer in time") from error
+        detail = str(error).strip().partition("\n")[0][:200]  # The fault may be this rank's GPU's.
+        message = f"another rank has stopped, or the ranks could not communicate ({detail})"
+        raise ConnectionError(0, message) from error

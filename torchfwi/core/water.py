@@ -50,9 +50,6 @@ def picked_sea_floor(picks: NDArray[np.float64], grid: Grid) -> Tensor:
 
     Beyond the picks it is that of the nearest one.
     """
-    if picks.shape[1] != grid.ndim or not np.isfinite(picks).all():
-        names = "x and depth" if grid.ndim == 2 else "x, y and depth"
-        raise InputError(f"sea-floor picks are rows of {names}, in metres, and all finite.")
     if picks[:, -1].max() <= grid.origin[0]:
         raise InputError("the sea-floor picks lie above the model. Give depths, positive down.")
     if picks[:, 0].max() < grid.origin[-1] or picks[:, 0].min() > grid.end[-1]:

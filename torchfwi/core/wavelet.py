@@ -58,6 +58,20 @@ class Wavelet:
         energy = self.samples.square().cumsum(0)
         return float(self.times[(energy >= share * energy[-1]).nonzero()[0]])
 
+    def check_timing(self, dt: float, duration: float) -> None:
+        """Refuse a wavelet that records with this sampling and length cannot have come from."""
+        size = max(8 * len(self.samples), 4096)
+        amplitude = torch.fft.rfft(self.samples, size).abs()
+        audible = amplitude[torch.fft.rfftfreq(size, self.dt) <= 0.5 / dt].max() / amplitude.max()
+        begins, fired, ends = map(self.time_of, (0.01, 0.5, 0.99))
+        length = len(self.samples) * self.dt
+        if audible < 0.05 or length < 2 * dt or max(fired, ends - begins) > 5 * duration:
+            raise InputError(
+                f"the wavelet lasts {length:.3g} s and fires at {fired:.3g} s, which does not suit "
+                f"records of {duration:.3g} s at {1e3 * dt:.3g} ms. Its times may be in another "
+                "unit: check wavelet.time_unit and wavelet.dt."
+            )
+
     def normalised(self) -> "Wavelet":
         """The same shape with a peak of 1."""
         return Wavelet(self.samples / self.samples.abs().max(), self.dt, self.start_time)

@@ -1,16 +1,17 @@
 """Shot records in a ``.npy`` array, with their geometry in a text table."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from torchfwi.core.errors import InputError
+from torchfwi.io.columns import Column as Titled
+from torchfwi.io.columns import columns
+from torchfwi.io.compression import unpacked
 from torchfwi.io.containers import map_array
-from torchfwi.io.files import existing
-from torchfwi.io.record_options import METRES, RecordOptions
-from torchfwi.io.segy import Column
+from torchfwi.io.record_options import RecordOptions
+from torchfwi.io.segy.file import Column
 from torchfwi.io.text import read_table
 
 NEEDED = ("source_x", "source_z", "receiver_x", "receiver_z")
@@ -22,9 +23,12 @@ NAMES = dict.fromkeys(("shot", "shotnumber", "shotid", "ffid", "fldr"), "shot") 
         ("receiver", ("receiver", "rec", "r", "g")),
     )
     for prefix in prefixes
-    for axis, suffix in (("x", "x"), ("y", "y"), ("z", "z"), ("z", "depth"))
+    for axis, suffixes in (
+        *((axis, [axis]) for axis in ("x", "y", "z", "depth")),
+        ("elevation", ["elevation", "elev", "height"]),
+    )
+    for suffix in suffixes
 }
-_UNIT = re.compile(r"[\s_]*[(\[]\s*(\w+)\s*[)\]]\s*$|[\s_]+(m|ft|km)\s*$", re.I)
 
 
 class ArrayFile:
@@ -50,68 +54,66 @@ class ArrayFile:
         """The shot that the array's own shape puts each trace in."""
         return 1.0 + np.arange(self.count) // self._shape[-1]
 
-    def clock(self, kept: NDArray[np.bool_], notes: set[str]) -> tuple[float, float]:
+    def clock(self, kept: NDArray[np.bool_], notes: set[str]) -> tuple[float, Column, Column]:
         if self._options.dt is None:
             raise InputError(f"{self.path} states no sample interval. Set data.dt, in seconds.")
-        return self._options.dt, self._options.start_time or 0.0
+        starts = np.full(self.count, self._options.start_time or 0.0, float)
+        return self._options.dt, starts, np.full(self.count, self.samples, float)
 
 
 def read_geometry(
     options: RecordOptions, traces: int, notes: set[str]
 ) -> tuple[Column | None, Column, Column]:
     """Each trace's shot number if there is one, and its source and receiver as ``(z, y, x)``."""
-    file = existing(str(options.geometry))
-    table = read_table(file, options.decimal, labels=True)
-    titles = [str(title) for title in options.columns or _titles(table.above)]
-    if len(titles) != table.values.shape[1]:
+    file = unpacked(str(options.geometry))
+    table, found = read_table(file, options.decimal, labels=True), {}
+    own = columns(table, options.columns)
+    if not any(column.title for column in own):
         raise InputError(
-            f"{file} has {table.values.shape[1]} columns and {len(titles)} names for them. "
+            f"{file} has {len(own)} columns, and no name for each. "
             f"Give it a header, or set data.columns, such as [{','.join(NEEDED)}]."
         )
     if len(table.values) != traces:
         raise InputError(f"{file} has {len(table.values)} rows for {traces} traces. Give one each.")
-    columns = {}
-    for title, values in zip(titles, table.values.T, strict=True):
-        name = _meaning(title)
+    for column in own:
+        name = NAMES.get(column.name)
         if name is None:
-            notes.add(f"the geometry's column {title[:40]!r} is not used (data.columns)")
-        elif name in columns or not (np.abs(values) < 1e15).all():
-            raise InputError(f"{file}: {title!r} is there twice, or not all numbers. Correct it.")
+            notes.add(f"the geometry's column {column.title[:40]!r} is not used (data.columns)")
+        elif name in found or not (np.abs(column.values) < 1e15).all():
+            raise InputError(
+                f"{file}: {column.title!r} is there twice, or not all numbers. Correct it."
+            )
         else:
-            columns[name] = values * (1.0 if name == "shot" else _metres(file, title, options))
+            found[name] = column.values if name == "shot" else _metres(file, column, options)
     for role, depth in (("source", options.source_depth), ("receiver", options.receiver_depth)):
-        columns.setdefault(f"{role}_y", np.zeros(traces))
+        found.setdefault(f"{role}_y", np.zeros(traces))
         if depth is not None:
-            columns[f"{role}_z"] = np.full(traces, depth)
-    if missing := [name for name in NEEDED if name not in columns]:
+            found[f"{role}_z"] = np.full(traces, depth)
+        elif (stated := _depth(found, role, options.elevations)) is not None:
+            found[f"{role}_z"] = stated
+    if missing := [name for name in NEEDED if name not in found]:
         raise InputError(f"{file} has no column {missing[0]}. Name it, or set data.columns.")
     source, receiver = (
-        np.column_stack([columns[f"{role}_{axis}"] for axis in "zyx"])
+        np.column_stack([found[f"{role}_{axis}"] for axis in "zyx"])
         for role in ("source", "receiver")
     )
-    return columns.get("shot"), source, receiver
+    return found.get("shot"), source, receiver
 
 
-def _meaning(title: str) -> str | None:
-    return NAMES.get(re.sub("[^a-z]", "", _UNIT.sub("", title).lower()))
+def _depth(found: dict[str, Column], role: str, elevations: str | None) -> Column | None:
+    """By default z is a depth and an elevation is a height. A depth counts from the elevation."""
+    z, below, height = (found.get(f"{role}_{name}") for name in ("z", "depth", "elevation"))
+    if z is not None:
+        return 0.0 - z if elevations == "up" else z
+    if height is None:
+        return below
+    return (0.0 if below is None else below) + (height if elevations == "down" else -height)
 
 
-def _titles(above: list[list[str]]) -> list[str]:
-    """The last line above the numbers, or the one before it with a row of units joined on."""
-    if len(above) > 1 and len(above[-1]) <= len(above[-2]) and not any(map(_meaning, above[-1])):
-        units = [""] * (len(above[-2]) - len(above[-1])) + [
-            unit.strip("()[]") for unit in above[-1]
-        ]
-        return [
-            f"{name} ({unit})" if unit.isalpha() else name
-            for name, unit in zip(above[-2], units, strict=True)
-        ]
-    return above[-1] if above else []
-
-
-def _metres(file: Path, title: str, options: RecordOptions) -> float:
-    stated = _UNIT.search(title)
-    unit = options.unit or ((stated[1] or stated[2]).lower() if stated else "m")
-    if unit not in (*METRES, "km"):
-        raise InputError(f"{file}: {title!r} is in no unit that is known. Set data.unit=m or ft.")
-    return METRES.get(unit, 1000.0)
+def _metres(file: Path, column: Titled, options: RecordOptions) -> Column:
+    try:
+        return column._replace(unit=options.unit or column.unit).metres()
+    except InputError:
+        raise InputError(
+            f"{file}: {column.title!r} is in no unit that is known. Set data.unit=m or ft."
+        ) from None

@@ -16,7 +16,7 @@ _MARKS = (
 
 def looks_like_text(head: bytes) -> bool:
     """Whether a file that begins like this is text, and not floats that happen to be printable."""
-    text = head.decode(_encoding(head), errors="replace")
+    text = decoded(head)
     numeric = sum(letter in "0123456789.,; \t\r\n" for letter in text)
     return not re.search(r"[\x00-\x08\x0e-\x19]", text) and numeric > 0.3 * len(text)
 
@@ -26,6 +26,11 @@ def _encoding(raw: bytes) -> str:
     if encoding == "utf-8-sig" and 0 in raw[:2]:
         return "utf-16-le" if raw[0] else "utf-16-be"
     return encoding
+
+
+def decoded(raw: bytes) -> str:
+    """Text of which only the ASCII matters."""
+    return raw.decode(_encoding(raw), errors="replace")
 
 
 def decode(path: Path, names: bool = False) -> str:

@@ -30,19 +30,28 @@ def first_bytes(file: Path) -> bytes:
         return opened.read(4096)
 
 
+def expanded(pattern: Path) -> list[Path]:
+    """What a glob matches. Its brackets may also be part of a name."""
+    for text in (str(pattern).replace("[", "[[]"), str(pattern)):
+        if names := glob.glob(text):  # noqa: PTH207
+            return list(map(Path, names))
+    return []
+
+
 def matching(path: PathLike, suffixes: tuple[str, ...]) -> list[Path]:
     """One file, a folder's files with these suffixes, or a glob's matches, in natural order."""
     place = Path(path).expanduser()
+    ending = rf"({'|'.join(map(re.escape, suffixes))})(\.(gz|bz2|xz|zip))?$"
     if place.is_dir():
         visible = (file for file in place.iterdir() if not file.name.startswith("."))
-        files = [file for file in visible if file.suffix.lower() in suffixes]
+        files = [file for file in visible if re.search(ending, file.name, re.I)]
         if not files:
             raise InputError(
                 f"{place} holds no file that ends in {', '.join(suffixes)}. "
                 "Give a file, or a pattern such as 'shots/*.dat'."
             )
     elif not place.exists() and glob.has_magic(str(place)):
-        files = [Path(name) for name in glob.glob(str(place))]  # noqa: PTH207
+        files = expanded(place)
         if not files:
             raise InputError(f"{place}: no file matches. Relative paths start from {Path.cwd()}.")
     else:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,125 +14,170 @@ from torch import Tensor
 
 from torchfwi.core.errors import InputError, count
 from torchfwi.core.fields import check_velocity
-from torchfwi.io import model_formats
-from torchfwi.io.containers import Array, Wanted, array_names, check_size, reader_for
+from torchfwi.core.forms import FORMS
+from torchfwi.io import model_checks as checks
+from torchfwi.io.compression import original_names, unpacked
+from torchfwi.io.containers import Wanted, check_size, reader_for
 from torchfwi.io.encoding import looks_like_text
-from torchfwi.io.files import PathLike, existing, first_bytes, replacing
-from torchfwi.io.model_formats import Stored
-from torchfwi.io.record_options import RecordOptions
-from torchfwi.io.records import SUFFIXES
-from torchfwi.io.segy_layout import find_layout
-from torchfwi.io.text import read_table
-from torchfwi.io.units import in_metres_per_second
+from torchfwi.io.files import PathLike, first_bytes, replacing
+from torchfwi.io.model_tables import read_model_table
+from torchfwi.io.projection import Frame
+from torchfwi.io.rsf import is_rsf, read_rsf
+from torchfwi.io.segy.layout import is_segy
+from torchfwi.io.segy.sections import read_section
+from torchfwi.io.stored import Array, Stored
+from torchfwi.io.units import UNITS, in_metres_per_second, velocity_unit
 
-# A reading is refused if another is this many times smoother, or has as much more of a trend.
-SUSPICIOUS = 3.0
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    """What a user can say about how a model file is laid out.
+
+    Args:
+        shape: For a file that is one run of numbers, in the order of ``axes``.
+        axes: The file's axis order, slowest first, such as ``xz``. The default has depth first.
+            A minus before a letter reverses that axis, and a plus insists that it is right.
+        decimal: A text file's decimal mark.
+        frame: How the survey's map lies, for a file whose traces are on that map.
+        name: The config section that messages name.
+    """
+
+    shape: Sequence[int] | None = None
+    axes: str | None = None
+    decimal: str | None = None
+    frame: Frame = Frame()  # noqa: RUF009
+    name: str = "start"
 
 
 @dataclass(frozen=True)
 class ModelFile:
-    """A float32 velocity in m/s with depth first, and its spacing and origin if the file says."""
+    """A float32 velocity in m/s with depth first, and what the file says of its grid.
+
+    Attributes:
+        spacing: None unless the file gives that of every axis.
+        steps: The spacing of each axis, or NaN.
+        frame: Where on the map it lies, if its axes are not the map's.
+    """
 
     velocity: Tensor
     spacing: tuple[float, ...] | None
     origin: tuple[float, ...] | None
+    steps: tuple[float, ...] = ()
+    frame: Frame | None = None
 
 
 def read_model(
     path: PathLike,
     *,
-    shape: Sequence[int] | None = None,
-    axes: str | None = None,
     unit: str | None = None,
     variable: str | None = None,
-    decimal: str | None = None,
-    name: str = "start",
+    checked: bool = True,
+    **layout: Any,
 ) -> ModelFile:
     """Read a model. Its format is told from its content.
 
     Args:
         path: NumPy, PyTorch, MAT, HDF5, RSF, SEG-Y, SU, text or raw floats.
-        shape: For a file that is one run of numbers, in the order of ``axes``.
-        axes: The file's axis order, slowest first, such as ``xz``. The default has depth first.
         unit: One of `torchfwi.io.units.UNITS`.
         variable: The array to take, from a file with several.
-        decimal: A text file's decimal mark.
-        name: The config section that messages name.
+        checked: Refuse what is plainly no velocity with depth down.
+        layout: See `ModelOptions`.
     """
-    file = existing(path)
-    with _named(name):
-        values, stored = _values(file, shape, axes, variable or array_names("velocity"), decimal)
+    options = ModelOptions(**layout)
+    with _named(options.name):
+        stored = _stored(path, Wanted.field("velocity", variable), options)
+        file, said = Path(path), options.axes
+        if checked and not said:
+            checks.check_not_batched(file, stored.values.shape)
+            if any(axis.name == "t" for axis in stored.axes):
+                raise InputError(
+                    f"{file} is a model in time. Convert it to interval velocities in depth, or "
+                    f"set <model>.axes={_order(stored)} if its headers are wrong."
+                )
+        values, order = _depth_first(file, stored, options)
         check_velocity(values, str(file))
+        unit = unit or velocity_unit(stored.unit)
+        if checked and not unit:
+            checks.check_quantity(file, values)
         velocity = in_metres_per_second(file, values, unit)
-        if not (axes or stored.axes):
-            _check_upright(file, velocity)
-    if axes and stored.axes and axes != stored.axes:
+        if checked and not said and (stored.guessed or not stored.axes):
+            checks.check_upright(file, velocity, order)
+        if checked and not re.search("[-+]z", said or "", re.I):
+            checks.check_top(file, velocity, order, bool(said))
+    if order != _order(stored):
         return ModelFile(velocity, None, None)
-    return ModelFile(velocity, stored.spacing, stored.origin)
+    axes = [stored.axes[order.index(name)] for name in "zyx" if name in order]
+    steps, starts = (tuple(own) for own in zip(*((a.step, a.start) for a in axes), strict=True))
+    spacing = None if np.isnan(steps).any() else steps
+    origin = tuple(np.nan_to_num(starts).tolist())
+    return ModelFile(
+        velocity, spacing, origin if spacing or any(origin) else None, steps, stored.frame
+    )
 
 
-def read_field(
-    path: PathLike,
-    field: str,
-    *,
-    shape: Sequence[int] | None = None,
-    axes: str | None = None,
-    decimal: str | None = None,
-    name: str = "start",
-) -> Tensor:
-    """As `read_model`, for another field. The values come as they are, with depth first."""
-    with _named(name):
-        return _values(existing(path), shape, axes, array_names(field), decimal)[0]
+def read_field(path: PathLike, field: str, unit: str | None = None, **layout: Any) -> Tensor:
+    """As `read_model`, for another field. Only a speed is converted, from a unit that is stated."""
+    options = ModelOptions(**layout)
+    with _named(options.name):
+        stored = _stored(path, Wanted.field(field), options)
+        values = _depth_first(Path(path), stored, options)[0]
+    stated = velocity_unit(stored.unit) or ("ft/s" if velocity_unit(unit) == "ft/s" else "m/s")
+    factor, power = UNITS[stated if FORMS[field].unit == "m/s" else "m/s"]
+    return (factor * values**power).where(values > 0, values)
 
 
 @contextmanager
 def _named(name: str) -> Iterator[None]:
     try:
-        yield
+        with original_names():
+            yield
     except InputError as error:
         raise InputError(str(error).replace("<model>", name)) from None
 
 
-def _values(
-    file: Path, shape: Sequence[int] | None, axes: str | None, wanted: Wanted, decimal: str | None
-) -> tuple[Tensor, Stored]:
+def _shape(options: ModelOptions) -> tuple[int, ...] | None:
+    shape = options.shape
     if shape is not None and (not isinstance(shape, list | tuple) or len(shape) not in (2, 3)):
         raise InputError(f"<model>.shape lists 2 or 3 sizes in the file's order, not {shape!r}.")
-    sizes = None if shape is None else tuple(count("<model>.shape", n, 2) for n in shape)
-    stored = _stored(file, sizes, wanted, decimal)
-    return _depth_first(file, _shaped(file, stored.values, sizes), axes or stored.axes), stored
+    return None if shape is None else tuple(count("<model>.shape", n, 2) for n in shape)
 
 
-def _stored(
-    file: Path, shape: tuple[int, ...] | None, variable: Wanted, decimal: str | None
-) -> Stored:
-    head, suffix = first_bytes(file), file.suffix.lower()
+def _stored(path: PathLike, wanted: Wanted, options: ModelOptions) -> Stored:
+    file, shape = unpacked(path), _shape(options)
+    head = first_bytes(file)
     if reader := reader_for(file, head):
-        return Stored(reader(file, variable))
-    if suffix in (".rsf", ".hh") or re.search(rb"(^|\s)(n1=\d|data_format=)", head):
-        return model_formats.read_rsf(file)
-    if suffix in SUFFIXES or _is_section(file):
-        return model_formats.read_section(file)
+        return reader(file, wanted)
+    if is_rsf(file, head):
+        return read_rsf(file, Path(path).expanduser().parent)
+    if is_segy(file):
+        return read_section(file, options.frame)
     if looks_like_text(head):
-        check_size(file, (file.stat().st_size,))
-        return Stored(read_table(file, decimal).values)
+        return read_model_table(file, shape, wanted, options.decimal)
     if shape is None:
         raise InputError(
             f"{file} is in no format that says its shape. If it is raw floats, set <model>.shape "
             f"and <model>.axes, slowest axis first, for {file.stat().st_size // 4} singles."
         )
-    return model_formats.read_raw(file, shape)
+    return Stored(_raw(file, shape))
 
 
-def _is_section(file: Path) -> bool:
-    try:
-        return bool(find_layout(file, RecordOptions()).start)
-    except InputError:
-        return False
+def _raw(path: Path, shape: tuple[int, ...]) -> Array:
+    """Floats without a header. Their width and byte order are those that make sense."""
+    size, nodes = path.stat().st_size, math.prod(shape)
+    if size not in (4 * nodes, 8 * nodes):
+        raise InputError(
+            f"{path} has {size} bytes, which is {size / 4:.10g} single floats, but <model>.shape = "
+            f"{list(shape)} makes {nodes}. Check the shape, and that the copy is complete."
+        )
+    check_size(path, shape)
+    readings = [np.fromfile(path, f"{order}f{size // nodes}") for order in "<>"]
+    # In the wrong order, the low bytes become the exponent: wild, or vanishingly small.
+    with np.errstate(invalid="ignore"):
+        sense = [((abs(values) > 1e-9) & (abs(values) < 1e8)).mean() for values in readings]
+    return readings[int(np.argmax(sense))]
 
 
 def _shaped(file: Path, values: Array, shape: tuple[int, ...] | None) -> Array:
-    check_size(file, values.shape)
     if values.dtype.kind not in "fiu":
         raise InputError(f"{file} holds {values.dtype}, not real numbers. Convert it.")
     values = values.squeeze()
@@ -147,7 +193,8 @@ def _shaped(file: Path, values: Array, shape: tuple[int, ...] | None) -> Array:
             f"{file} holds values of shape {values.shape}, not <model>.shape = {list(shape)}. "
             "Give the shape in the file's order, or leave it unset."
         )
-    if _roughness(values.reshape(shape)) > SUSPICIOUS * _roughness(values.reshape(shape[::-1])):
+    straight, turned = (_roughness(values.reshape(own)) for own in (shape, shape[::-1]))
+    if straight > checks.SUSPICIOUS * turned:
         raise InputError(
             f"{file} looks scrambled with <model>.shape = {list(shape)}, and orderly with "
             f"{list(shape[::-1])}. The shape is in the file's order, slowest axis first."
@@ -160,28 +207,24 @@ def _roughness(values: Array) -> float:
         return float(np.abs(np.diff(values.astype(np.float32), axis=0)).mean())
 
 
-def _depth_first(file: Path, values: Array, axes: str | None) -> Tensor:
-    ours = "zx" if values.ndim == 2 else "zyx"
-    theirs = str(axes or ours).lower()
-    if sorted(theirs) != sorted(ours):
+def _order(stored: Stored) -> str:
+    return "".join(str(axis.name) for axis in stored.axes).replace("t", "z")
+
+
+def _depth_first(file: Path, stored: Stored, options: ModelOptions) -> tuple[Tensor, str]:
+    """The values, and the order that the file's axes were taken to have."""
+    values = _shaped(file, stored.values, _shape(options))
+    ours, own = "zx" if values.ndim == 2 else "zyx", _order(stored)
+    said = str(options.axes or (own if len(own) == values.ndim else ours)).lower()
+    order = re.sub("[-+](?=[a-z])", "", said)
+    if sorted(order) != sorted(ours):
         raise InputError(
-            f"{file} is {values.ndim}D: <model>.axes is {ours} in some order, not {axes}."
+            f"{file} is {values.ndim}D: <model>.axes is {ours} in some order, not {options.axes}."
         )
-    ordered = values.transpose([theirs.index(axis) for axis in ours])
+    values = np.flip(values, tuple(i for i, axis in enumerate(order) if f"-{axis}" in said))
+    ordered = values.transpose([order.index(axis) for axis in ours])
     with np.errstate(over="ignore", invalid="ignore"):
-        return torch.from_numpy(np.array(ordered, dtype=np.float32, order="C"))
-
-
-def _check_upright(file: Path, velocity: Tensor) -> None:
-    """Velocity rises with depth. Refuse a model in which it does so only along the last axis."""
-    down, across = (velocity.movedim(axis, 0).flatten(1).double().mean(1) for axis in (0, -1))
-    rising = torch.corrcoef(torch.stack([across, torch.arange(len(across)).double()]))[0, 1]
-    if rising > 0.7 and across.std() > SUSPICIOUS * down.std() + 0.01 * across.mean():
-        ours, theirs = ("zx", "xz") if velocity.ndim == 2 else ("zyx", "xyz or yxz")
-        raise InputError(
-            f"{file} looks transposed: its velocity rises along its last axis, not its first. "
-            f"Set <model>.axes={theirs} if that is depth, or {ours} if it is right as it is."
-        )
+        return torch.from_numpy(np.array(ordered, dtype=np.float32, order="C")), order
 
 
 def write_array(path: Path, values: Tensor) -> None:

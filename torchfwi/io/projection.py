@@ -1,13 +1,16 @@
 """From map coordinates to the model's."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
-from torchfwi.io.record_options import RecordOptions
-from torchfwi.io.segy import Column
+
+Column = NDArray[np.float64]
 
 # A line is too crooked for 2D if positions stray from it by this share of its length, RMS.
 CROOKED = 0.05
@@ -15,8 +18,35 @@ CROOKED = 0.05
 ALIGNED = 2.0
 
 
+class Frame(NamedTuple):
+    """The map position ``[x, y]`` of a model's x = 0, and its x axis's azimuth in degrees."""
+
+    origin: Sequence[float] | None = None
+    azimuth: float | None = None
+
+    @property
+    def along(self) -> Column:
+        turn = math.radians(90 if self.azimuth is None else self.azimuth)
+        return np.array([math.sin(turn), math.cos(turn)])
+
+    def is_near(self, points: Column) -> bool:
+        """Whether these lie on its map, and not in coordinates of their own."""
+        middle = points.mean(0)
+        return self.origin is not None and bool(
+            math.dist(middle, self.origin)
+            < max(math.hypot(*middle), 2 * np.ptp(points, axis=0).max())
+        )
+
+
+def is_crooked(points: Column) -> bool:
+    """Whether they stray too far from a straight line for 2D."""
+    centred = points - points.mean(0)
+    across, along = np.linalg.eigh(centred.T @ centred)[1].T @ centred.T
+    return bool(across.std() > CROOKED * np.ptp(along))
+
+
 def into_model(
-    source: Column, receiver: Column, options: RecordOptions, grid: Grid | None, notes: set[str]
+    source: Column, receiver: Column, frame: Frame, grid: Grid | None, notes: set[str]
 ) -> tuple[Column, Column]:
     """``[trace, (z, y, x)]`` on the map, in the order shot, to ``[trace, axis]`` in the model.
 
@@ -26,7 +56,7 @@ def into_model(
     points = both[:, :0:-1]
     along = _direction(source[:, :0:-1], receiver[:, :0:-1])
     across = (points - points.mean(0)) @ np.array([-along[1], along[0]])
-    areal = across.std() > CROOKED * np.ptp(points @ along)
+    areal = is_crooked(points)
     ndim = grid.ndim if grid else 2 + bool(areal)
     if ndim == 2 and areal:
         raise InputError(
@@ -36,15 +66,15 @@ def into_model(
     if ndim == 2 and np.abs(across).max() > 1:
         notes.add(f"positions up to {np.abs(across).max():.3g} m off the line are moved onto it")
 
-    if options.azimuth is not None:
-        along = np.array([math.sin(turn := math.radians(options.azimuth)), math.cos(turn)])
+    if frame.azimuth is not None:
+        along = frame.along
     elif ndim == 3 or _keeps_x(points, along, grid):
         along = np.array([1.0, 0.0])
     else:
         azimuth = math.degrees(math.atan2(*along)) % 360
         notes.add(f"x rises the way the line was shot, at azimuth {azimuth:.2f} (data.azimuth)")
-    origin = np.zeros(2) if options.origin is None else np.array(options.origin, dtype=float)
-    if ndim == 2 and options.origin is None and along[0] < 1:
+    origin = np.zeros(2) if frame.origin is None else np.array(frame.origin, dtype=float)
+    if ndim == 2 and frame.origin is None and along[0] < 1:
         origin = points[(points @ along).argmin()]
         notes.add(
             f"x = 0 is the line's first position, [{origin[0]:.2f},{origin[1]:.2f}] (data.origin)"

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from torchfwi.core.errors import InputError, count, finite, one_of, positive
+from torchfwi.core.errors import InputError, count, finite, flag, one_of, positive
 from torchfwi.core.survey import COMPONENTS, SOURCES
 
 METRES = {"m": 1.0, "ft": 0.3048}
@@ -21,7 +21,7 @@ class RecordOptions:
         sample_format: SEG-Y's code: 1 for IBM floats, 5 for IEEE, and so on.
         endian: ``big`` or ``little``.
         unit: Of the positions: ``m`` or ``ft``.
-        elevations: ``up`` if the elevation words are heights, ``down`` if they are depths.
+        elevations: ``up`` if elevations and a table's z are heights, ``down`` if depths.
         source_depth: Metres, for every source.
         receiver_depth: Metres, for every receiver.
         origin: The map position ``[x, y]``, in metres, that is the model's x = 0.
@@ -34,6 +34,8 @@ class RecordOptions:
             ``headers`` takes it from each trace's code, as a list of paths does anyway. Otherwise
             one component is read, and taken for pressure.
         source: ``explosive``, ``force_z`` or ``force_x``.
+        merge_shots: Files that share a shot, as receiver gathers do, give one gather for it.
+        spreading_correction: Turn a field line's point sources into 2D's line sources.
     """
 
     dt: float | None = None
@@ -53,12 +55,15 @@ class RecordOptions:
     decimal: str | None = None
     components: str | Sequence[str] | None = None
     source: str | None = None
+    merge_shots: bool = True
+    spreading_correction: bool = False
 
     def __post_init__(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not None}
         numbers = ("start_time", "source_depth", "receiver_depth", "azimuth")
         checks: dict[str, Any] = dict.fromkeys(numbers, finite)
         checks |= {"dt": positive, "samples": count, "sample_format": count}
+        checks |= {"merge_shots": flag, "spreading_correction": flag}
         choices = {
             "endian": ("big", "little"),
             "unit": METRES,

@@ -4,14 +4,18 @@ import csv
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from torchfwi.core.errors import InputError
+from torchfwi.core.memory import check_fits
 from torchfwi.io.encoding import decode
 
+# The memory that reading takes for each byte of a table.
+TEXT_BYTES = 40
 # Typographic minus signs, and stray marks.
 _PLAIN = str.maketrans({"\u2212": "-", "\ufeff": "", "\x1a": ""})
 _EXPONENT = str.maketrans("dD", "ee")  # As Fortran writes it.
@@ -27,12 +31,10 @@ class Table:
     values: NDArray[np.float64]
     above: list[list[str]]
 
-    @property
-    def header(self) -> list[str]:
-        return self.above[-1] if self.above else []
 
-
-def read_table(path: Path, decimal: str | None = None, labels: bool = False) -> Table:
+def read_table(
+    path: Path, decimal: str | None = None, labels: bool = False, corner: bool = False
+) -> Table:
     """Read numbers separated by spaces, tabs, commas, semicolons or bars.
 
     Titles, a header, comments after ``#`` and blank rows are passed over.
@@ -41,9 +43,13 @@ def read_table(path: Path, decimal: str | None = None, labels: bool = False) -> 
         path: The file.
         decimal: The decimal mark, ``.`` or ``,``. It is needed only where both readings work.
         labels: Columns of words may stand beside the numbers. They read as NaN.
+        corner: The first row may begin with blanks or words, as one of positions does. They read
+            as NaN, and the words become a line above.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is '.' or ',', not {decimal!r}.")
+    size = path.stat().st_size
+    check_fits(TEXT_BYTES * size, f"{path}: a table of {size} bytes", "Save it as .npy.")
     lines = unicodedata.normalize("NFKC", decode(path)).translate(_PLAIN).splitlines()
     filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;|"')]
     for number, line in filled:
@@ -51,13 +57,16 @@ def read_table(path: Path, decimal: str | None = None, labels: bool = False) -> 
             raise InputError(f"{path}: line {number} holds the error {fault[0]}. Correct it.")
     content = [(n, bare) for n, line in filled if (bare := line.split("#")[0].strip(" "))]
     content = [(n, line) for n, line in content if line.strip(' \t,;|"')]
-    delimiter = _delimiter(path, [line for _, line in content[-200:]], decimal)
+    delimiter = _delimiter(path, [line for _, line in content[-200:]], decimal, filled)
     rows = [(n, _fields(line, delimiter)) for n, line in content]
     if labels:
         rows = _without_labels(rows)
     first = next((i for i, (_, row) in enumerate(rows) if row and all(_numeric(row))), None)
     if first is None:
         raise InputError(f"{path} holds no rows of numbers alone. Remove any words or units.")
+    words: list[str] = []
+    if corner:
+        first, words = _with_corner(rows, first)
     # A damaged first row is data too, so that it is reported and not dropped.
     while first and len(row := rows[first - 1][1]) == len(rows[first][1]) and any(_numeric(row)):
         first -= 1
@@ -72,7 +81,20 @@ def read_table(path: Path, decimal: str | None = None, labels: bool = False) -> 
     mark = decimal or _decimal_mark(path, [field for _, row in rows for field in row])
     values = [[_number(path, number, field, mark) for field in row] for number, row in rows]
     headers = [_fields(line.lstrip("#% "), delimiter) for line in above]
-    return Table(np.array(values, dtype=np.float64), headers)
+    return Table(np.array(values, dtype=np.float64), headers + [words] * bool(words))
+
+
+def _with_corner(rows: list[tuple[int, list[str]]], first: int) -> tuple[int, list[str]]:
+    """Fill the corner of a row of positions. Returns that row's index, and its titles."""
+    width = len(rows[-1][1])
+    for index in (first - 1, first)[not first :]:
+        number, row = rows[index]
+        cells = [""] * (width - len(row)) + row
+        words = list(takewhile(lambda field: not _NUMBER.fullmatch(field), cells))
+        if 0 < len(words) <= 2 < width - len(words) and all(_numeric(cells[len(words) :])):
+            rows[index] = number, ["nan"] * len(words) + cells[len(words) :]
+            return index, words + [""] * (width - len(words)) if any(words) else []
+    return first, []
 
 
 def _without_labels(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
@@ -86,7 +108,9 @@ def _without_labels(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[s
     ]
 
 
-def _delimiter(path: Path, lines: list[str], decimal: str | None) -> str | None:
+def _delimiter(
+    path: Path, lines: list[str], decimal: str | None, whole: list[tuple[int, str]]
+) -> str | None:
     """The separator of these lines; None for spaces."""
     wordy = re.compile(r"[a-ce-z]{2}|[^\W\dde]{2}", re.I)
     lines = [line for line in lines if not wordy.search(line)] or lines[-1:]
@@ -104,6 +128,9 @@ def _delimiter(path: Path, lines: list[str], decimal: str | None) -> str | None:
         return ","
     if not all("," in line for line in lines) or re.search(r",0\d", text):
         return None
+    words = [line for _, line in whole if not _NUMBER.match(line.strip())]
+    if words and re.fullmatch(r"[^,]+,[^,\d][^,]*", words[-1]):  # A header of two names.
+        return ","
     raise InputError(
         f"{path}: {lines[-1].strip()!r} could be one number or two. Set decimal to ',' or '.'."
     )

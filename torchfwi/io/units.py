@@ -1,6 +1,7 @@
-"""Velocities from the units that models come in."""
+"""The units that files state, and velocities from those that models come in."""
 
 import logging
+import re
 from pathlib import Path
 
 from torch import Tensor
@@ -9,6 +10,20 @@ from torchfwi.core.errors import InputError, one_of
 
 log = logging.getLogger(__name__)
 
+# Metres and seconds in each unit, as files spell them in small letters.
+LENGTHS = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "kft": 304.8}
+LENGTHS |= dict.fromkeys(("ft", "feet", "foot", "usft", "ftus"), 0.3048)
+LENGTHS |= {
+    f"{prefix}{name}": size
+    for prefix, size in (("", 1.0), ("kilo", 1e3), ("centi", 1e-2))
+    for name in ("metre", "metres", "meter", "meters")
+}
+TIMES = {
+    f"{prefix}{name}": size
+    for prefixes, size in (([""], 1.0), (["m", "milli"], 1e-3), (["u", "\u03bc", "micro"], 1e-6))
+    for prefix in prefixes
+    for name in ("s", "sec", "secs", "second", "seconds")
+}
 # The velocity in m/s is the factor times the value to the power.
 UNITS = {
     "m/s": (1.0, 1.0),
@@ -28,6 +43,17 @@ BEYOND_DOUBT = {
 }
 # No rock or soil lies outside these, in m/s.
 SLOWEST_PEAK, FASTEST = 50.0, 20000.0
+
+
+def velocity_unit(text: str | None) -> str | None:
+    """Its name in `UNITS`, if this spells one: ``km s-1`` or ``feet/sec``, say."""
+    spelt = re.sub(
+        r"[\s.*]s\^?-1$| per ", lambda m: "/" if "per" in m[0] else "/s", text or "", flags=re.I
+    )
+    parts = [part.strip() for part in spelt.lower().replace("^", "").split("/")]
+    short = {1.0: "m", 1e3: "km", 0.3048: "ft"}
+    names = ["s" if TIMES.get(p) == 1 else short.get(LENGTHS.get(p, 0), p) for p in parts]
+    return "/".join(names) if "/".join(names) in UNITS else None
 
 
 def in_metres_per_second(path: Path, values: Tensor, unit: str | None) -> Tensor:

@@ -1,4 +1,4 @@
-"""Wavelets as text."""
+"""Wavelets in files."""
 
 import re
 from pathlib import Path
@@ -9,12 +9,21 @@ from numpy.typing import NDArray
 
 from torchfwi.core.errors import InputError, positive
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.io.files import PathLike, existing, replacing
-from torchfwi.io.text import read_table
+from torchfwi.io.columns import Column, columns, unit_above
+from torchfwi.io.compression import original_names, unpacked
+from torchfwi.io.containers import Wanted, reader_for
+from torchfwi.io.files import PathLike, first_bytes, replacing
+from torchfwi.io.record_options import RecordOptions
+from torchfwi.io.rsf import is_rsf, read_rsf
+from torchfwi.io.segy.file import SegyFile
+from torchfwi.io.segy.layout import is_segy
+from torchfwi.io.stored import axis_named
+from torchfwi.io.text import Table, read_table
+from torchfwi.io.units import TIMES
 
-TIME_UNITS = {"s": 1.0, "ms": 1e-3}
 # No seismic wavelet is sampled this coarsely, so such times are not in seconds.
 LONGEST_INTERVAL = 0.2
+WANTED = Wanted(("wavelet", "signature", "source", "amplitude", "w"), ndim=1)
 
 
 def read_wavelet(
@@ -24,61 +33,99 @@ def read_wavelet(
     time_unit: str | None = None,
     decimal: str | None = None,
 ) -> Wavelet:
-    """Read two columns, time and amplitude, or amplitudes alone.
+    """Read times and amplitudes, or amplitudes alone.
 
     Args:
-        path: A text file.
+        path: A text table, an array, or one trace of SEG-Y, SU or RSF.
         dt: Seconds between samples, for a file without times.
-        time_unit: ``s`` or ``ms``. The default is seconds, unless the header says ``ms``.
+        time_unit: ``s``, ``ms`` or ``us``. The default is the header's, or else seconds.
         decimal: The decimal mark, where the file leaves it in doubt.
     """
-    file = existing(path)
-    table = read_table(file, decimal)
-    values = table.values.T if len(table.values) <= 2 < table.values.shape[1] else table.values
-    if values.shape[1] > 2 or len(values) < 3:
+    if time_unit is not None and str(time_unit).lower() not in TIMES:
+        raise InputError(f"wavelet.time_unit is s, ms or us, not {time_unit!r}.")
+    dt = None if dt is None else positive("wavelet.dt", dt)
+    with original_names():
+        file = unpacked(path)
+        table = _table(file, Path(path).expanduser().parent, dt, decimal)
+    try:
+        return _wavelet(table, dt, time_unit and time_unit.lower())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _table(file: Path, home: Path, dt: float | None, decimal: str | None) -> Table:
+    head, step, start = first_bytes(file), np.nan, 0.0
+    if reader := reader_for(file, head):
+        values = reader(file, WANTED).values
+    elif is_rsf(file, head):
+        values = (stored := read_rsf(file, home)).values
+        step, start = stored.axes[0][1:3] if values.ndim == 1 else (step, start)
+    elif is_segy(file):
+        segy = SegyFile(file, RecordOptions())
+        if segy.count > 1:
+            raise InputError(f"{file} holds {segy.count} traces, and a wavelet is one. Keep one.")
+        stated, start = segy.intervals(), segy.delays(set())[0] / 1000
+        values, step = segy.read(np.arange(1))[0], dt or np.nan
+        if len(stated) == 1:
+            step = stated[0] / 1e6
+    else:
+        return read_table(file, decimal, labels=True)
+    values = np.atleast_1d(values.squeeze()).astype(np.float64)
+    if np.isnan(step):
+        return Table(values.reshape(len(values), -1), [])
+    times = start + step * np.arange(len(values))
+    return Table(np.column_stack([times, values]), [["time (s)", "amplitude"]])
+
+
+def _wavelet(table: Table, dt: float | None, unit: str | None) -> Wavelet:
+    if len(table.values) <= 2 < table.values.shape[1]:
+        table = Table(table.values.T, table.above)
+    own = [column for column in columns(table) if not np.isnan(column.values).all()]
+    if len(own) > 1:
+        own = [column for column in own if not _is_index(column, len(own), dt, unit)]
+    if not 0 < len(own) <= 2 or len(table.values) < 3:
         raise InputError(
-            f"{file} has {len(values)} rows of {values.shape[1]} values. A wavelet is three or "
+            f"it has {len(table.values)} rows of {len(own)} values. A wavelet is three or "
             "more rows of time and amplitude, or of amplitude alone."
         )
-    start = 0.0
-    if values.shape[1] == 2:
-        if _evenly_rising(values[:, 1]) and not _evenly_rising(values[:, 0]):
-            values = values[:, ::-1]
-        in_ms = re.search(r"(?<![a-z])(ms|msec|millisec\w*)(?![a-z])", " ".join(table.header), re.I)
-        start, interval = _time_axis(file, values[:, 0], time_unit or ("ms" if in_ms else "s"))
-        if dt is not None and abs(positive("wavelet.dt", dt) / interval - 1) > 1e-3:
-            raise InputError(f"{file} is sampled at {interval:g} s, not {dt:g}. Unset wavelet.dt.")
-        dt = interval
-    elif dt is None:
-        raise InputError(f"{file} holds amplitudes without times. Set wavelet.dt, in seconds.")
-    try:
-        return Wavelet(torch.from_numpy(values[:, -1].copy()), dt, start)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+    if len(own) == 1:
+        if dt is None:
+            raise InputError("it holds amplitudes without times. Set wavelet.dt, in seconds.")
+        return Wavelet(torch.from_numpy(own[0].values.copy()), dt)
+    times, amplitudes = sorted(
+        own, key=lambda c: (axis_named(c.name) != "t", not _is_even(c.values))
+    )
+    if not _is_even(times.values):
+        raise InputError(
+            "its times do not rise evenly. Look for missing or repeated rows, or resample it."
+        )
+    header = Table(table.values, table.above[-1:])  # A title may speak of other times.
+    stated = (
+        times.unit if times.unit in TIMES else unit_above(header, [u for u in TIMES if u[0] == "m"])
+    )
+    start, end = times.values[[0, -1]] * TIMES[unit or stated or "s"]
+    interval = float(end - start) / (len(times.values) - 1)
+    if interval > LONGEST_INTERVAL:
+        raise InputError(
+            f"its samples are {interval:g} s apart. Set wavelet.time_unit=ms if its times are in "
+            "milliseconds, or wavelet.dt if they count the samples."
+        )
+    if dt is not None and abs(dt / interval - 1) > 1e-3:
+        raise InputError(f"it is sampled at {interval:g} s, not {dt:g}. Unset wavelet.dt.")
+    return Wavelet(torch.from_numpy(amplitudes.values.copy()), interval, float(start))
 
 
-def _evenly_rising(times: NDArray[np.float64]) -> bool:
+def _is_index(column: Column, among: int, dt: float | None, unit: str | None) -> bool:
+    timed = axis_named(column.name) == "t" or column.unit in TIMES or (unit and among == 2)
+    named = re.fullmatch("i|n|no|index|sample(no|number)?", column.name)
+    return column.counts and not timed and bool(among > 2 or named or dt)
+
+
+def _is_even(times: NDArray[np.float64]) -> bool:
     if not np.isfinite(times).all() or np.abs(times).max() > 1e9:
         return False
     even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
     return bool(step > 0 and np.abs(times - even).max() < 0.25 * step)  # Room for rounding.
-
-
-def _time_axis(file: Path, times: NDArray[np.float64], unit: str) -> tuple[float, float]:
-    if unit not in TIME_UNITS:
-        raise InputError(f"wavelet.time_unit is s or ms, not {unit!r}.")
-    if not _evenly_rising(times):
-        raise InputError(
-            f"{file}: the times in its first column do not rise evenly. "
-            "Look for missing or repeated rows, or resample the wavelet."
-        )
-    interval = float(times[-1] - times[0]) / (len(times) - 1) * TIME_UNITS[unit]
-    if interval > LONGEST_INTERVAL:
-        raise InputError(
-            f"{file}: its samples are {interval:g} s apart. "
-            "Set wavelet.time_unit=ms if its times are in milliseconds."
-        )
-    return float(times[0]) * TIME_UNITS[unit], interval
 
 
 def write_wavelet(path: Path, wavelet: Wavelet) -> None:

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 import torch
 from torch import Tensor, nn
@@ -131,6 +131,16 @@ class TraceObjective(ABC):
 
     def __str__(self) -> str:
         return type(self).__name__.removesuffix("Objective").lower()
+
+    def lent(self, keep_tolerance: bool = False) -> dict[str, Any]:
+        """The settings that another objective of the run takes over: all that are not defaults.
+
+        Each kind has its own default tolerance. With ``keep_tolerance`` this one's goes along too.
+        """
+        own = {
+            key: value for key, value in vars(self).items() if value != getattr(type(self), key, ())
+        }
+        return own | ({"tolerance": self.tolerance} if keep_tolerance else {})
 
     def check(self, model: Model, stage: Stage) -> None:  # noqa: B027
         """Refuse, before a run starts, a model or a stage that it cannot work with."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from torchfwi.core.fields import Fields
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.model import Model
 from torchfwi.core.records import Records
@@ -36,7 +37,11 @@ def score(
     weights = replace(mutes, offset_power=fixed.weights.offset_power, time_power=0.0)
     some = records.sample(SHOTS_SAMPLED)
     data = BandData(some, wavelet, model, band, weights, fixed.tolerance, fixed.reach(model), 0)
-    medium = data.solver.medium(**model())
+    return score_in(data, model())
+
+
+def score_in(data: BandData, fields: Fields) -> Score:
+    medium = data.solver.medium(**fields)
 
     def sums(shot: int) -> list[Tensor]:
         part, weight = data.solver.cropped(shot), data.observed.weights(shot)

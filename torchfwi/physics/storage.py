@@ -1,5 +1,6 @@
 """How many shots run at once, and how each keeps its wavefield, within a memory budget."""
 
+import math
 import os
 from dataclasses import dataclass
 
@@ -57,9 +58,11 @@ class Storage:
 
 
 def default_budget(device: torch.device) -> float:
+    ranks = int(os.environ.get("LOCAL_WORLD_SIZE", "1"))
     if device.type == "cuda":
-        return SHARE * torch.cuda.get_device_properties(device).total_memory
-    return SHARE * machine_memory() / int(os.environ.get("LOCAL_WORLD_SIZE", "1"))
+        sharers = math.ceil(ranks / torch.cuda.device_count())
+        return SHARE * torch.cuda.get_device_properties(device).total_memory / sharers
+    return SHARE * machine_memory() / ranks
 
 
 def choose_storage(

@@ -1,12 +1,14 @@
 """A run's ``checkpoint.pt``."""
 
 import io
+import zipfile
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from torchfwi.core.errors import InputError
+from torchfwi.io.containers import check_archive
 from torchfwi.io.files import replacing
 
 CHECKPOINT, FORMAT_VERSION = "checkpoint.pt", 2
@@ -23,6 +25,8 @@ def save_checkpoint(path: Path, state: dict[str, Any]) -> None:
 
 def load_checkpoint(path: Path) -> dict[str, Any]:
     """Read a checkpoint without running any code that it may hold."""
+    if zipfile.is_zipfile(path):
+        check_archive(path)
     try:
         state = torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:  # PyTorch raises all manner of errors for a damaged file.
@@ -39,9 +43,17 @@ def load_checkpoint(path: Path) -> dict[str, Any]:
 
 
 def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Such a run goes on as it began: from its sources, and with no noise cut from its bands."""
-    config = {"reciprocity": False, "conditioning": {"low_cut": 0.0}} | state["settings"]["config"]
-    return state | {"format_version": 2, "settings": state["settings"] | {"config": config}}
+    """Such a run goes on as it began, without what later releases do by default."""
+    try:
+        old = state["settings"]["config"]
+        words = {"time_scalar": 215, "coordinate_scalar": 71}  # These were trusted as they stood.
+        headers = old["data"]["headers"]
+        headers = headers | {key: headers.get(key) or byte for key, byte in words.items()}
+        data = old["data"] | {"merge_shots": False, "headers": headers}
+    except (KeyError, TypeError, AttributeError):
+        raise InputError("the checkpoint's settings are damaged. Restore it.") from None
+    config = {"reciprocity": False, "conditioning": {"low_cut": 0.0}} | old | {"data": data}
+    return state | {"settings": state["settings"] | {"config": config}}
 
 
 def moved_to(value: Any, device: torch.device) -> Any:

@@ -12,6 +12,7 @@ from torchfwi.core.records import Records
 from torchfwi.core.spectrum import Spectrum
 from torchfwi.core.stage import Stage
 from torchfwi.core.survey import Survey
+from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.band import band_layout
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.objectives.base import TraceObjective
@@ -76,6 +77,8 @@ def check_records(
     batched: bool,
 ) -> None:
     """That each band lies in the records, and fits in memory."""
+    if isinstance(wavelet, Wavelet):
+        wavelet.check_timing(records.dt, records.end_time)
     planned: dict[tuple[FrequencyBand, float, float | None, int], bool] = {}
     for stage in stages:
         own = stage.objective or objective

@@ -6,7 +6,7 @@ from typing import Any
 
 from torchfwi.core.angles import ALL_ANGLES, AngleBand
 from torchfwi.core.delays import Delays
-from torchfwi.core.errors import InputError, one_of, positive
+from torchfwi.core.errors import InputError, non_negative, one_of, positive
 from torchfwi.core.model import Model
 from torchfwi.core.stage import Stage
 from torchfwi.filters.base import AngleFilter, check_filter
@@ -20,6 +20,7 @@ class Group:
     filter: AngleFilter | None
     angles: Scheduler[AngleBand] | None = None
     scale: float = 1.0
+    scan: float = 0.0
 
 
 def parameter_groups(
@@ -29,7 +30,7 @@ def parameter_groups(
     for name, options in given.items():
         one_of("the parameter of a group", name, model.inverted)
         for key in options:
-            one_of(f"a key of the group {name}", key, ("filter", "angles", "scale"))
+            one_of(f"a key of the group {name}", key, ("filter", "angles", "scale", "scan"))
     groups = {}
     for name in model.inverted:
         own = {"filter": default, "angles": None, "scale": 1.0, **given.get(name, {})}
@@ -40,6 +41,8 @@ def parameter_groups(
         ):
             raise InputError(f"the angles of {name} are an AngleBand, or a scheduler of them.")
         positive(f"the scale of {name}", own["scale"])
+        if non_negative(f"the scan of {name}", own.get("scan", 0.0)) > 1:
+            raise InputError(f"the scan of {name} is a share of at most 1, not {own['scan']}.")
         check_filter(own["filter"], model.grid.ndim, model.physics)
         groups[name] = Group(**own)
     return groups

@@ -21,25 +21,28 @@ def reflections_first(
     deflections: Sequence[float],
     stack_iterations: int | Sequence[int],
     band_iterations: int | Sequence[int],
+    keep_tolerance: bool = False,
 ) -> Scheduler[Stage]:
     """Widen the stack in the last band, then fit the waveforms in each band.
 
     Args:
         bands: Reflection FWI uses the last: a wide band images best.
-        objective: Lends its misfit and weights to both parts.
+        objective: Lends its settings to both parts.
         stacks: The reflection angles, in degrees, up to which the image is stacked in turn.
         deflections: For each of ``stacks``, the deflection up to which the filter opens.
         stack_iterations: Iterations with each stack.
         band_iterations: Conventional iterations in each band. 0 leaves them out.
+        keep_tolerance: See `TraceObjective.lent`.
     """
     angles = opening_to(deflections)
     if not isinstance(stacks, Sequence) or len(stacks) != len(angles):
         raise InputError(f"stacks = {stacks!r} needs as many values as deflections, {deflections}.")
     widening = [AngleBand.reflection(0, limit) for limit in stacks]
+    lent = {key: own for key, own in objective.lent(keep_tolerance).items() if key != "aperture"}
     parts = [
         StageScheduler(
             band=bands[-1],
-            objective=ReflectionObjective(misfit=objective.misfit, weights=objective.weights),
+            objective=ReflectionObjective(**lent),
             stack=StepScheduler(widening, stack_iterations),
             angles=StepScheduler(angles, stack_iterations),
         )

@@ -41,6 +41,7 @@ from torchfwi.training.groups import GroupScheduler, as_run, parameter_groups
 from torchfwi.training.preconditioner import Preconditioner, Scaling
 from torchfwi.training.progress import Monitor, Progress
 from torchfwi.training.reciprocity import as_simulated
+from torchfwi.training.scan import scan
 from torchfwi.training.searching import SearchingDescent
 from torchfwi.training.stepping import SteppingDescent
 from torchfwi.training.stochastic import StochasticDescent
@@ -62,7 +63,8 @@ class Trainer:
         schedule: The `Stage` of each iteration.
         filter: Confines each update to the stage's angles. None is conventional FWI.
         groups: For any inverted parameter, by name, what differs for it: ``filter``, ``angles``
-            (an `AngleBand`, or a scheduler of them) and ``scale``, a factor on its size.
+            (an `AngleBand`, or a scheduler of them) ``scale``, a factor on its size, and ``scan``,
+            the share by which its whole start may be off.
         objective: For stages that name none. The default is least squares on the waveforms.
         optimiser: The default is L-BFGS with a line search. Any of `torch.optim`'s, built on the
             model's parameters, is handed the filtered gradient with a peak near 1.
@@ -164,6 +166,7 @@ class Trainer:
         counted = descent.evaluations if descent else 0
         if descent is None or last is None or not stage.shares_misfit(last):
             self._descent = None  # Frees the last stage's memory first.
+            self._scan(stage)
             descent, counted = self._begin(stage), 0
         elif self._as_run(stage) != self._as_run(last):
             descent.recondition(self._preconditioner(descent.problem, stage, self.model.values()))
@@ -187,6 +190,16 @@ class Trainer:
         self.history.append(iteration)
         self._marks.append(mark)
         return before.gradient
+
+    def _scan(self, stage: Stage) -> None:
+        """When the band first rises, for the parameters that ask for it."""
+        highs = [iteration.stage.band.high for iteration in self.history]
+        if not highs or not highs[0] == max(highs) < stage.band.high:
+            return
+        for name, group in self._groups.items():
+            if group.scan and isinstance(self.model, GridModel):
+                settings = group.scan, stage.band, self._objective
+                scan(self._records, self._wavelet, self.model, name, *settings)
 
     def _outlook(self, stage: Stage) -> Outlook:
         """After the last iteration come all the shots, so that the result is checked on them."""

@@ -339,7 +339,9 @@ class _Callback:
         stress = self._fields[0].abs() + self._fields[1].abs()
         self._peaks.append(peak := float(stress.max()))
         rising = len(self._peaks) > 2 and self._peaks[-3] < self._peaks[-2] < peak
-        if rising and peak > max(1e-3 * max(self._peaks), 2 * self._layer.interior(stress).max()):
+        if rising and peak > max(
+            1e-3 * max(self._peaks), 2 * float(self._layer.interior(stress).max())
+        ):
             raise _Growth
 
     def _take_snapshot(self) -> None:

@@ -1,0 +1,94 @@
+"""The command line as a shell gives it, put as Hydra's grammar wants it."""
+
+import re
+from pathlib import Path
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+
+# It comes last, so that no config and no override can take the guard away.
+GUARD = "++hydra.callbacks.folder._target_=torchfwi.cli.guard.FolderGuard"
+FLAGS_WITH_VALUES = r"-(p|c|cp|cn|cd)|--(pack|cfg|config-|exp)[\w-]*"
+PATH_KEYS = r"\w+\.path|data\.geometry|start\.sea_floor|resume|task\.runs|hydra\.(run|sweep)\.dir"
+
+
+def prepared(arguments: list[str]) -> list[str]:
+    """With the overrides side by side, the paths quoted, and what they imply added."""
+    if {"-sc", "--shell-completion"} & set(arguments):
+        return arguments
+    overrides, flags, sweep = [], [], _is_sweep(arguments)
+    for before, word in zip(["", *arguments], arguments, strict=False):
+        takes = re.fullmatch(FLAGS_WITH_VALUES, before)
+        if word.startswith("-") or takes or (before in ("-i", "--info") and "=" not in word):
+            flags.append(word)
+        else:
+            overrides.append(_spelt(word, sweep))
+    return [*_implied(overrides + flags), *overrides, GUARD, *flags]
+
+
+def _is_sweep(arguments: list[str]) -> bool:
+    return any(re.fullmatch(r"-m|--m[a-z]*|hydra\.mode=MULTIRUN", word) for word in arguments)
+
+
+def _implied(arguments: list[str]) -> list[str]:
+    """A user's own files bring no built-in model or settings with them."""
+    keys = {argument.partition("=")[0] for argument in arguments}
+    inspected = "task=inspect" in arguments and keys & {"start.path", "truth.path"}
+    chosen = keys & {"experiment", "resume", "--config-name", "-cn"}
+    return ["experiment=survey"] if ("data.path" in keys or inspected) and not chosen else []
+
+
+def _spelt(override: str, sweep: bool) -> str:
+    key, _, value = override.partition("=")
+    if re.fullmatch(PATH_KEYS, key.lstrip("+")):
+        return f"{key}={_path(value, sweep)}" if value else override
+    # A field of a model may be a number or a word, and is a path only if it looks like one.
+    if re.match(r"\+*(start|truth)\.", key) and not isinstance(_parsed(value), int | float):
+        return (
+            f"{key}={_quoted(value)}" if _exists(value) and re.search("[./]", value) else override
+        )
+    return override
+
+
+def _path(value: str, sweep: bool) -> str:
+    """One path, a list of them in brackets, or in a sweep several with commas between."""
+    if value != "null" and _exists(value):
+        return _quoted(value)
+    parsed, bracketed = _parsed(value), value[:1] + value[-1:] == "[]"
+    if parsed is not NotImplemented and (re.search("""['"$]""", value) or value == "null"):
+        return value
+    if bracketed and not (sweep and "],[" in value):
+        return f"[{','.join(_path(part.strip(), False) for part in value[1:-1].split(','))}]"
+    if sweep and parsed is not NotImplemented:
+        return value
+    if sweep and "," in value:
+        return ",".join(_path(part, False) for part in value.split(","))
+    plain = parsed == value or (isinstance(parsed, str) and "\\" in value)
+    return value if plain else QuotedString(value, Quote.single).with_quotes()
+
+
+def _parsed(value: str) -> object:
+    """What Hydra makes of it, or NotImplemented if it cannot read it."""
+    try:
+        return OverridesParser.create().parse_override(f"key={value}").value()
+    except HydraException:
+        return NotImplemented
+
+
+def _exists(value: str) -> bool:
+    try:
+        return bool(value) and Path(value).expanduser().exists()
+    except (OSError, RuntimeError):  # Too long for a name, or an unknown user's home.
+        return False
+
+
+def _quoted(path: str) -> str:
+    if re.fullmatch(r"[\w./-]*[a-zA-Z]\w*[./][\w./-]*|/[\w./-]+", path, re.A):
+        return path
+    return QuotedString(literal(path), Quote.single).with_quotes()
+
+
+def literal(path: object) -> str:
+    """As a config value in which nothing is interpolated."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", str(path))

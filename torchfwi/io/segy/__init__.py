@@ -1,0 +1,1 @@
+"""SEG-Y of revisions 0 to 2, and SU."""

@@ -1,0 +1,62 @@
+"""Which traces are recordings, and of which component, by their identification codes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from torchfwi.core.errors import InputError
+from torchfwi.io.segy.file import Column
+
+# Unknown, seismic and pressure; then the codes of what is no recording.
+SEISMIC, AUXILIARY = (0, 1, 11), (*range(2, 11), *range(18, 23))
+# The vertical, rotated vertical and in-line geophones, and the code of each in `COMPONENTS`.
+GEOPHONES = {12: 1, 15: 1, 14: 2}
+NAMES = {2: "dead", 12: "vertical", 13: "cross-line", 14: "in-line", 15: "rotated vertical"}
+NAMES |= {16: "transverse", 17: "radial", **dict.fromkeys(AUXILIARY[1:], "auxiliary")}
+
+
+def seismic_traces(
+    words: dict[str, Column], notes: set[str], geophones: bool = False
+) -> NDArray[np.bool_]:
+    """Which traces to keep: one component, or all that 2D has."""
+    codes = words["trace_type"]
+    kept = np.isin(codes, [*SEISMIC, *GEOPHONES] if geophones else SEISMIC)
+    if geophones and not kept.any():
+        raise InputError(
+            "no trace is marked as pressure (11), vertical (12) or in-line (14) in bytes 29-30. "
+            "A 2D line has no other component. Leave the file out, or set data.components."
+        )
+    unplaced = _unplaced(words, ~np.isin(codes, AUXILIARY))
+    kept &= ~unplaced
+    if not kept.any():
+        kept = ~np.isin(codes, AUXILIARY) & ~unplaced
+        if len(np.unique(codes[kept])) != 1:
+            raise InputError(
+                "no trace is marked as seismic data or pressure in bytes 29-30. Keep one "
+                "component, or set 'data.headers.trace_type={value:1}' to read every trace."
+            )
+    if unplaced.any():
+        notes.add(f"{unplaced.sum()} traces with no receiver position are auxiliary, and left out")
+    for code, number in zip(*np.unique(codes[~kept & ~unplaced], return_counts=True), strict=True):
+        remedy = "physics=elastic reads them" if code in GEOPHONES else "data.headers.trace_type"
+        notes.add(
+            f"{number} traces marked as {NAMES.get(code, 'other')}"
+            f"{'' if code in AUXILIARY else ' component'} (code {code:g}) are left out ({remedy})"
+        )
+    return kept
+
+
+def _unplaced(words: dict[str, Column], among: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Those with blank receiver words, unless a receiver may truly stand at zero."""
+    names = ("receiver_x", "receiver_y", "receiver_elevation", "offset")
+    blank = among & ~np.any([words[name] for name in names], axis=0)
+    others = among & ~blank
+    if not blank.any() or blank.sum() > others.sum():
+        return np.zeros_like(blank)
+    uncoded = (words["trace_type"] == 0) & words["trace_type"][others].all()
+    shot_elsewhere = (words["source_x"] != 0) & words["offset"][others].any()
+    return blank & (uncoded | shot_elsewhere | (words["receiver_elevation"][others] < 0).all())
+
+
+def component_codes(codes: Column) -> Column:
+    """Each trace's place in `COMPONENTS`."""
+    return np.select([codes == code for code in GEOPHONES], list(GEOPHONES.values()), 0)

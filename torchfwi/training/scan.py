@@ -1,0 +1,61 @@
+"""A search over one factor on a parameter's start, for an error that gradients cannot undo.
+
+S waves are so slow that a start which is a tenth off is cycle-skipped even in the lowest band. Once
+that band has put reflectors into the model, their converted waves show the right factor. The search
+is made in the next band, since the model has not yet been bent to fit that.
+"""
+
+import logging
+import math
+
+import torch
+
+from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.model import GridModel
+from torchfwi.core.records import Records
+from torchfwi.data.band import BandData
+from torchfwi.misfits.source_estimation import Signature
+from torchfwi.objectives.base import TraceObjective
+from torchfwi.objectives.score import score_in
+
+log = logging.getLogger(__name__)
+
+SHOTS = 8
+# Between the logarithms of the factors. A best one within a step of 1 changes nothing.
+STEP = 0.025
+
+
+@torch.no_grad()
+def scan(
+    records: Records,
+    wavelet: Signature,
+    model: GridModel,
+    name: str,
+    reach: float,
+    band: FrequencyBand,
+    objective: TraceObjective,
+) -> None:
+    """Set the parameter to its start times the best factor, if that is clearly not 1."""
+    settings = objective.weights, objective.tolerance, objective.reach(model)
+    data = BandData(records.sample(SHOTS), wavelet, model, band, *settings, histories=0)
+    index, most = model.inverted.index(name), round(math.log1p(reach) / STEP)
+    fits = {}
+
+    def scaled(steps: int) -> torch.Tensor:
+        values = model.values().clone()
+        factor = torch.where(model.free, math.exp(STEP * steps), 1.0)
+        values[index] = factor * model.origin()[index]
+        return model.project(values)
+
+    for steps in sorted(range(-most, most + 1), key=abs):
+        fits[steps] = score_in(data, model.fields(scaled(steps))).correlation
+    log.debug("correlations: %s", {steps: round(fits[steps], 4) for steps in sorted(fits)})
+    best = max(fits, key=fits.__getitem__)
+    if abs(best) <= 1:
+        log.info("no factor on the start of %s fits clearly better than 1", name)
+        return
+    log.info(
+        "%s starts again at %.2f times its start, where the correlation is %.3f and not %.3f",
+        *(name, math.exp(STEP * best), fits[best], fits[0]),
+    )
+    model.assign(records.team.agree(scaled(best)))
