@@ -1,15 +1,28 @@
 PYTHON ?= python3
 VENV ?= .venv
 EXTRA ?= dev
+CONSTRAINTS ?= constraints.txt
 BIN := $(VENV)/bin
+PYTEST := pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test lint install benchmark
+.PHONY: demo test test-lowest lint install benchmark
 
 demo: install
 	$(BIN)/torchfwi
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/$(PYTEST)
+
+# The lowest version of each dependency that pyproject.toml allows. PyTorch's old builds are
+# gigabytes, so it keeps to constraints.txt unless you add KEEP=.
+KEEP ?= torch
+test-lowest:
+	mkdir -p build
+	sed -n '/^dependencies/,/^]/s/^ *"\([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml \
+		| grep -v '^$(KEEP)==' > build/lowest.txt
+	grep '^$(KEEP)==' constraints.txt >> build/lowest.txt || true
+	$(MAKE) install VENV=$(VENV)-lowest CONSTRAINTS=build/lowest.txt
+	$(VENV)-lowest/bin/$(PYTEST) $(TESTS)
 
 lint: install
 	$(BIN)/ruff check .
@@ -24,7 +37,7 @@ benchmark:
 
 install: $(VENV)/installed
 
-$(VENV)/installed: pyproject.toml constraints.txt
+$(VENV)/installed: pyproject.toml $(CONSTRAINTS)
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[$(EXTRA)]"
+	$(BIN)/pip install --quiet --constraint $(CONSTRAINTS) --editable ".[$(EXTRA)]"
 	touch $@

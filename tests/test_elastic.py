@@ -26,6 +26,7 @@ from torchfwi import (
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.physics.storage import Storage
 from torchfwi.training.cost import Cost
+from torchfwi.training.scan import scan
 
 WAVELET, STAGE = Wavelet.ricker(7.0, 0.002), Stage(band=FrequencyBand(0, 5))
 
@@ -199,3 +200,12 @@ def test_3d_and_geophones_in_acoustics_are_refused_by_name():
     survey = Survey([[10, 100]], [[[10, 400]]], components="vz")
     with pytest.raises(InputError, match=r"cannot record vz\. Use physics=elastic"):
         Propagator(Grid((20, 30), 20.0), survey, WAVELET, duration=1, velocity_range=(2e3, 2e3))
+
+
+@pytest.mark.parametrize("factor", [0.9, 1.0])
+def test_a_scan_mends_a_slow_s_start_and_leaves_a_right_one(factor):
+    case = seabed()
+    rock = case.truth | {"shear_velocity": factor * case.truth["shear_velocity"]}
+    model = GridModel(grid=case.grid, **rock, fixed_depth=200, free_surface=True)
+    scan(case.records, case.wavelet, model, "shear_factor", 0.15, STAGE.band, WaveformObjective())
+    assert relative(model()["shear_velocity"], case.truth["shear_velocity"]) < 0.02

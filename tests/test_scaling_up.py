@@ -9,6 +9,7 @@ import pytest
 import torch
 from command import QUICK, run
 from support import lens, relative
+from test_reflection import SMALL
 
 from torchfwi import (
     AngleBand,
@@ -187,22 +188,25 @@ def test_cuda_is_refused_without_a_gpu(refused):
     assert "finds no GPU" in refused("device=cuda")
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
 @pytest.mark.parametrize(
-    "overrides",
+    "arguments",
     [
-        [],
-        ["filter=plane_wave"],
-        ["filter=time_lag"],
-        ["wavelet.estimate=shot", "free_surface=true"],
-        ["recipe=no_low_frequencies", "schedule.rounds=1"],
-        ["objective=reflection"],
+        QUICK,
+        [*QUICK, "filter=plane_wave"],
+        [*QUICK, "filter=time_lag"],
+        [*QUICK, "wavelet.estimate=shot", "free_surface=true"],
+        [*QUICK, "recipe=no_low_frequencies", "schedule.rounds=1"],
+        [*QUICK, "physics=elastic", "start.q=80", "bands=[[4,5]]", "simulation.tolerance=1"],
+        [*SMALL, "iterations.per_angle=1", "iterations.per_band=0"],
     ],
 )
-def test_cuda_gives_what_the_cpu_does(tmp_path, overrides):
-    cpu, cuda = (
-        run(tmp_path / name, *QUICK, *overrides, f"device={name}") for name in ("cpu", "cuda")
-    )
+def test_cuda_gives_what_the_cpu_does(tmp_path, arguments):
+    """The CPU's half runs everywhere, so that these commands stay valid."""
+    cpu = run(tmp_path / "cpu", *arguments, "device=cpu")
+    assert cpu["stages"][0]["misfit"] <= cpu["stages"][0]["misfit_before"]
+    if not torch.cuda.is_available():
+        pytest.skip("the comparison needs a GPU")
+    cuda = run(tmp_path / "cuda", *arguments, "device=cuda")
     assert cuda["stages"][0]["misfit_before"] == pytest.approx(
         cpu["stages"][0]["misfit_before"], rel=1e-3
     )

@@ -12,6 +12,7 @@ import pytest
 import torch
 import yaml
 from command import run
+from segy_bytes import write
 
 STORED = Path(__file__).with_name("stored")
 STOPPED = sorted(STORED.glob("*/stopped/*"))
@@ -45,3 +46,16 @@ def test_a_stored_config_runs_again_as_the_whole_config(version, tmp_path, monke
     run(tmp_path / "run", f"--config-path={Path.cwd()}", "--config-name=whole")
     expected = np.load(Path("finished", stored.name, "model.npy"))
     assert np.abs(np.load(tmp_path / "run" / "model.npy") - expected).max() < 5
+
+
+def test_a_version_1_run_keeps_the_origin_that_its_segy_start_then_had(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED / "1", tmp_path / "copy"))
+    start = np.load("start.npy")
+    write(Path("start.sgy"), start.T, {181: 5000 + 100 * np.arange(start.shape[1])})
+    run(
+        folder := Path("stopped/lbfgs"),
+        f"resume={folder}",
+        "start.path=start.sgy",
+        own_folder=False,
+    )
+    assert np.abs(np.load(folder / "model.npy") - np.load("finished/lbfgs/model.npy")).max() < 5
