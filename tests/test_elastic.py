@@ -26,7 +26,7 @@ from torchfwi import (
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.physics.storage import Storage
 from torchfwi.training.cost import Cost
-from torchfwi.training.scan import scan
+from torchfwi.training.scan import _sharpest, scan
 
 WAVELET, STAGE = Wavelet.ricker(7.0, 0.002), Stage(band=FrequencyBand(0, 5))
 
@@ -207,5 +207,11 @@ def test_a_scan_mends_a_slow_s_start_and_leaves_a_right_one(factor):
     case = seabed()
     rock = case.truth | {"shear_velocity": factor * case.truth["shear_velocity"]}
     model = GridModel(grid=case.grid, **rock, fixed_depth=200, free_surface=True)
-    scan(case.records, case.wavelet, model, "shear_factor", 0.15, STAGE.band, WaveformObjective())
+    settings = "shear_factor", 0.2, FrequencyBand(3, 7), WaveformObjective()
+    scan(case.records.subset([1]), case.wavelet, model, *settings)
     assert relative(model()["shear_velocity"], case.truth["shear_velocity"]) < 0.02
+
+
+def test_a_scan_heeds_a_narrow_peak_and_not_the_trend_beneath_it():
+    fits = {k: 0.85 - 0.001 * (k + 3) ** 2 + 0.005 * math.exp(-(k**2)) for k in range(-7, 8)}
+    assert max(fits, key=fits.get) == -3 and _sharpest(fits) == 0

@@ -127,6 +127,7 @@ TABLES = {
     "numbered columns": (lines(MODEL, [*range(31)]), None, None),
     "index and depth": (lines(np.c_[np.arange(12), DEPTHS, MODEL], ["", "depth", *XS]), *PLACED),
     "nodes": (lines(NODES), *PLACED),
+    "labelled nodes": (lines([(*n, "shale") for n in NODES], ["x", "z", "v", "rock"]), *PLACED),
     "nodes in km": (lines(np.divide(NODES, 1000), ["X (km)", "Z [km]", "Vp km/s"]), *PLACED),
     "nodes by elevation": (
         lines(
@@ -157,6 +158,9 @@ def test_the_first_row_and_column_of_a_plain_gradient_are_not_taken_for_axes(
     ("text", "cause"),
     [
         (lines(NODES[1:], ["x", "z", "v"]), "do not fill a regular grid"),
+        (lines(np.c_[DEPTHS, MODEL], ["depth", "n/a", *XS[1:]]), "not a number"),
+        (lines(np.c_[DEPTHS, MODEL[:, 0]], ["depth", "vp"]), "a profile"),
+        ("nan" + lines(MODEL[:, :1] + np.arange(9.0))[6:], "not finite"),
         (lines(NODES[1:]), "do not fill a regular grid"),
         (lines((z, x, v) for x, z, v in NODES), "transposed.*axes=zx"),
         (lines(np.c_[DEPTHS**2 / 100, MODEL], ["depth", *XS]), "unevenly"),

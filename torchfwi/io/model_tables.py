@@ -2,6 +2,7 @@
 
 import logging
 import math
+from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
 
@@ -22,7 +23,16 @@ NARROW = 12
 def read_model_table(
     path: Path, shape: tuple[int, ...] | None, wanted: Wanted, decimal: str | None
 ) -> Stored:
-    table = read_table(path, decimal, corner=True)
+    try:
+        table = read_table(path, decimal, corner=True)
+    except InputError:
+        # One node a row may have labels beside it. Otherwise the first error stands.
+        with suppress(InputError):
+            named = columns(read_table(path, decimal, labels=True))
+            numbers = [column for column in named if not np.isnan(column.values).all()]
+            if 2 < len(numbers) <= NARROW and (found := _nodes(numbers, wanted)):
+                return found
+        raise
     if shape is not None and math.prod(shape) == table.values.size:
         return Stored(table.values)
     try:
@@ -77,21 +87,24 @@ def _chosen(rest: list[Column], wanted: Wanted) -> Column:
 
 def _grid(values: Array, own: list[Column]) -> Stored:
     """Its first row may be the positions across, and its first columns an index or those down."""
+    # Titles such as x0 and x20 number the columns, and name no axis.
+    last = axis_named(own[-1].name)
+    names = [column.name if axis_named(column.name) not in (None, last) else "" for column in own]
     if min(values.shape) < 4:
+        if any(names):
+            raise InputError("it is a profile, and a model is 2D or 3D. Repeat it along x.")
         return Stored(values)
-    top = bool(np.isnan(values[0, 0])) or _is_axis(values[:, 2:].T)
-    body, down = values[top:], Axis()
-    while body.shape[1] > 3:
-        column = own[values.shape[1] - body.shape[1]]
-        name = (
-            None
-            if any(axis_named(c.name) == axis_named(column.name) for c in own[-2:])
-            else column.name
-        )
-        blank = top and np.isnan(values[0, values.shape[1] - body.shape[1]])
-        if not (axis_named(name or "") or blank or _is_axis(body)):
-            break
-        down, body = axis_through(name or "", column.unit, body[:, 0]), body[:, 1:]
+
+    def leads(rows: Array, index: int) -> bool:
+        counts = own[index]._replace(values=rows[:, index]).counts
+        return bool(names[index] or counts or _is_axis(rows[:, index:]))
+
+    top = _is_axis(values[:, 2:].T) or bool(np.isnan(values[0, 0]) and leads(values[1:], 0))
+    first, down = 0, Axis()
+    while first < 2 and leads(values[top:], first):
+        down = axis_through(names[first], own[first].unit, values[top:, first])
+        first += 1
+    body = values[top:, first:]
     across = axis_through("", None, values[0, -body.shape[1] :]) if top else Axis()
     if body.shape == values.shape:
         return Stored(values)

@@ -42,6 +42,11 @@ def _picks(table: Table, grid: Grid, path: Path) -> NDArray[np.float64]:
     values, names = table.values, "xz" if grid.ndim == 2 else "xyz"
     if len(values) <= grid.ndim < values.shape[1] - 1:
         table = Table(values := values.T, [])
+    for column in columns(table):
+        if _role(column) and np.isnan(column.values).all():
+            raise InputError(
+                f"{column.title!r} does not hold plain numbers. Remove any words or spaces."
+            )
     own = [column for column in columns(table) if not np.isnan(column.values).all()]
     if any(column.unit in TIMES or axis_named(column.name) == "t" for column in own):
         raise InputError("the sea floor is picked in time. Give depths: 750 m for each second.")

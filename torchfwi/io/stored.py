@@ -75,6 +75,8 @@ def axis_of(label: str, unit: str | None, step: float, start: float) -> Axis:
 
 def axis_through(label: str, unit: str | None, places: Array) -> Axis:
     """From each node's position. Counts from 0 or 1 are no lengths."""
+    if not np.isfinite(places).all():
+        raise InputError("one of its positions is not a number. Correct it.")
     even, step = np.linspace(places[0], places[-1], len(places), retstep=True)
     if not np.abs(places - even).max() < 0.25 * abs(step):
         raise InputError(

@@ -98,8 +98,9 @@ def _with_corner(rows: list[tuple[int, list[str]]], first: int) -> tuple[int, li
 
 
 def _without_labels(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
-    """A column counts as words if the last row has one there."""
-    numeric = _numeric(rows[-1][1]) if rows else []
+    """A column counts as words if the last three rows all have one there."""
+    last = [_numeric(row) for _, row in rows[-3:] if len(row) == len(rows[-1][1])]
+    numeric = [any(column) for column in zip(*last, strict=True)]
     return [
         (number, [field if kept else "nan" for field, kept in zip(row, numeric, strict=True)])
         if len(row) == len(numeric) and any(_numeric(row))

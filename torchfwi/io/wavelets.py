@@ -69,7 +69,7 @@ def _table(file: Path, home: Path, dt: float | None, decimal: str | None) -> Tab
         if len(stated) == 1:
             step = stated[0] / 1e6
     else:
-        return read_table(file, decimal, labels=True)
+        return read_table(file, decimal)
     values = np.atleast_1d(values.squeeze()).astype(np.float64)
     if np.isnan(step):
         return Table(values.reshape(len(values), -1), [])
@@ -80,7 +80,7 @@ def _table(file: Path, home: Path, dt: float | None, decimal: str | None) -> Tab
 def _wavelet(table: Table, dt: float | None, unit: str | None) -> Wavelet:
     if len(table.values) <= 2 < table.values.shape[1]:
         table = Table(table.values.T, table.above)
-    own = [column for column in columns(table) if not np.isnan(column.values).all()]
+    own = columns(table)
     if len(own) > 1:
         own = [column for column in own if not _is_index(column, len(own), dt, unit)]
     if not 0 < len(own) <= 2 or len(table.values) < 3:

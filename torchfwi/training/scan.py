@@ -8,6 +8,7 @@ is made in the next band, since the model has not yet been bent to fit that.
 import logging
 import math
 
+import numpy as np
 import torch
 
 from torchfwi.core.frequencies import FrequencyBand
@@ -21,7 +22,7 @@ from torchfwi.objectives.score import score_in
 log = logging.getLogger(__name__)
 
 SHOTS = 8
-# Between the logarithms of the factors. A best one within a step of 1 changes nothing.
+# Between the logarithms of the factors.
 STEP = 0.025
 
 
@@ -51,7 +52,7 @@ def scan(
         fits[steps] = score_in(data, model.fields(scaled(steps))).correlation
     log.debug("correlations: %s", {steps: round(fits[steps], 4) for steps in sorted(fits)})
     best = max(fits, key=fits.__getitem__)
-    if abs(best) <= 1:
+    if abs(best) <= 1 or abs(best - _sharpest(fits)) > 1:
         log.info("no factor on the start of %s fits clearly better than 1", name)
         return
     log.info(
@@ -59,3 +60,10 @@ def scan(
         *(name, math.exp(STEP * best), fits[best], fits[0]),
     )
     model.assign(records.team.agree(scaled(best)))
+
+
+def _sharpest(fits: dict[int, float]) -> int:
+    """Arrivals that fall into place give a narrow peak. A broad one is only of their amplitudes."""
+    steps, values = np.array(list(fits.items())).T
+    trend = np.polynomial.Polynomial.fit(steps, values, min(3, len(fits) // 4))
+    return int(steps[(values - trend(steps)).argmax()])

@@ -1,0 +1,13 @@
+- experiment=survey
+- environment=marine
+- data.path=shots.sgy
+- start.path=start.npy
+- start.spacing=100
+- start.fixed_depth=200
+- bands=[[0,3],[0,3.5]]
+- iterations.per_angle=3
+- iterations.per_band=1
+- batch.shots=2
+- reciprocity=true
+- validation.shots=[2]
+- parameters.shear_velocity.scan=0.05
