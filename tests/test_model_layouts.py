@@ -65,6 +65,25 @@ def test_traces_without_coordinates_go_by_their_cdp_and_gaps_are_refused(tmp_pat
         read_model(write(tmp_path / "a.sgy", MODEL.T, {189: line, 193: column}))
 
 
+@pytest.mark.parametrize("turn", [0.3, 2.0, 4.0])
+def test_a_turned_3d_model_is_not_mirrored(tmp_path, turn):
+    line, column = np.divmod(np.arange(20), 5)
+    places = 431000 + 6512000j + (25 * column + 50j * line) * np.exp(1j * turn)
+    traces = 1500 + 200 * np.arange(6) + (10 * line + column)[:, None]
+    words = {181: 100 * places.real, 185: 100 * places.imag, 71: -100}
+    file = read_model(write(tmp_path / "a.sgy", traces, words | {189: column, 193: -line}))
+    y, x = np.meshgrid(*map(np.arange, file.velocity.shape[1:]), indexing="ij")
+    along = complex(*file.frame.along)
+    nodes = complex(*file.frame.origin) + (file.steps[2] * x + 1j * file.steps[1] * y) * along
+    nearest = np.abs(nodes[..., None] - places).argmin(-1)
+    assert (
+        np.array_equal(file.velocity[0], traces[nearest, 0])
+        and np.abs(nodes - places[nearest]).max() < 0.1
+    )
+    with pytest.raises(InputError, match="bytes 189 and 193"):
+        read_model(write(tmp_path / "a.sgy", traces, words))
+
+
 @pytest.mark.parametrize("azimuth", [37, 90, 180, 270])
 @pytest.mark.parametrize("stated", [False, True])
 def test_a_model_and_a_survey_on_one_map_are_not_mirrored(tmp_path, monkeypatch, azimuth, stated):

@@ -10,7 +10,9 @@ from hydra.errors import HydraException
 # It comes last, so that no config and no override can take the guard away.
 GUARD = "++hydra.callbacks.folder._target_=torchfwi.cli.guard.FolderGuard"
 FLAGS_WITH_VALUES = r"-(p|c|cp|cn|cd)|--(pack|cfg|config-|exp)[\w-]*"
-PATH_KEYS = r"\w+\.path|data\.geometry|start\.sea_floor|resume|task\.runs|hydra\.(run|sweep)\.dir"
+PATH_KEYS = (
+    r"(data|wavelet|start|truth)\.path|data\.geometry|resume|task\.runs|hydra\.(run|sweep)\.dir"
+)
 
 
 def prepared(arguments: list[str]) -> list[str]:
@@ -43,11 +45,11 @@ def _spelt(override: str, sweep: bool) -> str:
     key, _, value = override.partition("=")
     if re.fullmatch(PATH_KEYS, key.lstrip("+")):
         return f"{key}={_path(value, sweep)}" if value else override
-    # A field of a model may be a number or a word, and is a path only if it looks like one.
+    # The sea floor and the other fields may also be numbers, words or sections.
     if re.match(r"\+*(start|truth)\.", key) and not isinstance(_parsed(value), int | float):
-        return (
-            f"{key}={_quoted(value)}" if _exists(value) and re.search("[./]", value) else override
-        )
+        named = re.fullmatch(r"[^{].*\.[a-zA-Z]\w*", value) and "builtin" not in key
+        if named or (_exists(value) and not re.fullmatch(r"\w+", value, re.A)):
+            return f"{key}={_path(value, sweep)}"
     return override
 
 

@@ -65,7 +65,7 @@ class Wavelet:
         audible = amplitude[torch.fft.rfftfreq(size, self.dt) <= 0.5 / dt].max() / amplitude.max()
         begins, fired, ends = map(self.time_of, (0.01, 0.5, 0.99))
         length = len(self.samples) * self.dt
-        if audible < 0.05 or length < 2 * dt or max(fired, ends - begins) > 5 * duration:
+        if audible < 0.05 or length < dt / 2 or max(fired, ends - begins) > 5 * duration:
             raise InputError(
                 f"the wavelet lasts {length:.3g} s and fires at {fired:.3g} s, which does not suit "
                 f"records of {duration:.3g} s at {1e3 * dt:.3g} ms. Its times may be in another "

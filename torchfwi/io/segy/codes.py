@@ -53,7 +53,8 @@ def _unplaced(words: dict[str, Column], among: NDArray[np.bool_]) -> NDArray[np.
     if not blank.any() or blank.sum() > others.sum():
         return np.zeros_like(blank)
     uncoded = (words["trace_type"] == 0) & words["trace_type"][others].all()
-    shot_elsewhere = (words["source_x"] != 0) & words["offset"][others].any()
+    stated = words["offset"][others].any() and words["receiver_x"][others].any()
+    shot_elsewhere = (words["source_x"] != 0) & stated
     return blank & (uncoded | shot_elsewhere | (words["receiver_elevation"][others] < 0).all())
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from torchfwi.core.errors import InputError
 from torchfwi.io.containers import check_size
-from torchfwi.io.projection import ALIGNED, Frame
+from torchfwi.io.projection import ALIGNED, Frame, is_crooked
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.segy.file import Column, SegyFile
 from torchfwi.io.stored import Array, Axis, Stored
@@ -64,6 +64,11 @@ def _arrangement(file: SegyFile, points: Column | None) -> Array:
                 f"{file.path}: its {file.count} traces do not fill their rectangle of {shape[0]} "
                 f"by {shape[1]}. Fill in the missing traces, or crop the model."
             )
+    if points is not None and is_crooked(points):
+        raise InputError(
+            f"{file.path}: its traces lie neither on a straight line nor on numbered inlines and "
+            "crosslines. Number them in bytes 189 and 193."
+        )
     if points is not None:
         return np.arange(file.count)
     for byte in (21,) if file.is_su else (21, 193, 189):  # The CDP, the crossline, the inline.
