@@ -28,14 +28,18 @@ def test_a_model_has_its_depths_in_segyio_and_obspy_and_reads_back(
     velocity = (2000 + (grid.depths() - top) / step + torch.rand(shape)).float()
     write_section(path := tmp_path / "model.sgy", velocity, grid)
     with segyio.open(path) as file:
-        column = np.interp(grid.coordinates(0), file.samples, file.trace[1])
-        assert np.allclose(column, velocity.flatten(1)[:, 1], atol=1e-3, rtol=0)
-        assert file.samples[[0, -1]] == pytest.approx([top, grid.end[0]], rel=1e-4)
+        assert np.array_equal(file.trace.raw[:].T, velocity.flatten(1))
+        assert file.samples[0] == top
+        assert file.bin[3217] % 2**16 == (round(1000 * step) if step < 65.536 else 0)
+        if step <= 32.767:
+            assert file.samples == pytest.approx(grid.coordinates(0).numpy())
+        else:  # segyio 1.9 does not read revision 2's word for it.
+            assert np.fromfile(path, ">f8", 1, offset=3272) == 1000 * step
         header = file.header[1]
         assert header[181] / -header[71] == pytest.approx(east + 12.5, abs=1e-3)
-    stream = obspy.read(path)
+    stream = obspy.read(path, format=None if step <= 32.767 else "SEGY")
     assert len(stream) == velocity[0].numel() and stream[1].data[0] == velocity.flatten()[1]
-    assert stream[0].times()[-1] == pytest.approx(grid.extent[0] / 1000, rel=1e-4)
+    assert step > 65.535 or stream[0].stats.delta == pytest.approx(step / 1000)
     again = read_model(path)
     assert torch.equal(again.velocity, velocity)
     assert Grid(shape, again.spacing, again.origin) == grid

@@ -275,7 +275,7 @@ def _roles(
     forms: dict[str, str] = {}
     for name in (*(invert or ()), *hold):
         field = FORMS[one_of("a parameter", name, FORMS)].field
-        for needed in {field, *FORMS[name].needs} - set(fields):
+        for needed in (own for own in (field, *FORMS[name].needs) if own not in fields):
             raise InputError(
                 f"{name} needs a model with {needed}. Give one, or choose that physics."
             )

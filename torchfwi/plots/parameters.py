@@ -52,7 +52,7 @@ def radiation_figure(
         right.plot(degrees, transmitted[name])
     left.set(title="Scattered by a flat bed", xlabel="deflection (degrees)", xlim=(0, 180))
     left.set(ylabel="amplitude, for a relative change of 1", xticks=range(0, 181, 30))
-    top = left.secondary_xaxis("top", (lambda angle: 180 - angle, lambda angle: 180 - angle))
+    top = left.secondary_xaxis("top", functions=(lambda angle: 180 - angle,) * 2)
     top.set(xlabel="opening angle (degrees)", xticks=range(0, 181, 30))
     right.set(title="Transmitted", xlabel="direction from the vertical (degrees)", xlim=(0, 90))
     left.legend()

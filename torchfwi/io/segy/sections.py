@@ -35,8 +35,6 @@ def read_section(path: Path, frame: Frame) -> Stored:
     if (index.ravel() != np.arange(file.count)).any():
         log.info("  assumed: the traces of %s belong in the order that their headers give", path)
     values = file.read(index.ravel()).reshape(*index.shape, file.samples)
-    if parts := re.search(r"(\d{1,4}) SAMPLES TO EACH DZ", file.text):
-        values = values[..., :: int(parts[1]) or 1]
     across = [_refined(file, axis) for axis in across]
     return Stored(values, (*across, _depth_axis(file, across)), frame=own)
 

@@ -1,6 +1,6 @@
-"""Writing SEG-Y of revision 1: shot records, and sections in depth."""
+"""Writing SEG-Y: shot records, and sections in depth."""
 
-import math
+import struct
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -85,14 +85,9 @@ def write_records(path: Path, records: Records) -> None:
 def write_section(path: Path, values: Tensor, grid: Grid, angles: Sequence[float] = (0,)) -> None:
     """Write a model or an image, or ``[angle, z, x]`` as gathers with the angle in the offset word.
 
-    Metres take the place of milliseconds, in the sample interval and in the delay. A step that
-    is too long for the interval's word is divided evenly, with the values interpolated.
+    Metres take the place of milliseconds, in the sample interval and in the delay.
     """
-    parts = math.ceil(1000 * grid.spacing[0] / LARGEST_SHORT - 1e-9)
     columns = values.detach().reshape(len(angles), grid.shape[0], -1).permute(2, 0, 1).flatten(0, 1)
-    samples = parts * (grid.shape[0] - 1) + 1
-    places = np.arange(samples) / parts, np.arange(grid.shape[0])
-    traces = (torch.from_numpy(np.interp(*places, column.cpu().numpy())) for column in columns)
     index, angle = np.divmod(np.arange(len(columns)), len(angles))
     line, column = np.divmod(index, grid.shape[-1])
     words = {
@@ -103,16 +98,15 @@ def write_section(path: Path, values: Tensor, grid: Grid, angles: Sequence[float
         TraceField.CDP_Y: grid.coordinates(1).numpy()[line] * (grid.ndim == 3),
         TraceField.offset: np.array(angles)[angle],
         TraceField.DelayRecordingTime: grid.origin[0],
-        TraceField.TRACE_SAMPLE_INTERVAL: max(1, round(1000 * grid.spacing[0] / parts)),
+        TraceField.TRACE_SAMPLE_INTERVAL: 1000 * grid.spacing[0],
     }
     notes = ["DEPTH SECTION; SAMPLE INTERVAL IN MM, DELAY IN M; X, Y IN BYTES 181-188"]
     notes += [
         f"D{axis} {step:.12g} M FROM {'DEPTH' if axis == 'z' else axis} {start:.12g} M"
         for axis, step, start in zip(grid.axes, grid.spacing, grid.origin, strict=True)
     ]
-    notes += [f"{parts} SAMPLES TO EACH DZ"] * (parts > 1)
     notes += ["REFLECTION ANGLE IN DEGREES IN BYTES 37-40"] * (len(angles) > 1)
-    _write(path, traces, (len(columns), samples), len(angles), words, notes)
+    _write(path, columns, (len(columns), grid.shape[0]), len(angles), words, notes)
 
 
 def _scalar(values: Any, largest: int, choices: Sequence[int]) -> int:
@@ -132,8 +126,13 @@ def _write(
     words: Mapping[int, Any],
     notes: list[str],
 ) -> None:
-    """Big-endian IEEE floats. Each of ``words`` is one number, or one for each trace."""
-    interval = words[TraceField.TRACE_SAMPLE_INTERVAL]
+    """Big-endian IEEE floats. Each of ``words`` is one number, or one for each trace.
+
+    It is revision 1, unless the interval is too long for that. Revision 2 has it as a double.
+    """
+    exact = words[TraceField.TRACE_SAMPLE_INTERVAL]
+    revision = 1 if round(exact) <= LARGEST_SHORT else 2
+    interval = round(exact) if round(exact) < 2**16 else 0
     table = {
         TraceField.TRACE_SEQUENCE_LINE: 1 + np.arange(shape[0]),
         TraceField.TRACE_SEQUENCE_FILE: 1 + np.arange(shape[0]),
@@ -141,6 +140,7 @@ def _write(
         TraceField.CoordinateUnits: 1,
         TraceField.TRACE_SAMPLE_COUNT: shape[1],
         **words,
+        TraceField.TRACE_SAMPLE_INTERVAL: interval,
     }
     for key, (names, largest, choices) in SCALED.items():
         own = {name: np.atleast_1d(table.get(name, 0.0)) for name in names}
@@ -155,7 +155,7 @@ def _write(
     lines = dict(enumerate([OUR_MARK, *map(str.upper, notes)], 1))
     with replacing(path) as partial, segyio.create(partial, spec) as segy:
         segy.text[0] = segyio.tools.create_text_header(
-            lines | {39: "SEG Y REV1", 40: "END TEXTUAL HEADER"}
+            lines | {39: ("SEG Y REV1", "SEG-Y_REV2.0")[revision - 1], 40: "END TEXTUAL HEADER"}
         )
         segy.bin.update(
             {
@@ -171,6 +171,10 @@ def _write(
             segy.header[index] = {key: int(values[index]) for key, values in rounded.items()}
             segy.trace[index] = trace.detach().to("cpu", torch.float32).contiguous().numpy()
         segy.close()
-        with partial.open("r+b") as file:  # segyio's releases disagree on this word's width.
-            file.seek(BinField.SEGYRevision - 1)
-            file.write(b"\x01\x00")
+        binary = {3501: bytes([revision, 0])}  # segyio's releases disagree on this word's width.
+        if revision == 2:
+            binary |= {3273: struct.pack(">d", exact), 3297: struct.pack(">i", 0x01020304)}
+        with partial.open("r+b") as file:
+            for byte, content in binary.items():
+                file.seek(byte - 1)
+                file.write(content)
