@@ -250,7 +250,11 @@ def test_what_is_no_upright_velocity_is_named(tmp_path, name, values, options, c
     )
 
 
-def test_a_model_in_time_is_named(tmp_path):
+def test_a_model_in_time_is_named(tmp_path, caplog):
+    read_model(
+        write(tmp_path / "a.sgy", MODEL.T, {181: XS}, text="C 1 DATE AND TIME: 2020-01-31 09:30")
+    )
+    assert "would suit a model in time" in caplog.text
     segy = write(tmp_path / "a.sgy", MODEL.T, {181: XS}, text="C 1 INTERVAL VELOCITY, TWT IN MS")
     for path in (segy, rsf(tmp_path / "a.rsf", MODEL.T, "d1=0.004 label1=Time unit1=s d2=25")):
         with pytest.raises(InputError, match=r"in time.*start\.axes=xz"):

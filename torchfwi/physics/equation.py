@@ -98,7 +98,7 @@ class Equation(Physics):
             )
         used = {COMPONENTS[code]: f"record {COMPONENTS[code]}" for code in survey.recorded}
         used[COMPONENTS[SOURCES.index(survey.source)]] = f"inject a {survey.source} source"
-        for component in used.keys() - set(self.components):
+        for component in sorted(used.keys() - set(self.components)):
             able = next(name for name, own in PHYSICS.items() if component in own.components)
             raise InputError(
                 f"physics={self.name} cannot {used[component]}. Use physics={able}, or keep to "

@@ -16,7 +16,9 @@ from torchfwi.io.stored import Array, Axis, Stored
 
 log = logging.getLogger(__name__)
 
-IN_TIME = r"\b(TWT|TWO.WAY|TIME.DOMAIN|DOMAIN\W*TIME|IN TIME|PSTM|VRMS|(RMS|STACKING) VEL)"
+# In a text header. A time of day is no hint.
+IN_TIME = r"\b(TWT|TWO.WAY|PSTM|VRMS|(RMS|STACKING) VEL|TIME\b(?![\s\d/.:=-]*\d:\d\d))"
+TIME_INTERVALS = {2000.0, 4000.0, 8000.0}
 NUMBER = r"(-?\d+(?:\.\d+)?(?:E[-+]\d\d)?)"
 
 
@@ -171,4 +173,9 @@ def _depth_axis(file: SegyFile, across: list[Axis]) -> Axis:
         log.info("  assumed: %s", note.partition(" (data.")[0])
     stated = [file.metres * own / scale for own in file.intervals() for scale in (1, 1000)]
     steps = [a.step for a in across for own in stated if math.isclose(own, a.step, rel_tol=1e-3)]
+    if not steps and TIME_INTERVALS & set(file.intervals()):
+        log.warning(
+            "  assumed: %s is in depth, though its sample interval would suit a model in time",
+            file.path,
+        )
     return Axis("z", steps[0] if steps else math.nan, float(delays[0]))
