@@ -10,7 +10,7 @@ from torchfwi.cli.earth import Earth
 from torchfwi.cli.fields import given_forms, is_ignored, relation
 from torchfwi.cli.ranks import device
 from torchfwi.core.angles import AngleBand
-from torchfwi.core.errors import InputError, flag, one_of
+from torchfwi.core.errors import InputError, concerning, flag, one_of
 from torchfwi.core.fields import FIELDS, physics_of
 from torchfwi.core.forms import FORMS
 from torchfwi.core.model import GridModel, Model
@@ -61,7 +61,7 @@ def build_groups(config: DictConfig, model: Model) -> dict[str, dict[str, Any]]:
     for name in model.inverted:
         own = plain(config, key := f"parameters.{FORMS[name].field}")
         group = groups[name] = {"scale": own["scale"], "scan": own.get("scan", 0.0)}
-        try:
+        with concerning(key):
             if isinstance(own["filter"], dict):
                 group["filter"] = build(config, f"{key}.filter", spacing=model.grid.spacing)
             elif own["filter"] is not None:
@@ -73,8 +73,6 @@ def build_groups(config: DictConfig, model: Model) -> dict[str, dict[str, Any]]:
                     else own["iterations"]
                 )
                 group["angles"] = StepScheduler(_bands(own["deflections"]), each)
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
     return groups
 
 

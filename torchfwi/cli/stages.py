@@ -7,7 +7,7 @@ from torch import nn
 
 from torchfwi.cli.config import option, unknown_key
 from torchfwi.cli.inputs import as_band
-from torchfwi.core.errors import InputError
+from torchfwi.core.errors import InputError, concerning
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.stage import LIMITS, Stage
@@ -31,10 +31,8 @@ def listed(
         raise InputError("stages is a list such as [{deflection:30,iterations:8},{iterations:9}].")
     rungs = []
     for number, entry in enumerate(stages, 1):
-        try:
+        with concerning(f"stage {number}"):
             rungs.append(_rung(dict(entry), bands[0], objective.lent(keep_tolerance)))
-        except InputError as error:
-            raise InputError(f"stage {number}: {error}") from None
     return AutomaticScheduler(rungs, safe)
 
 

@@ -1,7 +1,8 @@
 """The error that bad input raises, and checks that many classes share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import TypeVar
 
@@ -10,6 +11,15 @@ T = TypeVar("T")
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""
+
+
+@contextmanager
+def concerning(subject: object) -> Iterator[None]:
+    """Put a file's or a key's name in front of the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
 
 
 def finite(name: str, value: object) -> float:

@@ -14,9 +14,8 @@ from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 from torchfwi.core.errors import InputError
-from torchfwi.io.files import PathLike, existing, first_bytes
+from torchfwi.io.files import PACKED, PathLike, existing, first_bytes
 
-SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
 # A file may expand to this many bytes, or to this many times its own size if that is more.
 FREE_BYTES, MOST_EXPANSION = 2**28, 100
 CHUNK = 2**20
@@ -96,7 +95,7 @@ def _opened(file: Path, head: bytes, packed: IO[bytes]) -> tuple[str, IO[bytes] 
     """The name and the stream of what it holds. NumPy's and PyTorch's archives stay as they are."""
     for mark, opener in _STREAMS.items():
         if re.match(mark, head):
-            return file.stem if file.suffix.lower() in SUFFIXES else file.name, opener(packed)
+            return file.stem if file.suffix.lower() in PACKED else file.name, opener(packed)
     if head.startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(packed)
         names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/", n)]

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from scipy import io as matlab
 
-from torchfwi.core.errors import InputError
+from torchfwi.core.errors import InputError, concerning
 from torchfwi.core.fields import FIELDS, keys_of
 from torchfwi.core.forms import FORMS
 from torchfwi.core.memory import check_fits
@@ -219,10 +219,8 @@ def _axis(path: Path, dimension: Any) -> Axis:
         label = "elevation"
     if not places.any():  # netCDF's stand-in for a dimension without coordinates.
         return Axis(None if (name := axis_named(label)) == "-z" else name)
-    try:
+    with concerning(path):
         return axis_through(label, _text(scale, "units"), places.astype(np.float64))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _mat(path: Path, wanted: Wanted) -> Stored:

@@ -10,6 +10,8 @@ from pathlib import Path
 from torchfwi.core.errors import InputError
 
 PathLike = str | os.PathLike[str]
+# What may follow the suffix of a file that is compressed.
+PACKED = (".gz", ".bz2", ".xz", ".zip")
 
 
 def existing(path: PathLike) -> Path:
@@ -41,10 +43,10 @@ def expanded(pattern: Path) -> list[Path]:
 def matching(path: PathLike, suffixes: tuple[str, ...]) -> list[Path]:
     """One file, a folder's files with these suffixes, or a glob's matches, in natural order."""
     place = Path(path).expanduser()
-    ending = rf"({'|'.join(map(re.escape, suffixes))})(\.(gz|bz2|xz|zip))?$"
+    endings = tuple(suffix + more for suffix in suffixes for more in ("", *PACKED))
     if place.is_dir():
         visible = (file for file in place.iterdir() if not file.name.startswith("."))
-        files = [file for file in visible if re.search(ending, file.name, re.I)]
+        files = [file for file in visible if file.name.lower().endswith(endings)]
         if not files:
             raise InputError(
                 f"{place} holds no file that ends in {', '.join(suffixes)}. "

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from torchfwi.core.errors import InputError
+from torchfwi.core.errors import InputError, concerning
 from torchfwi.io.columns import Column, columns
 from torchfwi.io.containers import Wanted
 from torchfwi.io.stored import Array, Axis, Stored, arranged, axis_named, axis_through
@@ -35,13 +35,11 @@ def read_model_table(
         raise
     if shape is not None and math.prod(shape) == table.values.size:
         return Stored(table.values)
-    try:
+    with concerning(path):
         own = columns(table)
         with np.errstate(all="ignore"):
             nodes = _nodes(own, wanted) if len(own) <= NARROW else None
             return nodes or _grid(table.values, own)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _nodes(own: list[Column], wanted: Wanted) -> Stored | None:

@@ -2,8 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -14,7 +13,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from torchfwi.core.errors import InputError, one_of
+from torchfwi.core.errors import InputError, concerning, one_of
 from torchfwi.core.grid import Grid
 from torchfwi.core.memory import check_fits
 from torchfwi.core.records import Records
@@ -135,7 +134,7 @@ class ShotFiles(Sequence[Tensor]):
         row = np.concatenate([np.arange(size) for size in counts])[kept]
         if self._stated:
             codes = np.array([COMPONENTS.index(name) for name in self._stated])[file]
-        with self._named():
+        with concerning(self._path):
             self._index(file, row, numbers, places, codes)
 
     def __str__(self) -> str:
@@ -147,13 +146,6 @@ class ShotFiles(Sequence[Tensor]):
             f"{1e3 * self.dt:.6g} ms from {self.start_time:g} s ({kinds})"
         )
 
-    @contextmanager
-    def _named(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self._path}: {error}") from None
-
     def _set_times(self, clocks: list[tuple[float, Column, Column]]) -> None:
         """From each file's sample interval, and its traces' start times and lengths."""
         files = {clock[0]: file for clock, file in zip(clocks, self._files, strict=True)}
@@ -161,7 +153,7 @@ class ShotFiles(Sequence[Tensor]):
             first, second, *_ = (file.path for file in files.values())
             raise InputError(f"{first} and {second} differ in time sampling. Resample one of them.")
         starts, lengths = (np.concatenate([clock[part] for clock in clocks]) for part in (1, 2))
-        with self._named():
+        with concerning(self._path):
             self._times = TimeAxis.shared(clocks[0][0], starts, lengths, self.notes)
         self.dt, self.start_time, self.samples, _ = self._times
 
@@ -171,7 +163,7 @@ class ShotFiles(Sequence[Tensor]):
         tables, masks, clocks, notes = [], [], [], set[str]()
         for file in self._files:
             tables.append(file.words(self.notes))
-            with self._named():
+            with concerning(self._path):
                 masks.append(seismic_traces(tables[-1], notes, self._by_code))
             clocks.append(file.clock(masks[-1], self.notes))
         words = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
@@ -179,7 +171,7 @@ class ShotFiles(Sequence[Tensor]):
         if self._stated and len(set(self._stated)) > 1:
             self.notes |= notes
         else:  # One file may hold another component than the rest.
-            with self._named():
+            with concerning(self._path):
                 chosen = seismic_traces(words, self.notes, self._by_code)
             parts = np.split(chosen[kept], np.cumsum([mask.sum() for mask in masks])[:-1])
             clocks = [(c[0], c[1][own], c[2][own]) for c, own in zip(clocks, parts, strict=True)]
@@ -190,7 +182,7 @@ class ShotFiles(Sequence[Tensor]):
         if codes.any() and not self._by_code and not self._stated:
             self.notes.add("these geophones are taken for hydrophones (data.components=headers)")
         duration = self.start_time + self.samples * self.dt
-        with self._named():
+        with concerning(self._path):
             places = positions(words, self._options, self._grid, duration, self.notes)
         return kept, words["shot"], places, codes * self._by_code
 

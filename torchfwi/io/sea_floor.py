@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from torchfwi.core.errors import InputError
+from torchfwi.core.errors import InputError, concerning
 from torchfwi.core.grid import Grid
 from torchfwi.io.columns import Column, columns, unit_above
 from torchfwi.io.compression import original_names, unpacked
@@ -32,22 +32,22 @@ def read_picks(path: PathLike, grid: Grid, decimal: str | None = None) -> NDArra
             table = Table(values.reshape(len(np.atleast_1d(values)), -1), [])
         else:
             table = read_table(file, decimal, labels=True)
-    try:
+    with concerning(path):
         return _picks(table, grid, Path(path))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _picks(table: Table, grid: Grid, path: Path) -> NDArray[np.float64]:
     values, names = table.values, "xz" if grid.ndim == 2 else "xyz"
     if len(values) <= grid.ndim < values.shape[1] - 1:
         table = Table(values := values.T, [])
+    own = []
     for column in columns(table):
-        if _role(column) and np.isnan(column.values).all():
+        if not np.isnan(column.values).all():
+            own.append(column)
+        elif _role(column):
             raise InputError(
                 f"{column.title!r} does not hold plain numbers. Remove any words or spaces."
             )
-    own = [column for column in columns(table) if not np.isnan(column.values).all()]
     if any(column.unit in TIMES or axis_named(column.name) == "t" for column in own):
         raise InputError("the sea floor is picked in time. Give depths: 750 m for each second.")
     unit = "m" if any(c.unit for c in own) else unit_above(table, ("ft", "feet", "km")) or "m"

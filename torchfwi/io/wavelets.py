@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from torchfwi.core.errors import InputError, positive
+from torchfwi.core.errors import InputError, concerning, positive
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.io.columns import Column, columns, unit_above
 from torchfwi.io.compression import original_names, unpacked
@@ -47,10 +47,8 @@ def read_wavelet(
     with original_names():
         file = unpacked(path)
         table = _table(file, Path(path).expanduser().parent, dt, decimal)
-    try:
+    with concerning(path):
         return _wavelet(table, dt, time_unit and time_unit.lower())
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _table(file: Path, home: Path, dt: float | None, decimal: str | None) -> Table:
