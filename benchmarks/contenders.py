@@ -25,11 +25,11 @@ from torchfwi import (
     Wavelet,
     read_records,
 )
-from torchfwi.core.parallel import map_shots
-from torchfwi.core.team import Team
-from torchfwi.data.band import band_layout
+from torchfwi.data.band import band_plan
 from torchfwi.objectives.waveform import WaveformObjective
-from torchfwi.physics.solver import solver_for
+from torchfwi.physics.shots.solver import solver_for
+from torchfwi.runtime.ranks import Team
+from torchfwi.runtime.threads import map_shots
 
 SPACING, DT, DURATION, SHOTS = 20.0, 0.004, 4.0, 4
 GRID, BAND, WAVELET = Grid((174, 500), SPACING), FrequencyBand(0, 14), Wavelet.ricker(6.0, 0.001)
@@ -147,7 +147,7 @@ def limit(folder: Path, velocity: Tensor) -> Contender:
     """Two forward solves a shot on torchfwi's own mesh, with nothing stored."""
     model = GridModel(velocity, GRID, bounds=(None, float(velocity.max())))
     solver = solver_for(
-        band_layout(read_records(folder / f"{SHOTS}.sgy"), WAVELET, model, BAND, TOLERANCE)
+        band_plan(read_records(folder / f"{SHOTS}.sgy"), WAVELET, model, BAND, TOLERANCE)
     )
     medium, twice = solver.medium(velocity), [*range(SHOTS)] * 2
     return Contender(

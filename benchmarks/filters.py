@@ -26,9 +26,9 @@ from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.optim.scaling import DepthScaling
 from torchfwi.synthetic import models, surveys
 from torchfwi.synthetic.records import simulate
-from torchfwi.training.cost import Cost
 from torchfwi.training.groups import Group
-from torchfwi.training.preconditioner import Preconditioner
+from torchfwi.training.steps.cost import Cost
+from torchfwi.training.steps.preconditioner import Preconditioner
 
 
 def on_a_marmousi_kernel() -> None:

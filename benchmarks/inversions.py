@@ -8,8 +8,8 @@ import segyio
 from common import IMAGES, RUNS, correlation, load, main, measure, picture, public_data, run
 
 from torchfwi import Grid
-from torchfwi.core.image import Image
-from torchfwi.core.separable import gaussian_smoothing
+from torchfwi.core.results.image import Image
+from torchfwi.core.signal.separable import gaussian_smoothing
 from torchfwi.imaging.gathers import flatness
 from torchfwi.plots import panels
 from torchfwi.plots.migration import draw_gathers

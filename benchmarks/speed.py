@@ -17,8 +17,8 @@ from common import RUNS, measure, medians, public_data
 from contenders import DT, DURATION, GRID, SHOTS, WAVELET, resampled, scalar, survey, times
 from inversions import survey_files
 
-from torchfwi.core.fourier import ramp
-from torchfwi.core.separable import gaussian_smoothing
+from torchfwi.core.signal.fourier import ramp
+from torchfwi.core.signal.separable import gaussian_smoothing
 from torchfwi.io.segy.writing import write_records
 from torchfwi.synthetic.geology import faulted_folds
 from torchfwi.synthetic.records import simulate

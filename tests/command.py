@@ -3,6 +3,8 @@
 import json
 import logging
 import os
+import socket
+import subprocess
 import sys
 from contextlib import contextmanager
 from unittest import mock
@@ -19,6 +21,22 @@ QUICK = [
     "bands=[[4,6]]",
     "deflections=[20,180]",
     "iterations.per_angle=1",
+]
+
+# The gas cloud, likewise.
+SMALL = [
+    "experiment=gas_cloud",
+    "start.spacing=40",
+    "start.extent=[1200,2400]",
+    "truth.builtin.depths=[1000]",
+    "truth.builtin.centre=[600,1200]",
+    "truth.builtin.semi_axes=[150,400]",
+    "acquisition.shots=4",
+    "acquisition.far_offset=1200",
+    "simulation.duration=2.4",
+    "wavelet.ricker=4",
+    "wavelet.band=null",
+    "bands=[[0,8]]",
 ]
 
 
@@ -42,3 +60,33 @@ def run(folder, *arguments, own_folder=True):
     finally:
         logging.root.handlers[:] = handlers
     return json.loads((folder / "summary.json").read_text())
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return str(probe.getsockname()[1])
+
+
+def launch(size, *arguments):
+    """Start ranks as torchrun does, but with no agent to stop the others if one dies."""
+    shared = {"WORLD_SIZE": str(size), "MASTER_ADDR": "127.0.0.1", "MASTER_PORT": free_port()}
+    shared |= {"OMP_NUM_THREADS": "1", "GLOO_SOCKET_IFNAME": socket.if_nameindex()[0][1]}
+    return [
+        subprocess.Popen(
+            [sys.executable, *arguments],
+            env=os.environ | shared | {"RANK": str(rank)},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        for rank in range(size)
+    ]
+
+
+def finish(processes):
+    try:
+        return [(process.communicate(timeout=180)[1], process.returncode) for process in processes]
+    finally:
+        for process in processes:
+            process.kill()

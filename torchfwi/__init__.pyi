@@ -15,7 +15,7 @@ from .filters.gaussian import GaussianFilter as GaussianFilter
 from .filters.plane_wave import PlaneWaveFilter as PlaneWaveFilter
 from .filters.time_lag import TimeLagFilter as TimeLagFilter
 from .filters.velocity_extension import VelocityExtensionFilter as VelocityExtensionFilter
-from .io.records import read_records as read_records
+from .io.records.reader import read_records as read_records
 from .misfits.source_estimation import SourceEstimation as SourceEstimation
 from .optim.composition import SequentialScheduler as SequentialScheduler
 from .optim.composition import StageScheduler as StageScheduler

@@ -9,9 +9,16 @@ from torchfwi.cli.folder import clear
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
 from torchfwi.io.files import expanded
-from torchfwi.io.models import field_file, read_field
-from torchfwi.io.runs import Run, differing_keys, find_runs, ranking, ranking_table, write_ranking
-from torchfwi.io.summary import write_summary
+from torchfwi.io.models.reader import field_file, read_field
+from torchfwi.io.runs.ranking import (
+    Run,
+    differing_keys,
+    find_runs,
+    ranking,
+    ranking_table,
+    write_ranking,
+)
+from torchfwi.io.runs.summary import write_summary
 from torchfwi.plots.comparison import Panel, comparison_figure
 from torchfwi.plots.panels import save
 

@@ -12,16 +12,16 @@ from torch import Tensor
 from torchfwi.cli.config import build, is_overridden, plain
 from torchfwi.cli.fields import given_forms, layout_of, load_fields
 from torchfwi.core.errors import InputError, count, finite, positive
-from torchfwi.core.fields import Fields, check_velocity
 from torchfwi.core.grid import Grid, per_axis, spacings
-from torchfwi.core.memory import check_fits
 from torchfwi.core.model import free_nodes
-from torchfwi.core.separable import apply_along_axes, linear_interpolation
-from torchfwi.core.water import WATER, detected_sea_floor, picked_sea_floor, water_nodes
-from torchfwi.io.models import ModelFile, read_model
+from torchfwi.core.parameters.fields import Fields, check_velocity
+from torchfwi.core.parameters.water import WATER, detected_sea_floor, picked_sea_floor, water_nodes
+from torchfwi.core.signal.separable import apply_along_axes, linear_interpolation
+from torchfwi.io.models.reader import ModelFile, read_model
+from torchfwi.io.models.sea_floor import read_picks
 from torchfwi.io.projection import Frame
-from torchfwi.io.sea_floor import read_picks
 from torchfwi.physics.attenuation import WATER_Q
+from torchfwi.runtime.memory import check_fits
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ NODE_BYTES = 400
 
 
 @dataclass(frozen=True)
-class Earth:
+class VelocityModel:
     """A velocity, its grid, the depth above which it is known, and any other fields.
 
     Attributes:
@@ -43,7 +43,7 @@ class Earth:
     others: Fields = field(default_factory=dict)
     frame: Frame | None = None
 
-    def with_q(self, q: float) -> "Earth":
+    def with_q(self, q: float) -> "VelocityModel":
         """With this Q in all of its rock."""
         known = self.others["q"]
         return replace(self, others=self.others | {"q": known.masked_fill(known < WATER_Q, q)})
@@ -69,7 +69,9 @@ def _carried(fields: Fields, old: Grid, new: Grid) -> Fields:
     return {name: apply_along_axes(matrices, values) for name, values in fields.items()}
 
 
-def with_fields(config: DictConfig, name: str, earth: Earth, start: Earth | None = None) -> Earth:
+def with_fields(
+    config: DictConfig, name: str, earth: VelocityModel, start: VelocityModel | None = None
+) -> VelocityModel:
     """With its density and anisotropy. What a truth does not give, it takes from the ``start``."""
     known = start if start and start.grid.ndim == earth.grid.ndim else earth
     fixed = (~free_nodes(known.grid, known.fixed_depth)).float()
@@ -110,7 +112,7 @@ def read_file(config: DictConfig, name: str) -> ModelFile:
     return replace(file, **placed)
 
 
-def load_model(config: DictConfig, name: str) -> Earth | None:
+def load_model(config: DictConfig, name: str) -> VelocityModel | None:
     """The ``start`` or ``truth`` model, or None if the config gives none."""
     section = plain(config, name)
     if name == "start" and plain(config, "environment.name") == "marine":
@@ -128,7 +130,7 @@ def load_model(config: DictConfig, name: str) -> Earth | None:
         file = read_file(config, name)
         grid = Grid(file.velocity.shape, _spacing(name, file.spacing), file.origin or 0.0)
         log.info("%s: %s, %.0f to %.0f m/s", section["path"], grid, *file.velocity.aminmax())
-        return _with_water(Earth(file.velocity, grid, frame=file.frame), section)
+        return _with_water(VelocityModel(file.velocity, grid, frame=file.frame), section)
     if section.get("linear") is not None:
         return _linear(section)
     if section["builtin"] is None:
@@ -136,7 +138,7 @@ def load_model(config: DictConfig, name: str) -> Earth | None:
     grid = _grid(name, section)
     velocity = build(config, f"{name}.builtin", grid=grid)
     check_velocity(velocity, f"{name}.builtin")
-    return _with_water(Earth(velocity, grid), section)
+    return _with_water(VelocityModel(velocity, grid), section)
 
 
 def _spacing(name: str, spacing: Any) -> Any:
@@ -162,7 +164,7 @@ def _grid(name: str, section: dict[str, Any]) -> Grid:
     return Grid(sizes, steps, section["origin"] or 0.0)
 
 
-def _linear(section: dict[str, Any]) -> Earth:
+def _linear(section: dict[str, Any]) -> VelocityModel:
     """The first velocity down to the fixed depth, rising evenly to the second at the bottom."""
     ends = section["linear"]
     if (
@@ -178,7 +180,7 @@ def _linear(section: dict[str, Any]) -> Earth:
     top = torch.as_tensor(grid.origin[0] if floor is None else floor).clamp(min=grid.origin[0])
     share = ((grid.depths() - top) / (grid.end[0] - top).clamp(min=grid.spacing[0])).clamp(0, 1)
     velocity = (ends[0] + (ends[1] - ends[0]) * share).expand(grid.shape).float().clone()
-    return _with_water(Earth(velocity, grid), section)
+    return _with_water(VelocityModel(velocity, grid), section)
 
 
 def _fixed_depth(velocity: Tensor, grid: Grid, section: dict[str, Any]) -> float | Tensor | None:
@@ -195,7 +197,7 @@ def _fixed_depth(velocity: Tensor, grid: Grid, section: dict[str, Any]) -> float
     return floor if level is None else floor.clamp(min=level)
 
 
-def _with_water(earth: Earth, section: dict[str, Any]) -> Earth:
+def _with_water(earth: VelocityModel, section: dict[str, Any]) -> VelocityModel:
     floor, velocity = _fixed_depth(earth.velocity, earth.grid, section), earth.velocity
     if isinstance(floor, Tensor):
         log.info("the sea floor lies %.0f to %.0f m deep", *floor.aminmax())
@@ -223,14 +225,14 @@ def _missing_water(velocity: Tensor, fixed: Tensor) -> float | None:
     return speed
 
 
-def load_start(config: DictConfig) -> Earth:
+def load_start(config: DictConfig) -> VelocityModel:
     start = load_model(config, "start")
     if start is None:
         raise InputError("there is no starting model. Set start.path, or start.linear.")
     return with_fields(config, "start", start)
 
 
-def load_truth(config: DictConfig, start: Earth) -> Earth | None:
+def load_truth(config: DictConfig, start: VelocityModel) -> VelocityModel | None:
     truth = _true_velocity(config, start)
     if truth is None and len(forms := given_forms(config, "truth")) > 1 and not config.data.path:
         raise InputError(f"truth.{list(forms.values())[1]} needs a true velocity. Set truth.path.")
@@ -241,7 +243,7 @@ def _overlaps(origin: tuple[float, ...], grid: Grid) -> bool:
     return math.dist(origin, grid.origin) <= 1.01 * max(grid.spacing)
 
 
-def _true_velocity(config: DictConfig, start: Earth) -> Earth | None:
+def _true_velocity(config: DictConfig, start: VelocityModel) -> VelocityModel | None:
     path = plain(config, "truth.path")
     if path is None and plain(config, "truth.builtin") and plain(config, "data.path") is not None:
         raise InputError(
@@ -265,4 +267,4 @@ def _true_velocity(config: DictConfig, start: Earth) -> Earth | None:
         and not _overlaps(origin, start.grid)
     ):
         origin = start.grid.origin  # The user has moved the start, or its file has no origin.
-    return Earth(file.velocity, Grid(file.velocity.shape, spacing, origin))
+    return VelocityModel(file.velocity, Grid(file.velocity.shape, spacing, origin))

@@ -9,11 +9,18 @@ from torch import Tensor
 
 from torchfwi.cli.config import build, plain
 from torchfwi.core.errors import InputError, finite, flag, one_of
-from torchfwi.core.fields import FIELDS, PHYSICS, Fields, check_fields, keys_of, physics_of
-from torchfwi.core.forms import FORMS, to_fields
 from torchfwi.core.grid import Grid
 from torchfwi.core.model import described
-from torchfwi.io.models import read_field
+from torchfwi.core.parameters.fields import (
+    FIELDS,
+    PHYSICS,
+    Fields,
+    check_fields,
+    keys_of,
+    physics_of,
+)
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, to_fields
+from torchfwi.io.models.reader import read_field
 from torchfwi.io.projection import Frame
 from torchfwi.io.record_options import RecordOptions
 
@@ -37,10 +44,15 @@ def given_forms(config: DictConfig, name: str) -> dict[str, str]:
     horizontal = flag(f"{name}.horizontal", section["horizontal"])
     forms = {"velocity": "horizontal_velocity" if horizontal else "velocity"}
     for key in KEYS:
-        if name == "start" and is_ignored(config, FORMS[key].field):
+        if name == "start" and is_ignored(config, PARAMETERISATIONS[key].field):
             continue
-        if section.get(key) is not None and forms.setdefault(FORMS[key].field, key) != key:
-            raise InputError(f"{name}.{forms[FORMS[key].field]} and {name}.{key} are both set.")
+        if (
+            section.get(key) is not None
+            and forms.setdefault(PARAMETERISATIONS[key].field, key) != key
+        ):
+            raise InputError(
+                f"{name}.{forms[PARAMETERISATIONS[key].field]} and {name}.{key} are both set."
+            )
     return forms
 
 
@@ -49,7 +61,7 @@ def physics(config: DictConfig) -> str:
     chosen = PHYSICS[one_of("physics", plain(config, "physics"), PHYSICS)]
     forms = given_forms(config, "start")
     for form in forms.values():
-        needed = {FORMS[form].field, *FORMS[form].needs} - {"q"}
+        needed = {PARAMETERISATIONS[form].field, *PARAMETERISATIONS[form].needs} - {"q"}
         if not chosen.reads(needed):
             raise InputError(
                 f"start.{form.removesuffix('_velocity') if form not in KEYS else form} is set, but "
@@ -73,7 +85,7 @@ def relation(config: DictConfig, name: str, field: str) -> str | None:
 
 def names_file(key: str, value: object) -> bool:
     """Whether the value of one of `KEYS` is a path."""
-    known = FIELDS[FORMS[key].field].relation
+    known = FIELDS[PARAMETERISATIONS[key].field].relation
     return isinstance(value, str) and value not in (known and known.name, key == "q" and ESTIMATE)
 
 
@@ -83,9 +95,15 @@ def load_fields(
     """All the fields of ``start`` or ``truth``, with those of ``fallback`` where it gives none."""
     forms = given_forms(config, name)
     for key in KEYS if name == "start" else ():
-        if plain(config, name).get(key) is not None and is_ignored(config, FORMS[key].field):
+        if plain(config, name).get(key) is not None and is_ignored(
+            config, PARAMETERISATIONS[key].field
+        ):
             log.info("start.%s is not used by physics=%s", key, plain(config, "physics"))
-    needs = [need for form in forms.values() for need in (FORMS[form].field, *FORMS[form].needs)]
+    needs = [
+        need
+        for form in forms.values()
+        for need in (PARAMETERISATIONS[form].field, *PARAMETERISATIONS[form].needs)
+    ]
     if name == "truth" and plain(config, "start.q") == ESTIMATE:
         fallback = {field: own for field, own in fallback.items() if field != "q"}
     kinds = PHYSICS[plain(config, "physics")], physics_of(needs)
@@ -108,9 +126,9 @@ def load_fields(
         else:
             raise InputError(f"physics={physics(config)} needs {name}.{field}. Set it.")
     for form, own in values.items():
-        if form not in FIELDS and (own < FORMS[form].limits[0]).any():
+        if form not in FIELDS and (own < PARAMETERISATIONS[form].limits[0]).any():
             raise InputError(
-                f"{name}.{form} must be {FORMS[form].limits[0]:g} or more: "
+                f"{name}.{form} must be {PARAMETERISATIONS[form].limits[0]:g} or more: "
                 "the wave equation is unstable otherwise."
             )
     fields = to_fields(values)

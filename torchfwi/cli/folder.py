@@ -8,12 +8,12 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from torchfwi.cli.locks import held
 from torchfwi.cli.messages import Refusal
 from torchfwi.cli.paths import named_paths
 from torchfwi.core.errors import InputError, flag
-from torchfwi.core.forms import FORMS
-from torchfwi.io.models import field_file
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.io.models.reader import field_file
+from torchfwi.runtime.locks import held
 from torchfwi.training.checkpoint import CHECKPOINT
 
 # What the tasks write.
@@ -29,8 +29,8 @@ OUTPUTS = (
     *("report.png", "inspect.png", "image.png", "kernel.png", "slowness.png", "wavelet.png"),
     *("image.npy", "gathers.npy", "kernel.npy", "slowness.npy", "parameters.png", "radiation.png"),
     *("ranking.csv", "comparison.png", "optimization_results.yaml"),
-    *(field_file(name, role) for name in FORMS for role in ("model", "start", "truth")),
-    *(field_file(name, suffix=".sgy") for name in FORMS),
+    *(field_file(name, role) for name in PARAMETERISATIONS for role in ("model", "start", "truth")),
+    *(field_file(name, suffix=".sgy") for name in PARAMETERISATIONS),
     *("shots.sgy", "image.sgy", "gathers.sgy", "wavelet.txt", "wavelets.npy", "lit.npy"),
 )
 # What Hydra writes before a task has begun.

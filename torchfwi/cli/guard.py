@@ -18,7 +18,7 @@ from torchfwi.cli.messages import short_errors
 from torchfwi.cli.sweeps import report_sweep
 from torchfwi.cli.take_up import take_up
 from torchfwi.core.errors import InputError
-from torchfwi.core.team import Team
+from torchfwi.runtime.ranks import Team
 
 
 @contextmanager

@@ -10,25 +10,25 @@ from omegaconf import DictConfig
 
 from torchfwi.cli import earth, inputs, setup, shots
 from torchfwi.cli.config import plain
-from torchfwi.cli.earth import Earth
+from torchfwi.cli.earth import VelocityModel
 from torchfwi.cli.environment import explain
 from torchfwi.cli.folder import clear
 from torchfwi.cli.parameters import build_model
 from torchfwi.core.errors import InputError, count, positive
-from torchfwi.core.memory import budget_of
 from torchfwi.core.records import Records
 from torchfwi.core.spectrum import Gathers
 from torchfwi.core.survey import COMPONENTS, Survey
-from torchfwi.data.band import band_layout
+from torchfwi.data.band import band_plan
 from torchfwi.data.screening import BadTrace, describe, screened
-from torchfwi.io.records import ShotFiles
-from torchfwi.io.summary import write_summary
-from torchfwi.io.tables import write_table
+from torchfwi.io.records.reader import ShotFiles
+from torchfwi.io.runs.summary import write_summary
+from torchfwi.io.runs.trace_lists import write_table
 from torchfwi.optim.momentum import Momentum
-from torchfwi.physics.storage import choose_storage
-from torchfwi.physics.timing import seconds_per_solve
+from torchfwi.physics.numerics.storage import choose_storage
+from torchfwi.physics.numerics.timing import seconds_per_solve
 from torchfwi.plots.inspection import Sample, inspection_figure
 from torchfwi.plots.panels import save
+from torchfwi.runtime.memory import budget_of
 from torchfwi.training.checks import check_positions
 from torchfwi.training.reciprocity import simulations
 
@@ -106,7 +106,7 @@ def inspect(config: DictConfig, folder: Path) -> None:
     log.info("wrote %s", folder / "inspect.png")
 
 
-def _model(config: DictConfig) -> tuple[torch.Tensor | None, Earth | None]:
+def _model(config: DictConfig) -> tuple[torch.Tensor | None, VelocityModel | None]:
     """The start, or else the truth. A file without a spacing gives its values alone."""
     name = "truth" if plain(config, "truth.path") and not plain(config, "start.path") else "start"
     if plain(config, f"{name}.path") is not None and plain(config, f"{name}.spacing") is None:
@@ -128,7 +128,7 @@ def _sample(config: DictConfig, files: ShotFiles, gathers: Gathers) -> Sample:
     return Sample(files.numbers[middle], files[middle], files.dt, files.start_time, spectrum)
 
 
-def _records(config: DictConfig, model: Earth, files: ShotFiles | None) -> Records | None:
+def _records(config: DictConfig, model: VelocityModel, files: ShotFiles | None) -> Records | None:
     """Those on disk, or blanks in place of the synthetic ones that the config would make."""
     if files:
         return shots.placed(config, files, model.grid)
@@ -142,7 +142,7 @@ def _records(config: DictConfig, model: Earth, files: ShotFiles | None) -> Recor
     return Records(survey, blank, dt)
 
 
-def _stages(config: DictConfig, start: Earth, records: Records) -> list[dict[str, Any]]:
+def _stages(config: DictConfig, start: VelocityModel, records: Records) -> list[dict[str, Any]]:
     model = build_model(config, earth.with_fields(config, "start", start))
     parts = setup.trainer_parts(config, model)
     wavelet, rows, seconds = inputs.load_signature(config), [], {}
@@ -160,25 +160,25 @@ def _stages(config: DictConfig, start: Earth, records: Records) -> list[dict[str
         fired = min(fired, (1 + again) * count("batch.shots", batch))
     for stage, iterations in Counter(schedule.remaining()).items():
         objective = stage.objective or parts["objective"]
-        layout = band_layout(
+        plan = band_plan(
             records, wavelet, model, stage.band, objective.tolerance, objective.reach(model)
         )
-        storage = choose_storage(layout, objective.histories, model.start, budget)
-        if layout.scheme not in seconds:
-            seconds[layout.scheme] = seconds_per_solve(layout)
+        storage = choose_storage(plan, objective.histories, model.start, budget)
+        if plan.scheme not in seconds:
+            seconds[plan.scheme] = seconds_per_solve(plan)
         solves = OVERHEAD * iterations * objective.solves * fired / torch.get_num_threads()
-        solves *= (3 if storage.segments else 1) * layout.equation.cost
+        solves *= (3 if storage.segments else 1) * plan.equation.cost
         rows.append(
             stage.as_dict()
             | {
                 "name": str(stage),
                 "iterations": iterations,
-                "mesh_shape": list(layout.grid.shape),
-                "mesh_spacing": layout.scheme.spacing,
-                "time_steps": layout.steps,
-                "megabytes": storage.size(layout, objective.histories) / 2**20,
+                "mesh_shape": list(plan.grid.shape),
+                "mesh_spacing": plan.scheme.spacing,
+                "time_steps": plan.steps,
+                "megabytes": storage.size(plan, objective.histories) / 2**20,
                 "storage": str(storage),
-                "estimated_seconds": solves * seconds[layout.scheme],
+                "estimated_seconds": solves * seconds[plan.scheme],
             }
         )
     return rows

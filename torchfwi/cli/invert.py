@@ -18,27 +18,27 @@ from torchfwi.cli.fields import given_forms
 from torchfwi.cli.folder import clear
 from torchfwi.cli.setup import Inversion, set_up
 from torchfwi.core.errors import InputError, count
-from torchfwi.core.fields import Fields
-from torchfwi.core.forms import FORMS, reported
 from torchfwi.core.grid import Grid
-from torchfwi.core.history import Iteration, by_stage
 from torchfwi.core.model import error_ratios
+from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, reported
+from torchfwi.core.results.history import Iteration, by_stage
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.screening import BadTrace
-from torchfwi.io.models import field_file, write_array, write_fields
+from torchfwi.io.models.reader import field_file, write_array, write_fields
+from torchfwi.io.runs.summary import write_summary
+from torchfwi.io.runs.trace_lists import write_skipped, write_table
 from torchfwi.io.segy.writing import write_section
-from torchfwi.io.summary import write_summary
-from torchfwi.io.tables import write_skipped, write_table
 from torchfwi.io.wavelets import write_wavelet
 from torchfwi.objectives.score import Score
 from torchfwi.plots.inversion import report_figure
 from torchfwi.plots.panels import save
 from torchfwi.plots.parameters import parameters_figure
 from torchfwi.plots.wavelets import wavelet_figure
-from torchfwi.training.bar import ProgressBar
-from torchfwi.training.board import TensorBoardMonitor
 from torchfwi.training.checkpoint import CHECKPOINT, load_checkpoint, save_checkpoint
-from torchfwi.training.progress import Progress
+from torchfwi.training.monitors.progress import Progress
+from torchfwi.training.monitors.progress_bar import ProgressBar
+from torchfwi.training.monitors.tensorboard import TensorBoardMonitor
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +75,7 @@ def invert(config: DictConfig, folder: Path) -> float:
     if not leads:
         with board:
             trainer.fit([board])
-        trainer.progress().fit()
+        trainer.progress().compare_shot()
         _validation(inversion, before)
         return _score(inversion)
 
@@ -165,7 +165,9 @@ def _known(config: DictConfig, inversion: Inversion) -> tuple[Fields, Fields]:
     truth = reported(inversion.truth.on(start.grid), inverted)
     # Where the truth borrows a field from the start, that is true only of synthetic records.
     stated = given_forms(config, "truth") if plain(config, "data.path") else truth
-    return first, {n: own for n, own in truth.items() if n in first and FORMS[n].field in stated}
+    return first, {
+        n: own for n, own in truth.items() if n in first and PARAMETERISATIONS[n].field in stated
+    }
 
 
 def _write_results(
@@ -177,7 +179,7 @@ def _write_results(
     last: Progress,
     dark: Tensor | None,
 ) -> None:
-    result, fit = last.parameters, last.fit()
+    result, fit = last.parameters, last.compare_shot()
     assert fit is not None, "the leader has the first shot"
     write_fields(folder, result)
     for name, values in result.items():

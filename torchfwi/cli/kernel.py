@@ -9,20 +9,20 @@ from omegaconf import DictConfig
 from torch import Tensor
 
 from torchfwi.cli.config import build
-from torchfwi.cli.earth import Earth, load_start
+from torchfwi.cli.earth import VelocityModel, load_start
 from torchfwi.cli.fields import physics
 from torchfwi.cli.folder import clear
 from torchfwi.cli.parameters import build_model
 from torchfwi.core.angles import ALL_ANGLES, AngleBand
 from torchfwi.core.errors import InputError, finite, positive
-from torchfwi.core.fields import check_scalar
 from torchfwi.core.grid import per_axis
 from torchfwi.core.model import Model
+from torchfwi.core.parameters.fields import check_scalar
 from torchfwi.filters.base import check_filter
 from torchfwi.imaging.kernels import Kernel, kernel_parts
 from torchfwi.imaging.radiation import by_parameter, patterns
-from torchfwi.io.models import write_array
-from torchfwi.io.summary import write_summary
+from torchfwi.io.models.reader import write_array
+from torchfwi.io.runs.summary import write_summary
 from torchfwi.plots.kernels import kernel_figure
 from torchfwi.plots.panels import save
 from torchfwi.plots.parameters import radiation_figure
@@ -106,7 +106,7 @@ def _radiation(model: Model, folder: Path) -> dict[str, Any]:
     return {"radiation": {"deflection": (180 - 2 * degrees).tolist(), **curves}}
 
 
-def _reflectivity(earth: Earth, reflector: float | list[float]) -> Tensor:
+def _reflectivity(earth: VelocityModel, reflector: float | list[float]) -> Tensor:
     """A flat reflector at a depth, or a point scatterer at a position, on the nearest nodes."""
     grid, reflectivity = earth.grid, torch.zeros_like(earth.velocity)
     place = per_axis("task.reflector", reflector, grid.ndim if isinstance(reflector, list) else 1)
@@ -123,7 +123,7 @@ def _listed(value: float | list[float]) -> list[float]:
     return value if isinstance(value, list) else [value]
 
 
-def resolved(earth: Earth, frequency: float) -> float:
+def resolved(earth: VelocityModel, frequency: float) -> float:
     """``frequency``, if the model's grid is fine enough to draw its waves on."""
     needed = float(earth.velocity.min()) / (
         NODES_PER_WAVELENGTH * positive("task.frequency", frequency)

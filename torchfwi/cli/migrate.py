@@ -15,18 +15,18 @@ from torchfwi.cli.folder import clear
 from torchfwi.cli.ranks import device
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError, count, non_negative
-from torchfwi.core.fields import check_scalar
 from torchfwi.core.model import GridModel
+from torchfwi.core.parameters.fields import check_scalar
 from torchfwi.core.spectrum import Spectrum
 from torchfwi.data.reflections import reflection_data
 from torchfwi.imaging.background import background
 from torchfwi.imaging.gathers import migrate_by_angle
 from torchfwi.imaging.migration import Migrator, check_2d
-from torchfwi.io.models import write_array
+from torchfwi.io.models.reader import write_array
+from torchfwi.io.runs.summary import write_summary
 from torchfwi.io.segy.writing import write_section
-from torchfwi.io.summary import write_summary
 from torchfwi.misfits.source_estimation import known
-from torchfwi.physics.source import Source
+from torchfwi.physics.numerics.source import Source
 from torchfwi.plots.migration import image_figure
 from torchfwi.plots.panels import save
 

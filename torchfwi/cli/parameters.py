@@ -6,30 +6,30 @@ from omegaconf import DictConfig
 from torch.optim import Optimizer
 
 from torchfwi.cli.config import build, default_config, option, plain
-from torchfwi.cli.earth import Earth
+from torchfwi.cli.earth import VelocityModel
 from torchfwi.cli.fields import given_forms, is_ignored, relation
 from torchfwi.cli.ranks import device
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError, concerning, flag, one_of
-from torchfwi.core.fields import FIELDS, physics_of
-from torchfwi.core.forms import FORMS
 from torchfwi.core.model import GridModel, Model
+from torchfwi.core.parameters.fields import FIELDS, physics_of
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
 from torchfwi.optim.schedulers import StepScheduler
-from torchfwi.training.stepping import searches
+from torchfwi.training.steps.torch_optim import searches
 
 
-def build_model(config: DictConfig, start: Earth) -> Model:
+def build_model(config: DictConfig, start: VelocityModel) -> Model:
     sections, forms = plain(config, "parameters"), given_forms(config, "start")
     fields = {name: own.to(device(config)) for name, own in start.on(start.grid).items()}
     for field in fields:
-        if (tie := relation(config, "start", field)) and tie in FORMS:
+        if (tie := relation(config, "start", field)) and tie in PARAMETERISATIONS:
             forms[field] = tie
         elif forms.get(field, field) == field:
             forms[field] = FIELDS[field].inverted_as or field
     invert, hold, bounds = [], [], {}
     for field, own in sections.items():
         key = f"parameters.{field}"
-        choices = [name for name, form in FORMS.items() if form.field == field]
+        choices = [name for name, form in PARAMETERISATIONS.items() if form.field == field]
         if field not in fields:
             if own != default_config()["parameters"][field] and not is_ignored(config, field):
                 remedy = f"physics={physics_of([field]).name} and start.{field}"
@@ -59,7 +59,7 @@ def build_groups(config: DictConfig, model: Model) -> dict[str, dict[str, Any]]:
     """`Trainer`'s ``groups``."""
     groups = {}
     for name in model.inverted:
-        own = plain(config, key := f"parameters.{FORMS[name].field}")
+        own = plain(config, key := f"parameters.{PARAMETERISATIONS[name].field}")
         group = groups[name] = {"scale": own["scale"], "scan": own.get("scan", 0.0)}
         with concerning(key):
             if isinstance(own["filter"], dict):

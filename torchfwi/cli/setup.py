@@ -10,12 +10,12 @@ from omegaconf import DictConfig
 
 from torchfwi.cli import inputs, shots
 from torchfwi.cli.config import build, is_overridden, plain
-from torchfwi.cli.earth import Earth, load_start, load_truth
+from torchfwi.cli.earth import VelocityModel, load_start, load_truth
 from torchfwi.cli.fields import ESTIMATE
 from torchfwi.cli.parameters import build_groups, build_model, build_optimiser
-from torchfwi.core.forms import FORMS
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.model import Model
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
 from torchfwi.core.records import Records
 from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.spectrum import Spectrum
@@ -49,8 +49,8 @@ class Inversion:
         q: The estimate, if one was made.
     """
 
-    start: Earth
-    truth: Earth | None
+    start: VelocityModel
+    truth: VelocityModel | None
     wavelet: Signature
     raw: Records
     trainer: Trainer
@@ -121,7 +121,7 @@ def set_up(config: DictConfig) -> Inversion:
     for own in dict.fromkeys([planned[0].band, band]):
         Spectrum(records).check(own)
     for name, bounds in model.bounds.items():
-        log.info("inverting %s within %.4g to %.4g %s", name, *bounds, FORMS[name].unit)
+        log.info("inverting %s within %.4g to %.4g %s", name, *bounds, PARAMETERISATIONS[name].unit)
     if model.held:
         log.info("holding %s", " and ".join(model.held))
     sharing = {"batch": plain(config, "batch.shots"), "seed": plain(config, "batch.seed")}

@@ -7,26 +7,26 @@ from dataclasses import replace
 from omegaconf import DictConfig
 
 from torchfwi.cli.config import build, plain
-from torchfwi.cli.earth import Earth
+from torchfwi.cli.earth import VelocityModel
 from torchfwi.cli.fields import physics
 from torchfwi.cli.inputs import as_band, load_wavelet
 from torchfwi.cli.ranks import device
 from torchfwi.core.errors import InputError, flag, non_negative, positive
-from torchfwi.core.fields import PHYSICS
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
-from torchfwi.core.memory import budget_of
+from torchfwi.core.parameters.fields import PHYSICS
 from torchfwi.core.records import Records
+from torchfwi.core.signal.spreading import as_line_source
 from torchfwi.core.spectrum import Gathers, Spectrum
-from torchfwi.core.spreading import as_line_source
 from torchfwi.core.survey import Survey
-from torchfwi.core.team import Team
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.screening import BadTrace, describe, screened
 from torchfwi.io.record_options import RecordOptions
-from torchfwi.io.records import ShotFiles
+from torchfwi.io.records.reader import ShotFiles
 from torchfwi.misfits.source_estimation import Signature
-from torchfwi.physics.source import Source
+from torchfwi.physics.numerics.source import Source
+from torchfwi.runtime.memory import budget_of
+from torchfwi.runtime.ranks import Team
 from torchfwi.synthetic.noise import Noise
 from torchfwi.synthetic.records import simulate
 
@@ -35,8 +35,8 @@ log = logging.getLogger(__name__)
 
 def observe(
     config: DictConfig,
-    start: Earth,
-    truth: Earth | None,
+    start: VelocityModel,
+    truth: VelocityModel | None,
     bands: Iterable[FrequencyBand],
 ) -> Records:
     """The records at ``data.path``, or else ones modelled in the truth, if they suit ``bands``."""
@@ -59,7 +59,7 @@ def team(config: DictConfig) -> Team:
     return Team.joined(budget_of(plain(config, "memory_gb")))
 
 
-def open_files(config: DictConfig, earth: Earth | None) -> ShotFiles | None:
+def open_files(config: DictConfig, earth: VelocityModel | None) -> ShotFiles | None:
     """The files at ``data.path``, or None if it is not set."""
     options = plain(config, "data")
     if (path := options.pop("path")) is None:
@@ -86,7 +86,7 @@ def placed(config: DictConfig, files: ShotFiles, grid: Grid) -> Records:
     return records
 
 
-def load_records(config: DictConfig, earth: Earth) -> Records | None:
+def load_records(config: DictConfig, earth: VelocityModel) -> Records | None:
     files = open_files(config, earth)
     return None if files is None else placed(config, files, earth.grid)
 
@@ -107,7 +107,9 @@ def lay_survey(config: DictConfig, grid: Grid) -> Survey:
     return survey
 
 
-def synthesise(config: DictConfig, truth: Earth, survey: Survey, wavelet: Wavelet) -> Records:
+def synthesise(
+    config: DictConfig, truth: VelocityModel, survey: Survey, wavelet: Wavelet
+) -> Records:
     noise = None if plain(config, "noise.snr_db") is None else Noise(**plain(config, "noise"))
     wavelet.check_timing(
         *(positive(k, plain(config, f"simulation.{k}")) for k in ("dt", "duration"))
@@ -136,7 +138,7 @@ def spectrum(config: DictConfig, records: Gathers) -> Spectrum:
 
 
 def chosen_bands(
-    config: DictConfig, records: Records, wavelet: Signature, start: Earth
+    config: DictConfig, records: Records, wavelet: Signature, start: VelocityModel
 ) -> list[FrequencyBand]:
     # Back-scatter at this frequency updates the grid's Nyquist wavenumber at a middling velocity.
     ceiling = float(start.velocity.median()) / (4 * min(start.grid.spacing))

@@ -10,9 +10,9 @@ from torchfwi.cli.config import plain
 from torchfwi.cli.earth import load_model, with_fields
 from torchfwi.cli.folder import clear
 from torchfwi.core.errors import InputError, positive
-from torchfwi.io.models import write_fields
+from torchfwi.io.models.reader import write_fields
+from torchfwi.io.runs.summary import write_summary
 from torchfwi.io.segy.writing import check_writable, write_records
-from torchfwi.io.summary import write_summary
 from torchfwi.io.wavelets import write_wavelet
 
 log = logging.getLogger(__name__)

@@ -14,8 +14,8 @@ from torchfwi.core.errors import InputError, positive
 from torchfwi.core.survey import Survey
 from torchfwi.filters.slant_stack import SlantStack
 from torchfwi.imaging.monochromatic import Monochromatic
-from torchfwi.io.models import write_array
-from torchfwi.io.summary import write_summary
+from torchfwi.io.models.reader import write_array
+from torchfwi.io.runs.summary import write_summary
 from torchfwi.plots.kernels import slowness_figure
 from torchfwi.plots.panels import save
 

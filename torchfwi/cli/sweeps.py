@@ -17,12 +17,12 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
 from torchfwi.cli.folder import alone_in, outputs
-from torchfwi.cli.locks import held
 from torchfwi.cli.messages import explain
 from torchfwi.cli.ranks import device
 from torchfwi.core.errors import InputError
-from torchfwi.io.runs import FAILURE, find_runs, ranking_table
-from torchfwi.physics.storage import default_budget
+from torchfwi.io.runs.ranking import FAILURE, find_runs, ranking_table
+from torchfwi.physics.numerics.storage import default_budget
+from torchfwi.runtime.locks import held
 from torchfwi.training.checkpoint import CHECKPOINT, load_checkpoint
 
 log = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ from omegaconf import OmegaConf
 from yaml import YAMLError
 
 from torchfwi.core.errors import InputError
-from torchfwi.io.encoding import decode
+from torchfwi.io.text.encoding import decode
 
 # Files in these groups set top-level keys, whether or not they say so.
 GLOBAL_GROUPS = ("experiment", "recipe")

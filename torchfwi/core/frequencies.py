@@ -7,7 +7,7 @@ from scipy import signal
 from torch import Tensor
 
 from torchfwi.core.errors import InputError, finite, non_negative
-from torchfwi.core.fourier import analysis, frequency_axis, synthesis
+from torchfwi.core.signal.fourier import analysis, frequency_axis, synthesis
 
 STOP_DB = 60.0
 

@@ -8,9 +8,10 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
-from torchfwi.core.bounds import Bounds, resolve_bounds
 from torchfwi.core.errors import InputError, finite, flag, one_of, positive
-from torchfwi.core.fields import (
+from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.bounds import Bounds, resolve_bounds
+from torchfwi.core.parameters.fields import (
     FIELDS,
     PHYSICS,
     Fields,
@@ -20,9 +21,8 @@ from torchfwi.core.fields import (
     one,
     physics_of,
 )
-from torchfwi.core.forms import FORMS, to_fields
-from torchfwi.core.grid import Grid
-from torchfwi.core.water import from_below, water_nodes
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, to_fields
+from torchfwi.core.parameters.water import from_below, water_nodes
 
 
 def error_ratio(result: Tensor, start: Tensor, truth: Tensor) -> float | None:
@@ -128,7 +128,11 @@ class Model(nn.Module, ABC):
         self.grid, self.free_surface = grid, flag("free_surface", free_surface)
         self.q_frequency = None if q_frequency is None else positive("q_frequency", q_frequency)
         self.physics, self._names = physics.name, tuple(fields)
-        ties = {name: own for name, own in given.items() if isinstance(own, str) and own in FORMS}
+        ties = {
+            name: own
+            for name, own in given.items()
+            if isinstance(own, str) and own in PARAMETERISATIONS
+        }
         self.inverted, self.held = _roles(self._names, invert, hold, ties)
         self.register_buffer("start", torch.stack(list(fields.values())).detach())
         self.register_buffer("free", free)
@@ -170,11 +174,11 @@ class Model(nn.Module, ABC):
     def origin(self) -> Tensor:
         """The starting values."""
         start = filled(self.start_fields())
-        return torch.stack([FORMS[name].of(start) for name in self.inverted])
+        return torch.stack([PARAMETERISATIONS[name].of(start) for name in self.inverted])
 
     def _held(self) -> Fields:
         start = self.start_fields()
-        return {name: FORMS[name].of(start) for name in self.held}
+        return {name: PARAMETERISATIONS[name].of(start) for name in self.held}
 
     def fields(self, values: Tensor) -> Fields:
         start = self.start_fields()
@@ -182,14 +186,14 @@ class Model(nn.Module, ABC):
         return {name: torch.where(self.free, fields[name], start[name]) for name in start}
 
     def sizes(self, values: Tensor) -> Tensor:
-        """Each one's `Form.size`, which takes its unit out of a step."""
+        """Each one's `Parameterisation.size`, which takes its unit out of a step."""
         pairs = zip(self.inverted, values, strict=True)
-        return torch.stack([FORMS[name].size(own) for name, own in pairs])
+        return torch.stack([PARAMETERISATIONS[name].size(own) for name, own in pairs])
 
     def departures(self, values: Tensor) -> list[Tensor]:
-        """Each one's `Form.departure` from the start."""
+        """Each one's `Parameterisation.departure` from the start."""
         parts = zip(self.inverted, values, self.origin(), strict=True)
-        return [FORMS[name].departure(own, start) for name, own, start in parts]
+        return [PARAMETERISATIONS[name].departure(own, start) for name, own, start in parts]
 
     def project(self, values: Tensor) -> Tensor:
         """The values within their bounds, and where the wave equation is stable."""
@@ -274,8 +278,8 @@ def _roles(
         raise InputError('invert and hold are lists of names, such as ["velocity"].')
     forms: dict[str, str] = {}
     for name in (*(invert or ()), *hold):
-        field = FORMS[one_of("a parameter", name, FORMS)].field
-        for needed in (own for own in (field, *FORMS[name].needs) if own not in fields):
+        field = PARAMETERISATIONS[one_of("a parameter", name, PARAMETERISATIONS)].field
+        for needed in (own for own in (field, *PARAMETERISATIONS[name].needs) if own not in fields):
             raise InputError(
                 f"{name} needs a model with {needed}. Give one, or choose that physics."
             )
@@ -292,6 +296,6 @@ def _roles(
             "invert at least one parameter. Gardner's relation and Q can only be held."
         )
     forms = dict(ties) | forms
-    forms |= {FORMS[name].field: name for name in invert}
+    forms |= {PARAMETERISATIONS[name].field: name for name in invert}
     names = [forms.get(field, field) for field in fields]
     return tuple(n for n in names if n in invert), tuple(n for n in names if n not in invert)

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from torchfwi.core.errors import InputError, finite, positive
 from torchfwi.core.survey import Survey
-from torchfwi.core.team import ALONE, Team
+from torchfwi.runtime.ranks import ALONE, Team
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.fourier import ramp
 from torchfwi.core.frequencies import FrequencyBand
-from torchfwi.core.team import Team
+from torchfwi.core.signal.fourier import ramp
 from torchfwi.core.wavelet import Wavelet
+from torchfwi.runtime.ranks import Team
 
 # Spectral amplitudes below this share of the peak count as no energy.
 NEGLIGIBLE = 2e-3

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError, finite, positive
-from torchfwi.core.fourier import analysis, frequency_axis, ramp, synthesis
 from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.signal.fourier import analysis, frequency_axis, ramp, synthesis
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,10 @@ from typing import TypeVar
 import torch
 from torch import Tensor
 
-from torchfwi.core.fourier import analytic
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.model import Model
-from torchfwi.core.parallel import map_shots, sum_shots
 from torchfwi.core.records import Records
+from torchfwi.core.signal.fourier import analytic
 from torchfwi.data.calibration import Calibration
 from torchfwi.data.observed import Observed
 from torchfwi.misfits.source_estimation import (
@@ -24,10 +23,11 @@ from torchfwi.misfits.source_estimation import (
 from torchfwi.misfits.traces import onset
 from torchfwi.misfits.weights import TraceWeights
 from torchfwi.physics.equation import equation_named
-from torchfwi.physics.illumination import Illumination
-from torchfwi.physics.layout import Layout
-from torchfwi.physics.shot import model_shot
-from torchfwi.physics.solver import solver_for
+from torchfwi.physics.numerics.plan import SimulationPlan
+from torchfwi.physics.shots.illumination import Illumination
+from torchfwi.physics.shots.shot import model_shot
+from torchfwi.physics.shots.solver import solver_for
+from torchfwi.runtime.threads import map_shots, sum_shots
 
 log = logging.getLogger(__name__)
 
@@ -39,21 +39,21 @@ ONSET = 0.03
 SCALE_ONLY = SourceEstimation(nearest=0.1)
 
 
-def band_layout(
+def band_plan(
     records: Records,
     wavelet: Signature,
     model: Model,
     band: FrequencyBand,
     tolerance: float,
     aperture: float | None = None,
-) -> Layout:
+) -> SimulationPlan:
     """How the band would be modelled, in the model as it now is."""
     fields = {name: field.detach() for name, field in model().items()}
     velocity, kind = fields["velocity"], equation_named(model.physics)
     equation = kind(density_range=model.density_range, q_frequency=model.q_frequency)
     # A few slow nodes do not carry a wave far enough to disperse it.
     slowest = float(velocity.flatten().kthvalue(1 + velocity.numel() // 200).values)
-    return Layout(
+    return SimulationPlan(
         model.grid,
         records.survey,
         known(wavelet, records),
@@ -95,12 +95,12 @@ class BandData:
         aperture: float | None = None,
         histories: int = 1,
     ) -> None:
-        layout = band_layout(records, wavelet, model, band, tolerance, aperture)
-        solver = self.solver = solver_for(layout, histories, records.team.budget)
+        plan = band_plan(records, wavelet, model, band, tolerance, aperture)
+        solver = self.solver = solver_for(plan, histories, records.team.budget)
         medium = solver.medium(**model()).detach()
         self.team, self.shots = records.team, records.own
         self._device, self._workers = medium.device, solver.storage(medium).workers
-        log.info("%s: mesh of %s; %s", band, layout, solver.storage(medium))
+        log.info("%s: mesh of %s; %s", band, plan, solver.storage(medium))
         self.observed = Observed(records, solver, band, weights)
         self.onsets: dict[int, Tensor] = {}
         unknown = isinstance(wavelet, SourceEstimation)

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.fourier import frequency_axis, synthesis
+from torchfwi.core.signal.fourier import frequency_axis, synthesis
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.misfits.source_estimation import convolve, solve_taps
-from torchfwi.physics.solver import Solver
+from torchfwi.physics.shots.solver import Solver
 
 log = logging.getLogger(__name__)
 

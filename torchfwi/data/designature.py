@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
-from torchfwi.core.fourier import ramp, tukey
 from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.signal.fourier import ramp, tukey
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.physics.source import Source
+from torchfwi.physics.numerics.source import Source
 
 # Frequencies with less than this share of the source's peak power are not boosted.
 WATER_LEVEL = 0.005

@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.fourier import ramp
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.records import Records
+from torchfwi.core.signal.fourier import ramp
 from torchfwi.core.survey import COMPONENTS
 from torchfwi.misfits.weights import TraceWeights
-from torchfwi.physics.solver import Solver
+from torchfwi.physics.shots.solver import Solver
 
 # A mesh cannot hold a point source's near field. Traces fade in between these many cells away.
 NEAR_FIELD_CELLS = (2.5, 5.0)
@@ -33,7 +33,7 @@ class Observed:
         self._bandpass = band.matrix(records.times, solver.times)
         # Mutes are drawn on the records, which the band-pass delays.
         self._times = solver.times - solver.source.delay()
-        self._fade = ramp(solver.times, (end := solver.layout.duration), end - 2 / band.high)
+        self._fade = ramp(solver.times, (end := solver.plan.duration), end - 2 / band.high)
         # Records that start late may have missed part of a wave within this distance, and the
         # band-pass would ring with the difference.
         late = records.start_time - solver.source.wavelet.time_of(1e-3)

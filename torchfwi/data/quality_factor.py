@@ -12,15 +12,15 @@ import math
 import torch
 from torch import Tensor
 
-from torchfwi.core.fourier import analytic
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.model import Model
 from torchfwi.core.records import Records
+from torchfwi.core.signal.fourier import analytic
 from torchfwi.data.band import BandData
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.misfits.weights import TraceWeights
 from torchfwi.physics.attenuation import WATER_Q
-from torchfwi.physics.shot import model_shot
+from torchfwi.physics.shots.shot import model_shot
 
 log = logging.getLogger(__name__)
 

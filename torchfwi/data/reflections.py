@@ -7,16 +7,16 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.fourier import analytic, frequency_axis, ramp, synthesis
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.model import Model
 from torchfwi.core.records import Records
+from torchfwi.core.signal.fourier import analytic, frequency_axis, ramp, synthesis
 from torchfwi.data.band import BandData
 from torchfwi.data.designature import Designature
 from torchfwi.misfits.source_estimation import Signature, SourceEstimation
 from torchfwi.misfits.traces import onset
 from torchfwi.misfits.weights import TraceWeights
-from torchfwi.physics.shot import model_shot
+from torchfwi.physics.shots.shot import model_shot
 
 # A trace's first arrival is where its envelope passes this share of its peak.
 ONSET = 0.1
@@ -28,7 +28,7 @@ WIDEST_ANGLES = (55.0, 42.0)
 # Traces fade in over this many cells from each end of a spread.
 TAPER_CELLS = 4
 # On the fit of the background to each trace, whose three shapes can be nearly alike.
-DAMPING = 1e-4
+RIDGE = 1e-4
 
 
 def reflection_data(
@@ -100,7 +100,7 @@ class Reflections:
         )
         basis = basis / basis.norm(dim=2, keepdim=True).clamp(min=float(level.min()))
         early = basis * (1 - self._mute(onsets))[:, None]
-        normal = early @ basis.mT + DAMPING * torch.eye(3)
+        normal = early @ basis.mT + RIDGE * torch.eye(3)
         left = observed - background.real
         remainder = left - (torch.linalg.solve(normal, early @ left[..., None]) * basis).sum(1)
         return (remainder * self._weights(shot, onsets)).to(medium), onsets

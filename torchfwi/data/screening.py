@@ -8,8 +8,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchfwi.core.fourier import analytic
 from torchfwi.core.records import Records
+from torchfwi.core.signal.fourier import analytic
 
 # Each trace is compared with the median of this many around it, of its own component.
 NEIGHBOURS = 9

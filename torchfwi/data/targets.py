@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.fourier import analytic, ramp
+from torchfwi.core.signal.fourier import analytic, ramp
 from torchfwi.core.stage import FADED, Stage
 from torchfwi.data.band import BandData
 from torchfwi.misfits.traces import noise_ceiling, onset

@@ -12,8 +12,8 @@ from torch import Tensor, nn
 
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError, positive
-from torchfwi.core.fields import check_scalar, check_velocity
 from torchfwi.core.grid import PerAxis, spacings
+from torchfwi.core.parameters.fields import check_scalar, check_velocity
 
 
 class Needs(Enum):

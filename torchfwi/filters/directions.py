@@ -12,7 +12,7 @@ import torch
 from scipy.fft import next_fast_len
 from torch import Tensor
 
-from torchfwi.core.fourier import ramp
+from torchfwi.core.signal.fourier import ramp
 
 # Wavenumbers are kept up to this multiple of the slowest wave's, fading out from the second.
 CROP, CROP_FLAT = 1.25, 1.1

@@ -8,7 +8,7 @@ from torch import Tensor
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import count, positive
 from torchfwi.core.grid import PerAxis
-from torchfwi.core.separable import gaussian_smoothing
+from torchfwi.core.signal.separable import gaussian_smoothing
 from torchfwi.filters.base import AngleFilter, angular
 from torchfwi.filters.partition import split_by_velocity
 

@@ -7,7 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchfwi.core.fourier import ramp
+from torchfwi.core.signal.fourier import ramp
 
 # Complex values held at once.
 BATCH = 2_000_000

@@ -7,8 +7,8 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
-from torchfwi.core.fourier import ramp
-from torchfwi.core.separable import apply_along_axes
+from torchfwi.core.signal.fourier import ramp
+from torchfwi.core.signal.separable import apply_along_axes
 
 # A mask's kernel has died away this many periods of its ramp's width from its centre.
 KERNEL_REACH = 2.0

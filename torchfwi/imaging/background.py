@@ -5,7 +5,7 @@ import logging
 from torch import Tensor
 
 from torchfwi.core.grid import Grid
-from torchfwi.core.separable import gaussian_smoothing
+from torchfwi.core.signal.separable import gaussian_smoothing
 
 log = logging.getLogger(__name__)
 

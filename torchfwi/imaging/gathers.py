@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.angles import AngleBand
-from torchfwi.core.fourier import analytic
-from torchfwi.core.image import Image
+from torchfwi.core.results.image import Image
+from torchfwi.core.signal.fourier import analytic
 from torchfwi.filters.directions import DEFLECTIONS, correlate_by_angle, cosine_series
 from torchfwi.filters.plane_wave import trapezoid
 from torchfwi.imaging.migration import Migrator
-from torchfwi.physics.spectra import Spectra, band_frequencies
+from torchfwi.physics.shots.spectra import Spectra, band_frequencies
 
 GATHER_STEP = 5.0
 # Each trace of a gather reaches this many steps to either side. With less, the gaps between
@@ -40,8 +40,8 @@ class AngleImager:
         self._frequencies = frequencies[power > WEAK * power.max()]
 
     @classmethod
-    def stack(cls, migrator: Migrator, band: AngleBand) -> "AngleImager":
-        return cls(migrator, trapezoid(DEFLECTIONS, band)[None], STACK_HARMONICS)
+    def stack(cls, migrator: Migrator, angles: AngleBand) -> "AngleImager":
+        return cls(migrator, trapezoid(DEFLECTIONS, angles)[None], STACK_HARMONICS)
 
     def with_plain(self, shot: int, traces: Tensor) -> tuple[Tensor, Tensor]:
         """``[weight, *mesh]``, and the shot's image at all angles."""
@@ -71,9 +71,9 @@ class AngleImager:
 def migrate_by_angle(
     migrator: Migrator, stack: AngleBand, angles: Sequence[float] = GATHER_ANGLES
 ) -> Image:
-    """The true-amplitude stack over a band of angles, and gathers at reflection ``angles``.
+    """The true-amplitude stack over a range of angles, and gathers at reflection ``angles``.
 
-    The gathers share the stack's compensation, so those inside its band add up to it.
+    The gathers share the stack's compensation, so those inside its angles add up to it.
     """
     distance = (_REFLECTIONS - torch.tensor(angles, dtype=torch.float64)[:, None]).abs()
     bins = (1 - distance / (OVERLAP * GATHER_STEP)).clamp(min=0) / OVERLAP

@@ -7,16 +7,16 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.angles import AngleBand
-from torchfwi.core.fields import Fields
 from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.filters.base import AngleFilter, Needs, needs
 from torchfwi.imaging.monochromatic import Monochromatic
-from torchfwi.physics.born_shot import BornShot
-from torchfwi.physics.layout import Layout
-from torchfwi.physics.shot import Shot
-from torchfwi.physics.solver import solver_for
+from torchfwi.physics.numerics.plan import SimulationPlan
+from torchfwi.physics.shots.born_shot import BornShot
+from torchfwi.physics.shots.shot import Shot
+from torchfwi.physics.shots.solver import solver_for
 
 
 class Kernel:
@@ -54,17 +54,17 @@ class Kernel:
         self.pairs = [(u, -1j * arrival.sgn() * r.conj()) for u, r in legs]
         self._weight = (waves.velocity.min() / waves.velocity) ** 3
 
-    def filtered(self, angle_filter: AngleFilter | None, band: AngleBand) -> Tensor:
+    def filtered(self, angle_filter: AngleFilter | None, angles: AngleBand) -> Tensor:
         """The kernel on the model's grid, through a filter or as it is."""
         waves = self.waves
         if angle_filter is None or needs(angle_filter) is not Needs.WAVEFIELDS:
-            return self.cut(self.by_field(["velocity"])["velocity"], angle_filter, band)
-        settings = (waves.velocity, waves.frequency, band)
+            return self.cut(self.by_field(["velocity"])["velocity"], angle_filter, angles)
+        settings = (waves.velocity, waves.frequency, angles)
         return waves.crop(self._weight * sum(angle_filter(u, r, *settings) for u, r in self.pairs))
 
-    def cut(self, kernel: Tensor, angle_filter: AngleFilter | None, band: AngleBand) -> Tensor:
+    def cut(self, kernel: Tensor, angle_filter: AngleFilter | None, angles: AngleBand) -> Tensor:
         """One of `by_field` on the model's grid, through a filter of the stacked gradient."""
-        settings = (self.waves.velocity, self.waves.frequency, band)
+        settings = (self.waves.velocity, self.waves.frequency, angles)
         return self.waves.crop(kernel if angle_filter is None else angle_filter(kernel, *settings))
 
     def by_field(self, names: Iterable[str]) -> Fields:
@@ -101,7 +101,7 @@ def kernel_parts(
 ) -> dict[str, Tensor]:
     """What one trace gives conventional and reflection FWI, for a Ricker wavelet's whole band."""
     slowest = float(velocity.min())
-    layout = Layout(
+    plan = SimulationPlan(
         grid,
         Survey([source], [[receiver]]),
         Wavelet.ricker(frequency, 0.04 / frequency),
@@ -111,7 +111,7 @@ def kernel_parts(
         dt=0.04 / frequency,
         tolerance=0.1,
     )
-    solver = solver_for(layout)
+    solver = solver_for(plan)
     medium = solver.medium(velocity)
     direct = Shot(solver, medium, 0)
     reflected = BornShot(solver, medium, solver.mesh.restrict(reflectivity / velocity**2), 0)

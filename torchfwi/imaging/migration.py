@@ -8,16 +8,16 @@ from torch import Tensor
 
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError
-from torchfwi.core.fourier import analysis, frequency_axis, ramp, synthesis, tukey
 from torchfwi.core.grid import Grid
-from torchfwi.core.separable import gaussian_smoothing
+from torchfwi.core.signal.fourier import analysis, frequency_axis, ramp, synthesis, tukey
+from torchfwi.core.signal.separable import gaussian_smoothing
 from torchfwi.data.band import BandData
 from torchfwi.data.reflections import Reflections
 from torchfwi.filters.velocity_extension import VelocityExtensionFilter
 from torchfwi.optim.base import dot
-from torchfwi.physics.born_shot import demigrate_shot
-from torchfwi.physics.shot import Shot
-from torchfwi.physics.solver import Observer, Solver
+from torchfwi.physics.shots.born_shot import demigrate_shot
+from torchfwi.physics.shots.shot import Shot
+from torchfwi.physics.shots.solver import Observer, Solver
 
 # Deconvolution keeps the frequencies with this share of the source's peak power, and fades
 # them out over this share of their range at each end.

@@ -7,18 +7,18 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import positive
-from torchfwi.core.fourier import ramp
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
-from torchfwi.core.parallel import map_shots
-from torchfwi.core.separable import apply_along_axes, linear_interpolation
+from torchfwi.core.signal.fourier import ramp
+from torchfwi.core.signal.separable import apply_along_axes, linear_interpolation
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.physics.born_shot import demigrate_shot
-from torchfwi.physics.layout import Layout
-from torchfwi.physics.shot import model_shot
-from torchfwi.physics.solver import solver_for
-from torchfwi.physics.spectra import Spectra
+from torchfwi.physics.numerics.plan import SimulationPlan
+from torchfwi.physics.shots.born_shot import demigrate_shot
+from torchfwi.physics.shots.shot import model_shot
+from torchfwi.physics.shots.solver import solver_for
+from torchfwi.physics.shots.spectra import Spectra
+from torchfwi.runtime.threads import map_shots
 
 # Wavelengths by which the model is continued on every side, to taper the fields in.
 MARGIN = 3.0
@@ -63,7 +63,7 @@ class Monochromatic:
         extension = linear_interpolation(grid, self.grid)
         self.velocity = apply_along_axes(extension, velocity)
         crossing = math.hypot(*self.grid.extent) / float(velocity.reciprocal().mean() ** -1)
-        layout = Layout(
+        plan = SimulationPlan(
             self.grid,
             survey,
             Wavelet.ricker(frequency, 0.04 / frequency),
@@ -73,7 +73,7 @@ class Monochromatic:
             dt=None,
             tolerance=0.1,
         )
-        self._solver = solver_for(layout)
+        self._solver = solver_for(plan)
         medium = self._solver.medium(self.velocity)
         scatter = None
         if reflectivity is not None:

@@ -9,14 +9,14 @@ from torchfwi.core.angles import AngleBand
 from torchfwi.imaging.gathers import AngleImager
 from torchfwi.imaging.migration import Migrator
 from torchfwi.optim.base import dot
-from torchfwi.physics.born_shot import demigrate_shot
-from torchfwi.physics.shot import Shot
+from torchfwi.physics.shots.born_shot import demigrate_shot
+from torchfwi.physics.shots.shot import Shot
 
 # Steps towards the least-squares image.
 REFINEMENTS = 3
 
 # ``[receiver, time]`` for each of this rank's shots.
-Gathers = dict[int, Tensor]
+TracesByShot = dict[int, Tensor]
 
 
 class NearAngleStack:
@@ -45,7 +45,7 @@ class NearAngleStack:
             lambda shot, traces: self.shares[shot] * migrator.image_shot(shot, traces)
         )
 
-    def image(self, medium: Tensor, gathers: Gathers) -> Tensor:
+    def image(self, medium: Tensor, gathers: TracesByShot) -> Tensor:
         """The scatterer that migrating these gathers in ``medium`` gives."""
 
         def work(shot: int) -> list[Tensor]:
@@ -55,7 +55,7 @@ class NearAngleStack:
         stack = self._migrator.data.sum(work)[0]
         return self.compensation * stack * medium**3
 
-    def _round_trip(self, gathers: Gathers) -> Gathers:
+    def _round_trip(self, gathers: TracesByShot) -> TracesByShot:
         """The gathers migrated and demigrated, in the background that the weights came from."""
         medium, weights = self._migrator.medium, self._migrator.reflections.weights
         image = self.image(medium, gathers)
@@ -65,7 +65,7 @@ class NearAngleStack:
 
         return self._migrator.data.each(work)
 
-    def reachable(self, gains: Gathers) -> Gathers:
+    def reachable(self, gains: TracesByShot) -> TracesByShot:
         """The records, less what a least-squares image would demigrate to beyond the stack.
 
         A stack returns wide angles and the band's ends too weakly, in any background. Left in
@@ -76,10 +76,10 @@ class NearAngleStack:
         reflections, team = self._migrator.reflections, self._migrator.data.team
         nothing = self._migrator.medium.new_zeros(0, len(self._solver.times))
 
-        def joined(gathers: Gathers) -> Tensor:
+        def joined(gathers: TracesByShot) -> Tensor:
             return torch.cat([nothing, *gathers.values()])
 
-        def split(traces: Tensor) -> Gathers:
+        def split(traces: Tensor) -> TracesByShot:
             sizes = [len(gain) for gain in gains.values()]
             return dict(zip(gains, traces.split(sizes) if sizes else (), strict=True))
 

@@ -6,9 +6,9 @@ Amplitudes are those in an isotropic background, relative to that of the velocit
 import torch
 from torch import Tensor
 
-from torchfwi.core.fields import Fields
-from torchfwi.core.forms import FORMS, to_fields
 from torchfwi.core.model import Model
+from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, to_fields
 
 
 def patterns(degrees: Tensor) -> tuple[Fields, Fields]:
@@ -21,13 +21,18 @@ def patterns(degrees: Tensor) -> tuple[Fields, Fields]:
 def by_parameter(model: Model, by_field: Fields) -> Fields:
     """What is known for a relative change in each field, for one in each of the parameters."""
     mean = {name: field.double().mean() for name, field in model.start_fields().items()}
-    names = [name for name in FORMS if name in model.inverted + model.held]
-    values = {name: FORMS[name].of(mean).cpu().clone().requires_grad_() for name in names}
+    names = [name for name in PARAMETERISATIONS if name in model.inverted + model.held]
+    values = {
+        name: PARAMETERISATIONS[name].of(mean).cpu().clone().requires_grad_() for name in names
+    }
     with torch.enable_grad():
-        changes = {n: own.log() if FORMS[n].power else own for n, own in to_fields(values).items()}
+        changes = {
+            n: own.log() if PARAMETERISATIONS[n].power else own
+            for n, own in to_fields(values).items()
+        }
     result = {}
     for name in model.inverted + tuple(name for name in model.held if name != "gardner"):
-        size = FORMS[name].size(values[name].detach()).abs()
+        size = PARAMETERISATIONS[name].size(values[name].detach()).abs()
         slopes = (
             torch.autograd.grad(change, values[name], retain_graph=True, materialize_grads=True)[0]
             for change in changes.values()

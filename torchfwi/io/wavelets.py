@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from torchfwi.core.errors import InputError, concerning, positive
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.io.columns import Column, columns, unit_above
+from torchfwi.io.arrays.containers import Wanted, reader_for
+from torchfwi.io.arrays.rsf import is_rsf, read_rsf
+from torchfwi.io.arrays.stored import axis_named
 from torchfwi.io.compression import original_names, unpacked
-from torchfwi.io.containers import Wanted, reader_for
 from torchfwi.io.files import PathLike, first_bytes, replacing
 from torchfwi.io.record_options import RecordOptions
-from torchfwi.io.rsf import is_rsf, read_rsf
 from torchfwi.io.segy.file import SegyFile
-from torchfwi.io.segy.layout import is_segy
-from torchfwi.io.stored import axis_named
-from torchfwi.io.text import Table, read_table
+from torchfwi.io.segy.structure import is_segy
+from torchfwi.io.text.columns import Column, columns, unit_above
+from torchfwi.io.text.tables import Table, read_table
 from torchfwi.io.units import TIMES
 
 # No seismic wavelet is sampled this coarsely, so such times are not in seconds.

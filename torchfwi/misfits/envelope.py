@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from torchfwi.core.fourier import analytic
+from torchfwi.core.signal.fourier import analytic
 from torchfwi.misfits.traces import FAINT, power
 
 

@@ -3,7 +3,7 @@
 from torch import Tensor, nn
 
 from torchfwi.core.errors import positive
-from torchfwi.core.fourier import analytic
+from torchfwi.core.signal.fourier import analytic
 from torchfwi.misfits.traces import FAINT, noise_ceiling, normalised, power
 
 # A trace whose noise reaches this share of its peak power shows no first arrival.

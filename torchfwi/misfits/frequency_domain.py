@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from torchfwi.core.errors import InputError, positive
-from torchfwi.core.fourier import analysis
+from torchfwi.core.signal.fourier import analysis
 
 
 class FrequencyDomain(nn.Module):

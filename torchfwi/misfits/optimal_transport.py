@@ -4,7 +4,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from torchfwi.core.fourier import analytic
+from torchfwi.core.signal.fourier import analytic
 from torchfwi.misfits.traces import FAINT, normalised, power
 
 

@@ -14,7 +14,7 @@ from torchfwi.core.wavelet import Wavelet
 
 # On the filter's taps, as a share of the modelled energy. A source fires after time zero unless
 # the records insist otherwise, so earlier taps are damped harder.
-DAMPING, EARLY_DAMPING = 1e-6, 1e-3
+RIDGE, EARLY_RIDGE = 1e-6, 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,8 +88,8 @@ def solve_taps(products: Tensor, lags: range) -> Tensor:
     normal, wanted = products[:-1, :-1], products[:-1, -1]
     if not normal.any():
         return torch.zeros_like(wanted)
-    damping = torch.where(torch.tensor(lags) < 0, EARLY_DAMPING, DAMPING) * normal.diag().max()
-    return torch.linalg.solve(normal + damping.diag(), wanted)
+    ridge = torch.where(torch.tensor(lags) < 0, EARLY_RIDGE, RIDGE) * normal.diag().max()
+    return torch.linalg.solve(normal + ridge.diag(), wanted)
 
 
 def convolve(traces: Tensor, taps: Tensor, lags: range) -> Tensor:

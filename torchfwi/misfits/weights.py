@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError, finite, non_negative, positive
-from torchfwi.core.fourier import ramp
+from torchfwi.core.signal.fourier import ramp
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,13 +10,13 @@ import torch
 from torch import Tensor, nn
 
 from torchfwi.core.angles import AngleBand
-from torchfwi.core.delays import Delays
 from torchfwi.core.errors import positive
-from torchfwi.core.fields import Fields
-from torchfwi.core.history import ShotFit
-from torchfwi.core.image import Image
 from torchfwi.core.model import Model
+from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.records import Records
+from torchfwi.core.results.delays import Delays
+from torchfwi.core.results.history import ShotComparison
+from torchfwi.core.results.image import Image
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.filters.base import AngleFilter
@@ -32,22 +32,22 @@ class Evaluation:
     A `Problem`'s gradient is in the velocity. The trainer's is in the optimiser's position.
 
     Attributes:
-        gathered: What a `Selection` asked for: a gradient for each of ``frequencies``, or the
+        resolved: What a `FilterRequest` asked for: a gradient for each of ``frequencies``, or the
             gradient that its filter made of the wavefields.
         delays: The cycle-skipping check, if the objective makes one.
         penalty: What regularisation adds to the misfit. ``gradient`` includes its gradient.
-        ungathered: The part of ``gradient`` that no wavefield gave.
+        unresolved: The part of ``gradient`` that no wavefield gave.
         others: The gradients with respect to the model's other fields.
         sensitivity: Gives the RMS over the shots of each one's own gradient, at the model's nodes.
     """
 
     misfit: float
     gradient: Tensor
-    gathered: Tensor | None = None
+    resolved: Tensor | None = None
     frequencies: Tensor | None = None
     delays: Delays | None = None
     penalty: float = 0.0
-    ungathered: Tensor | None = None
+    unresolved: Tensor | None = None
     others: Fields = field(default_factory=dict)
     sensitivity: Callable[[], Tensor] | None = None
 
@@ -61,11 +61,11 @@ class Evaluation:
 
 
 @dataclass(frozen=True)
-class Selection:
+class FilterRequest:
     """A filter that needs more than the stacked gradient, and the angles it is to keep.
 
     Attributes:
-        weights: On the model's grid. What is gathered is multiplied by them before filtering.
+        weights: On the model's grid. The resolved gradient is multiplied by them before filtering.
     """
 
     filter: AngleFilter
@@ -89,13 +89,13 @@ class Problem(Protocol):
     def evaluate(
         self,
         velocity: Tensor,
-        selection: Selection | None = None,
+        request: FilterRequest | None = None,
         shots: Sequence[int] | None = None,
         **others: Tensor,
     ) -> Evaluation:
         """Over these shots, or all."""
 
-    def fit(self, velocity: Tensor, **others: Tensor) -> ShotFit | None:
+    def compare_shot(self, velocity: Tensor, **others: Tensor) -> ShotComparison | None:
         """One of this rank's shots, if it has any."""
 
     def image(self, velocity: Tensor) -> Image | None:

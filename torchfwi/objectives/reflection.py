@@ -9,11 +9,11 @@ from torch import Tensor
 
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError
-from torchfwi.core.fields import check_scalar
-from torchfwi.core.history import ShotFit
-from torchfwi.core.image import Image
 from torchfwi.core.model import Model
+from torchfwi.core.parameters.fields import check_scalar
 from torchfwi.core.records import Records
+from torchfwi.core.results.history import ShotComparison
+from torchfwi.core.results.image import Image
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.band import BandData
@@ -22,9 +22,9 @@ from torchfwi.imaging.gathers import migrate_by_angle
 from torchfwi.imaging.migration import Migrator, check_2d
 from torchfwi.imaging.near_angles import NearAngleStack
 from torchfwi.misfits.source_estimation import Signature
-from torchfwi.objectives.base import Evaluation, Selection, TraceObjective, misfit_and_residual
-from torchfwi.objectives.gathering import Gathering, evaluation
-from torchfwi.physics.born_shot import BornShot, demigrate_shot
+from torchfwi.objectives.base import Evaluation, FilterRequest, TraceObjective, misfit_and_residual
+from torchfwi.objectives.resolved import ResolvedGradient, evaluation
+from torchfwi.physics.shots.born_shot import BornShot, demigrate_shot
 
 NEAR_ANGLES = AngleBand.reflection(0, 20)
 
@@ -96,20 +96,20 @@ class ReflectionProblem:
     def evaluate(
         self,
         velocity: Tensor,
-        selection: Selection | None = None,
+        request: FilterRequest | None = None,
         shots: Sequence[int] | None = None,
         **others: Tensor,
     ) -> Evaluation:
         assert shots is None, "the trainer refuses batches"
         solver, velocity = self._solver, velocity.detach()
         medium = solver.medium(velocity)
-        gathering = Gathering(solver, selection) if selection else None
+        resolver = ResolvedGradient(solver, request) if request else None
         recorded = self._migrator.reflections.traces
         image = self._near.image(medium, recorded)
 
         def wave_paths(shot: int, scatter: Tensor, residual: Tensor | None) -> list[Tensor]:
-            """The misfit, its image, and its gradient in the background with what is gathered."""
-            down, up = (gathering.observers(solver, medium) if gathering else () for _ in range(2))
+            """The misfit, its image, and its gradient in the background, stacked and resolved."""
+            down, up = (resolver.observers(solver, medium) if resolver else () for _ in range(2))
             wave = BornShot(solver, medium, scatter, shot, down[:1], up[:1])
             misfit = medium.new_zeros((), dtype=torch.float64)
             if residual is None:
@@ -118,9 +118,9 @@ class ReflectionProblem:
                 )
             first, second, by_image = wave.gradients(residual, up[1:], down[1:])
             parts = [misfit, by_image, first + second]
-            if gathering:
+            if resolver:
                 parts.append(
-                    gathering.part(solver, medium, *down) + gathering.part(solver, medium, *up)
+                    resolver.part(solver, medium, *down) + resolver.part(solver, medium, *up)
                 )
             return parts
 
@@ -134,7 +134,7 @@ class ReflectionProblem:
             )[2:],
         )
         on_mesh = [a + b for a, b in zip(fixed, moved, strict=True)]
-        return evaluation(solver, {"velocity": velocity}, misfit, on_mesh, gathering)
+        return evaluation(solver, {"velocity": velocity}, misfit, on_mesh, resolver)
 
     def _compare(self, shot: int, traces: Tensor) -> Tensor:
         observed, weights = self._target(shot)
@@ -146,14 +146,16 @@ class ReflectionProblem:
         gain = self._gain * reflections.precritical(shot)
         return self._targets[shot] * gain, reflections.weights(shot) * gain
 
-    def fit(self, velocity: Tensor, **others: Tensor) -> ShotFit | None:
+    def compare_shot(self, velocity: Tensor, **others: Tensor) -> ShotComparison | None:
         medium, own = self._solver.medium(velocity.detach()), self._data.shots
         image = self._near.image(medium, self._migrator.reflections.traces)
         if not own:
             return None
         observed, weights = self._target(shot := own[len(own) // 2])
         modelled = weights * demigrate_shot(self._solver, medium, image, shot)
-        return ShotFit(self._solver.survey.numbers[shot], observed, modelled, self._solver.dt)
+        return ShotComparison(
+            self._solver.survey.numbers[shot], observed, modelled, self._solver.dt
+        )
 
     def image(self, velocity: Tensor) -> Image:
         return migrate_by_angle(Migrator(self._data, velocity), self._stack)

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from torchfwi.core.fields import Fields
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.model import Model
+from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.records import Records
 from torchfwi.core.spectrum import SHOTS_SAMPLED
 from torchfwi.data.band import BandData
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.misfits.weights import TraceWeights
 from torchfwi.objectives.waveform import WaveformObjective
-from torchfwi.physics.shot import model_shot
+from torchfwi.physics.shots.shot import model_shot
 
 
 class Score(NamedTuple):

@@ -7,22 +7,26 @@ from functools import partial
 import torch
 from torch import Tensor, nn
 
-from torchfwi.core.delays import Delays
 from torchfwi.core.errors import non_negative
 from torchfwi.core.frequencies import FrequencyBand
-from torchfwi.core.history import ShotFit
 from torchfwi.core.model import Model
 from torchfwi.core.records import Records
-from torchfwi.core.separable import apply_along_axes, gaussian_smoothing, linear_interpolation
+from torchfwi.core.results.delays import Delays
+from torchfwi.core.results.history import ShotComparison
+from torchfwi.core.signal.separable import (
+    apply_along_axes,
+    gaussian_smoothing,
+    linear_interpolation,
+)
 from torchfwi.core.stage import Stage
 from torchfwi.core.survey import COMPONENTS
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.band import BandData
 from torchfwi.data.targets import Targets
 from torchfwi.misfits.source_estimation import Signature
-from torchfwi.objectives.base import Evaluation, Selection, TraceObjective, misfit_and_residual
-from torchfwi.objectives.gathering import Gathering, evaluation
-from torchfwi.physics.shot import model_shot, stored_shot
+from torchfwi.objectives.base import Evaluation, FilterRequest, TraceObjective, misfit_and_residual
+from torchfwi.objectives.resolved import ResolvedGradient, evaluation
+from torchfwi.physics.shots.shot import model_shot, stored_shot
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,21 +76,21 @@ class WaveformProblem:
     def evaluate(
         self,
         velocity: Tensor,
-        selection: Selection | None = None,
+        request: FilterRequest | None = None,
         shots: Sequence[int] | None = None,
         **others: Tensor,
     ) -> Evaluation:
         solver, calibrate = self._data.solver, self._data.calibration
         model = {name: field.detach() for name, field in dict(others, velocity=velocity).items()}
         medium = solver.medium(**model)
-        gathering = Gathering(solver, selection) if selection else None
+        resolver = ResolvedGradient(solver, request) if request else None
         counts = self._targets.live if shots is None else self._targets.live[list(shots)]
         live, lags = max(1.0, float(counts.sum())), {}
 
         def work(index: int) -> list[Tensor]:
             part, target = solver.cropped(index), self._targets[index]
             own = part.take(medium).contiguous()
-            spectra = gathering.observers(part, own) if gathering else ()
+            spectra = resolver.observers(part, own) if resolver else ()
             shot = stored_shot(part, own, index, spectra[:1], self._spare)
 
             def compare(traces: Tensor) -> Tensor:
@@ -98,13 +102,13 @@ class WaveformProblem:
 
             misfit, residual = misfit_and_residual(compare, shot.traces, live)
             fields = [shot.gradient(residual, spectra[1:])]
-            if gathering:
-                fields.append(gathering.part(part, own, *spectra))
+            if resolver:
+                fields.append(resolver.part(part, own, *spectra))
             relative = (fields[0] * own).reshape(-1, *part.grid.shape)[0]
             return [misfit, *map(part.put, [relative.double() ** 2, *fields])]
 
         misfit, squares, *on_mesh = self._data.sum(work, shots)
-        result = evaluation(solver, model, misfit, on_mesh, gathering)
+        result = evaluation(solver, model, misfit, on_mesh, resolver)
         delays = self._delays(self._data.merge(lags))
         return replace(result, delays=delays, sensitivity=partial(self._sensitivity, squares))
 
@@ -123,7 +127,7 @@ class WaveformProblem:
         ]
         return Delays(*solver.survey.as_shot(periods), self._band)
 
-    def fit(self, velocity: Tensor, **others: Tensor) -> ShotFit | None:
+    def compare_shot(self, velocity: Tensor, **others: Tensor) -> ShotComparison | None:
         if not self._data.shots:
             return None
         shot = self._data.shots[len(self._data.shots) // 3]
@@ -133,7 +137,7 @@ class WaveformProblem:
         survey = solver.survey
         names = [COMPONENTS[code] for code in survey.sensors(shot).tolist()]
         kind = "Receiver gather" if survey.swapped else "Shot"
-        return ShotFit(
+        return ShotComparison(
             survey.numbers[shot], traces * weights, modelled * weights, solver.dt, kind, names
         )
 

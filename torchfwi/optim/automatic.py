@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from torchfwi.core.delays import Delays
 from torchfwi.core.errors import InputError, count, non_negative
+from torchfwi.core.results.delays import Delays
 from torchfwi.core.stage import FADED, Stage
 from torchfwi.optim.schedulers import Scheduler
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from torchfwi.core.delays import Delays
 from torchfwi.core.errors import InputError
+from torchfwi.core.results.delays import Delays
 from torchfwi.core.stage import Stage
 from torchfwi.optim.schedulers import Scheduler
 

@@ -18,9 +18,9 @@ from typing import Any, Generic, TypeVar
 import torch
 
 from torchfwi.core.angles import AngleBand
-from torchfwi.core.delays import Delays
 from torchfwi.core.errors import InputError, count, non_negative
 from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.results.delays import Delays
 
 T = TypeVar("T")
 Blendable = TypeVar("Blendable", bound=float | AngleBand | FrequencyBand)

@@ -3,7 +3,7 @@
 from torch import Tensor, arange, searchsorted, where
 
 from torchfwi.core.model import Model
-from torchfwi.core.separable import gaussian_smoothing
+from torchfwi.core.signal.separable import gaussian_smoothing
 
 
 class VerticalTime:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from torchfwi.core.fields import FIELDS, Fault, Field, Fields, Physics
-from torchfwi.core.forms import FORMS, power_of
+from torchfwi.core.parameters.fields import FIELDS, Fault, Field, Fields, Physics
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, power_of
 
 WATER_Q = 1e4
 # Below this the law's first order in 1 / Q no longer holds.
@@ -26,7 +26,7 @@ def _too_low(name: str, values: Tensor) -> Fault:
 
 
 FIELDS.add(q=Field(names=("q", "qp", "quality"), inverted_as=None, faults=_too_low))
-FORMS.add(q=power_of("q", ""))
+PARAMETERISATIONS.add(q=power_of("q", ""))
 
 
 class Lossy(Physics):

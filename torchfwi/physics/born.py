@@ -9,13 +9,13 @@ from torch import Tensor
 from torchfwi.core.errors import InputError
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
-from torchfwi.core.parallel import sum_shots
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.physics.born_shot import demigrate_shot
-from torchfwi.physics.layout import Layout
+from torchfwi.physics.numerics.plan import SimulationPlan
 from torchfwi.physics.operator import WaveOperator
-from torchfwi.physics.per_shot import by_autograd, over_shots
+from torchfwi.physics.shots.autograd import by_autograd, over_shots
+from torchfwi.physics.shots.born_shot import demigrate_shot
+from torchfwi.runtime.threads import sum_shots
 
 
 class BornDemigration(WaveOperator):
@@ -49,7 +49,7 @@ class BornDemigration(WaveOperator):
         free_surface: bool = False,
     ) -> None:
         super().__init__(
-            Layout(
+            SimulationPlan(
                 grid,
                 survey,
                 wavelet,

@@ -10,8 +10,8 @@ from deepwave.discretisation import critical_courant_number
 from torch import Tensor
 
 from torchfwi.core.errors import InputError, one_of, positive
-from torchfwi.core.fields import PHYSICS, Fields, Physics, physics_of
 from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.fields import PHYSICS, Fields, Physics, physics_of
 from torchfwi.core.survey import COMPONENTS, SOURCES, Survey
 
 Order = Literal[4, 6, 8]

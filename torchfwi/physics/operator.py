@@ -6,18 +6,18 @@ import torch
 from torch import Tensor, nn
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.fields import Fields, check_fields, fastest
-from torchfwi.physics.layout import Layout
-from torchfwi.physics.solver import solver_for
+from torchfwi.core.parameters.fields import Fields, check_fields, fastest
+from torchfwi.physics.numerics.plan import SimulationPlan
+from torchfwi.physics.shots.solver import solver_for
 
 
 class WaveOperator(nn.Module):
     """A survey's simulations in one band. It holds no weights, so it follows its inputs."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, plan: SimulationPlan) -> None:
         super().__init__()
-        self._solver = solver_for(layout)
-        self._rows = max(map(len, layout.survey.receivers))
+        self._solver = solver_for(plan)
+        self._rows = max(map(len, plan.survey.receivers))
 
     @property
     def dt(self) -> float:
@@ -62,7 +62,7 @@ class WaveOperator(nn.Module):
         models = zip(*map(self._unbatched, fields.values()), strict=True)
         named = [dict(zip(fields, model, strict=True)) for model in models]
         for model in named:
-            solver.layout.equation.check_positions(solver.survey, model, solver.mesh.model)
+            solver.plan.equation.check_positions(solver.survey, model, solver.mesh.model)
         return [solver.medium(**model) for model in named]
 
     def _unbatched(self, field: Tensor) -> Tensor:

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.fields import FIELDS, completed
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.fields import FIELDS, completed
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.equation import equation_named
-from torchfwi.physics.layout import Layout
+from torchfwi.physics.numerics.plan import SimulationPlan
 from torchfwi.physics.operator import WaveOperator
-from torchfwi.physics.per_shot import over_shots
-from torchfwi.physics.shot import model_shot, stored_shot
+from torchfwi.physics.shots.autograd import over_shots
+from torchfwi.physics.shots.shot import model_shot, stored_shot
 
 
 class Propagator(WaveOperator):
@@ -76,7 +76,7 @@ class Propagator(WaveOperator):
         equation = equation_named(physics)(density_range=density_range, q_frequency=q_frequency)
         if exact_gradient and not equation.autograd:
             raise InputError(f"physics='{physics}' has no exact_gradient. Leave it out.")
-        layout = Layout(
+        plan = SimulationPlan(
             grid,
             survey,
             wavelet,
@@ -88,7 +88,7 @@ class Propagator(WaveOperator):
             free_surface=free_surface,
             equation=equation,
         )
-        super().__init__(layout)
+        super().__init__(plan)
         self.exact_gradient = exact_gradient
 
     def forward(
@@ -112,7 +112,7 @@ class Propagator(WaveOperator):
             others: Further fields by name: ``shear_velocity`` in m/s, which is zero in water, and
                 the quality factor ``q``, which gets no gradient.
         """
-        equation = self._solver.layout.equation
+        equation = self._solver.plan.equation
         given = {"density": density, "epsilon": epsilon, "delta": delta} | others
         given |= {name: FIELDS[name].default for name in equation.fields if given.get(name) is None}
         for name in (name for name in equation.fields if given[name] is None):

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure, SubFigure
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from torchfwi.core.delays import Delays
 from torchfwi.core.grid import Grid
-from torchfwi.core.history import Iteration, ShotFit, by_stage
+from torchfwi.core.results.delays import Delays
+from torchfwi.core.results.history import Iteration, ShotComparison, by_stage
 from torchfwi.plots import panels
 
 MOST_LABELS = 12
@@ -33,9 +33,9 @@ def gradient_figure(gradient: Tensor, grid: Grid, title: str) -> Figure:
     return figure
 
 
-def fit_figure(fit: ShotFit) -> Figure:
+def shot_figure(shot: ShotComparison) -> Figure:
     figure = panels.new_figure(10, 4)
-    _draw_fit(figure.subplots(1, 2, width_ratios=[2, 1]), fit)
+    _draw_shot(figure.subplots(1, 2, width_ratios=[2, 1]), shot)
     return figure
 
 
@@ -51,7 +51,7 @@ def report_figure(
     result: Tensor,
     truth: Tensor | None,
     history: Sequence[Iteration],
-    fit: ShotFit,
+    shot: ShotComparison,
     delays: Delays | None,
     dark: Tensor | None = None,
 ) -> Figure:
@@ -68,21 +68,21 @@ def report_figure(
 
     listed = 0.15 * min(len(by_stage(history)), MOST_LABELS) + 0.1
     rows = {"pmm": 2.6, "kkk": listed, "aab": 3.4} | ({"ddd": 1.8} if delays else {})
-    layout = right.subplot_mosaic(";".join(rows), height_ratios=list(rows.values()))
+    cells = right.subplot_mosaic(";".join(rows), height_ratios=list(rows.values()))
     for (name, model), colour in zip(models.items(), ("C0", "C3", "k"), strict=False):
         depths = grid.coordinates(0) / 1000
-        layout["p"].plot(model.movedim(0, -1)[node[1:]], depths, colour, label=name, lw=1.2)
+        cells["p"].plot(model.movedim(0, -1)[node[1:]], depths, colour, label=name, lw=1.2)
     place = [
         f"{grid.axes[i]} = {grid.coordinates(i)[node[i]] / 1000:.4g}" for i in range(1, grid.ndim)
     ]
     title = f"At {', '.join(place)} km"
-    layout["p"].set(title=title, xlabel="m/s", ylabel="depth (km)")
-    layout["p"].invert_yaxis()
-    layout["p"].legend()
-    _draw_misfit(layout["m"], layout["k"], history)
-    _draw_fit([layout[name] for name in "ab"], fit)
+    cells["p"].set(title=title, xlabel="m/s", ylabel="depth (km)")
+    cells["p"].invert_yaxis()
+    cells["p"].legend()
+    _draw_misfit(cells["m"], cells["k"], history)
+    _draw_shot([cells[name] for name in "ab"], shot)
     if delays:
-        _draw_delays(layout["d"], delays)
+        _draw_delays(cells["d"], delays)
     return figure
 
 
@@ -138,25 +138,25 @@ def _draw_misfit(axes: Axes, key: Axes, history: Sequence[Iteration]) -> None:
     legend.set_in_layout(False)
 
 
-def _draw_fit(row: Sequence[Axes], fit: ShotFit) -> None:
-    """Strips of observed and modelled traces in turn, in which events line up if they fit."""
+def _draw_shot(row: Sequence[Axes], shot: ShotComparison) -> None:
+    """Strips of observed and modelled traces in turn, in which events line up if they shot."""
     size, norms = (
-        len(fit.observed),
-        [own.double().norm(dim=1, keepdim=True) for own in (fit.observed, fit.modelled)],
+        len(shot.observed),
+        [own.double().norm(dim=1, keepdim=True) for own in (shot.observed, shot.modelled)],
     )
     observed, modelled = (
         (own / norm).nan_to_num()
-        for own, norm in zip((fit.observed, fit.modelled), norms, strict=True)
+        for own, norm in zip((shot.observed, shot.modelled), norms, strict=True)
     )
     width = max(1, round(size / STRIPS))
     ours = (torch.arange(size, device=observed.device) // width % 2 == 1)[:, None]
-    clip, name = panels.clip_level(observed), f"{fit.kind} {fit.number}"
+    clip, name = panels.clip_level(observed), f"{shot.kind} {shot.number}"
     title = f"{name}: observed, and modelled under the red bars"
-    panels.draw_gather(row[0], modelled.where(ours, observed), fit.dt, title, clip)
+    panels.draw_gather(row[0], modelled.where(ours, observed), shot.dt, title, clip)
     for first in range(width, size, 2 * width):
         row[0].axvspan(first + 0.5, min(first + width, size) + 0.5, 0.98, 1, color="C3", lw=0)
-    panels.draw_gather(row[1], modelled - observed, fit.dt, "Residual", clip)
-    names = ", ".join(dict.fromkeys(fit.components))
+    panels.draw_gather(row[1], modelled - observed, shot.dt, "Residual", clip)
+    names = ", ".join(dict.fromkeys(shot.components))
     row[0].set_xlabel(
         f"trace{f' ({names})' * (names not in ('', 'pressure'))}, each at its own scale"
     )

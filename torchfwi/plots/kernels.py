@@ -44,14 +44,14 @@ def slowness_figure(
 ) -> Figure:
     """A wavefield over its model, and the scan to ``limit`` s/m at each of the points."""
     figure = panels.new_figure(3.6 * max(3, len(points)), 6.4)
-    layout = figure.add_gridspec(2, len(points))
-    top = figure.add_subplot(layout[0, :])
+    cells = figure.add_gridspec(2, len(points))
+    top = figure.add_subplot(cells[0, :])
     panels.draw_field(top, velocity, grid, "velocity", panels.value_limits(velocity))
     panels.draw_signed(top, wavefield, grid, "Wavefield over the model", "gray").set_alpha(0.6)
     _mark(top, points)
     edge = 1000 * limit
     for index, (point, speed, scan) in enumerate(zip(points, speeds, scans, strict=True)):
-        axes = figure.add_subplot(layout[1, index])
+        axes = figure.add_subplot(cells[1, index])
         axes.imshow(panels.section(scan), cmap="magma", extent=(-edge, edge, edge, -edge))
         axes.add_patch(Circle((0, 0), 1000 / speed, fill=False, color="w", ls="--", lw=0.8))
         title = f"x {point[1]:g} m, z {point[0]:g} m: {speed:.0f} m/s"

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from torchfwi.core.grid import Grid
-from torchfwi.core.image import Image
+from torchfwi.core.results.image import Image
 from torchfwi.plots import panels
 
 GATHERS_SHOWN = 11

@@ -9,8 +9,8 @@ from matplotlib.image import AxesImage
 from numpy.typing import NDArray
 from torch import Tensor
 
-from torchfwi.core.forms import FORMS
 from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
 
 VELOCITY_COLOURS = "turbo"
 
@@ -86,7 +86,7 @@ def draw_field(
     """The velocity or another parameter, with a colour bar in its unit."""
     title = name.replace("_", " ").capitalize() if title is None else title
     image = draw_section(axes, values, grid, title, VELOCITY_COLOURS, limits)
-    axes.figure.colorbar(image, ax=axes, label=FORMS[name].unit, pad=0.01)
+    axes.figure.colorbar(image, ax=axes, label=PARAMETERISATIONS[name].unit, pad=0.01)
 
 
 def draw_signed(

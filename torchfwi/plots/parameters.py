@@ -6,9 +6,9 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
-from torchfwi.core.fields import Fields
-from torchfwi.core.forms import FORMS
 from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
 from torchfwi.plots import panels
 
 
@@ -35,7 +35,7 @@ def parameters_figure(
         for axes, (title, change) in zip(row[1:], changes.items(), strict=False):
             image = panels.draw_section(axes, change, grid, title, "RdBu_r", (-most, most))
         panels.shade(row[1], dark)
-        figure.colorbar(image, ax=row[1:], label=FORMS[name].unit, pad=0.01)
+        figure.colorbar(image, ax=row[1:], label=PARAMETERISATIONS[name].unit, pad=0.01)
         for axes in row[1 + len(changes) :]:
             axes.set_axis_off()
     return figure

@@ -6,16 +6,16 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError, positive
-from torchfwi.core.fields import completed, fastest, physics_of
 from torchfwi.core.grid import Grid
-from torchfwi.core.memory import check_fits
+from torchfwi.core.parameters.fields import completed, fastest, physics_of
 from torchfwi.core.records import Records
 from torchfwi.core.survey import Survey
-from torchfwi.core.team import ALONE, Team
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.equation import equation_named
+from torchfwi.physics.numerics.source import Source
 from torchfwi.physics.propagator import Propagator
-from torchfwi.physics.source import Source
+from torchfwi.runtime.memory import check_fits
+from torchfwi.runtime.ranks import ALONE, Team
 
 
 def simulate(

@@ -8,7 +8,7 @@ from typing import Any
 import torch
 
 from torchfwi.core.errors import InputError
-from torchfwi.io.containers import check_archive
+from torchfwi.io.arrays.containers import check_archive
 from torchfwi.io.files import replacing
 
 CHECKPOINT, FORMAT_VERSION = "checkpoint.pt", 2

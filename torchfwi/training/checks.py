@@ -5,24 +5,24 @@ from collections.abc import Mapping, Sequence
 from torch.optim import Optimizer
 
 from torchfwi.core.errors import InputError, one_of
-from torchfwi.core.fields import PHYSICS
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.model import GridModel, Model
+from torchfwi.core.parameters.fields import PHYSICS
 from torchfwi.core.records import Records
 from torchfwi.core.spectrum import Spectrum
 from torchfwi.core.stage import Stage
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.data.band import band_layout
+from torchfwi.data.band import band_plan
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.objectives.base import TraceObjective
 from torchfwi.optim.base import Optimiser
 from torchfwi.optim.momentum import Momentum
 from torchfwi.physics.equation import equation_named
-from torchfwi.physics.storage import choose_storage
+from torchfwi.physics.numerics.storage import choose_storage
 from torchfwi.training.groups import Group, as_run
-from torchfwi.training.preconditioner import gathers
-from torchfwi.training.stepping import searches
+from torchfwi.training.steps.preconditioner import needs_wavefields
+from torchfwi.training.steps.torch_optim import searches
 
 
 def check_stages(
@@ -85,11 +85,13 @@ def check_records(
         if batched and not own.takes_batches:
             raise InputError(f"the {own} objective needs every shot. Unset the batch.")
         key = stage.band, own.tolerance, own.reach(model), own.histories
-        planned[key] = planned.get(key) or any(gathers(g, stage, n) for n, g in groups.items())
+        planned[key] = planned.get(key) or any(
+            needs_wavefields(g, stage, n) for n, g in groups.items()
+        )
     spectrum = Spectrum(records)
     for (band, tolerance, reach, histories), observed in planned.items():
         spectrum.check(band)
-        layout = band_layout(records, wavelet, model, band, tolerance, reach)
-        storage = choose_storage(layout, histories, model.start, records.team.budget)
+        plan = band_plan(records, wavelet, model, band, tolerance, reach)
+        storage = choose_storage(plan, histories, model.start, records.team.budget)
         if observed and PHYSICS[model.physics].observable:
             storage.check_observable()

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from torchfwi.core.angles import ALL_ANGLES, AngleBand
-from torchfwi.core.delays import Delays
 from torchfwi.core.errors import InputError, non_negative, one_of, positive
 from torchfwi.core.model import Model
+from torchfwi.core.results.delays import Delays
 from torchfwi.core.stage import Stage
 from torchfwi.filters.base import AngleFilter, check_filter
 from torchfwi.optim.schedulers import Scheduler, StepScheduler

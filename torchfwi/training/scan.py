@@ -40,7 +40,7 @@ def scan(
     settings = objective.weights, objective.tolerance, objective.reach(model)
     data = BandData(records.sample(SHOTS), wavelet, model, band, *settings, histories=0)
     index, most = model.inverted.index(name), round(math.log1p(reach) / STEP)
-    fits = {}
+    correlations = {}
 
     def scaled(steps: int) -> torch.Tensor:
         values = model.values().clone()
@@ -49,21 +49,23 @@ def scan(
         return model.project(values)
 
     for steps in sorted(range(-most, most + 1), key=abs):
-        fits[steps] = score_in(data, model.fields(scaled(steps))).correlation
-    log.debug("correlations: %s", {steps: round(fits[steps], 4) for steps in sorted(fits)})
-    best = max(fits, key=fits.__getitem__)
-    if abs(best) <= 1 or abs(best - _sharpest(fits)) > 1:
+        correlations[steps] = score_in(data, model.fields(scaled(steps))).correlation
+    log.debug(
+        "correlations: %s", {steps: round(correlations[steps], 4) for steps in sorted(correlations)}
+    )
+    best = max(correlations, key=correlations.__getitem__)
+    if abs(best) <= 1 or abs(best - _sharpest(correlations)) > 1:
         log.info("no factor on the start of %s fits clearly better than 1", name)
         return
     log.info(
         "%s starts again at %.2f times its start, where the correlation is %.3f and not %.3f",
-        *(name, math.exp(STEP * best), fits[best], fits[0]),
+        *(name, math.exp(STEP * best), correlations[best], correlations[0]),
     )
     model.assign(records.team.agree(scaled(best)))
 
 
-def _sharpest(fits: dict[int, float]) -> int:
+def _sharpest(correlations: dict[int, float]) -> int:
     """Arrivals that fall into place give a narrow peak. A broad one is only of their amplitudes."""
-    steps, values = np.array(list(fits.items())).T
-    trend = np.polynomial.Polynomial.fit(steps, values, min(3, len(fits) // 4))
+    steps, values = np.array(list(correlations.items())).T
+    trend = np.polynomial.Polynomial.fit(steps, values, min(3, len(correlations) // 4))
     return int(steps[(values - trend(steps)).argmax()])

@@ -14,14 +14,12 @@ from torch import Tensor
 from torch.optim import Optimizer
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.fields import Fields
-from torchfwi.core.history import Iteration
-from torchfwi.core.memory import budget_of
 from torchfwi.core.model import GridModel, Model
+from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.records import Records
 from torchfwi.core.regularisation import Regularisation
+from torchfwi.core.results.history import Iteration
 from torchfwi.core.stage import Stage
-from torchfwi.core.team import Team
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.filters.base import AngleFilter
 from torchfwi.misfits.source_estimation import SourceEstimation
@@ -32,19 +30,21 @@ from torchfwi.optim.lbfgs import LBFGS
 from torchfwi.optim.momentum import Momentum
 from torchfwi.optim.scaling import IlluminationScaling
 from torchfwi.optim.schedulers import Scheduler
+from torchfwi.runtime.memory import budget_of
+from torchfwi.runtime.ranks import Team
 from torchfwi.training.batches import Batches
 from torchfwi.training.checkpoint import moved_to
 from torchfwi.training.checks import check_positions, check_records, check_stages
-from torchfwi.training.cost import Cost
-from torchfwi.training.descent import Descent, Outlook
 from torchfwi.training.groups import GroupScheduler, as_run, parameter_groups
-from torchfwi.training.preconditioner import Preconditioner, Scaling
-from torchfwi.training.progress import Monitor, Progress
+from torchfwi.training.monitors.progress import Monitor, Progress
 from torchfwi.training.reciprocity import as_simulated
 from torchfwi.training.scan import scan
-from torchfwi.training.searching import SearchingDescent
-from torchfwi.training.stepping import SteppingDescent
-from torchfwi.training.stochastic import StochasticDescent
+from torchfwi.training.steps.cost import Cost
+from torchfwi.training.steps.descent import Descent, Outlook
+from torchfwi.training.steps.line_search import SearchingDescent
+from torchfwi.training.steps.momentum import StochasticDescent
+from torchfwi.training.steps.preconditioner import Preconditioner, Scaling
+from torchfwi.training.steps.torch_optim import SteppingDescent
 
 log = logging.getLogger(__name__)
 
@@ -221,7 +221,7 @@ class Trainer:
             filtered=self._named(self._descent.filtered),
             delays=self._descent.current.delays,
             remaining=self.schedule.remaining(),
-            fit=cache(partial(problem.fit, **fields)),
+            compare_shot=cache(partial(problem.compare_shot, **fields)),
             image=partial(problem.image, fields["velocity"]),
             wavelets=problem.wavelets,
             sensitivity=self._descent.current.sensitivity,

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from torchfwi.core.errors import InputError, count, finite, one_of
 from torchfwi.io.record_options import METRES, RecordOptions
-from torchfwi.io.segy.layout import (
+from torchfwi.io.segy.structure import (
     FORMATS,
     IBM,
     IEEE,
     TEXT_BYTES,
     TRACE_HEADER_BYTES,
     bytes_at,
-    find_layout,
+    find_structure,
     text_of,
 )
 
@@ -73,46 +73,46 @@ class SegyFile:
         self.path, self._options = path, options
         for name in options.headers:
             one_of("a key of data.headers", name, WORDS)
-        self.layout = find_layout(path, options)
-        self.samples, self.count = self.layout.samples, self.layout.count
+        self.structure = find_structure(path, options)
+        self.samples, self.count = self.structure.samples, self.structure.count
 
     def __str__(self) -> str:
-        return str(self.layout)
+        return str(self.structure)
 
     @property
     def is_su(self) -> bool:
-        return not self.layout.start
+        return not self.structure.start
 
     @property
     def text(self) -> str:
         """The text header, in capitals."""
         size = 0 if self.is_su else TEXT_BYTES
-        return text_of(bytes_at(self.path, self.layout.label + 1, size)).upper()
+        return text_of(bytes_at(self.path, self.structure.label + 1, size)).upper()
 
     def read(self, rows: NDArray[np.intp]) -> NDArray[np.float32]:
         """``[row, sample]``. Shorter traces end in zeros."""
-        layout, raw = self.layout, self._samples(rows)
-        kind, width = FORMATS[layout.code][0], layout.sample_bytes
+        structure, raw = self.structure, self._samples(rows)
+        kind, width = FORMATS[structure.code][0], structure.sample_bytes
         if width == 3:  # They become the high bytes of four.
-            low = (0, 1) if layout.endian == "big" else (1, 0)
+            low = (0, 1) if structure.endian == "big" else (1, 0)
             raw = np.pad(raw.reshape(len(rows), -1, 3), ((0, 0), (0, 0), low))
-            values = raw.view(layout.dtype(f"{kind}4"))[..., 0].astype(np.int64) >> 8
+            values = raw.view(structure.dtype(f"{kind}4"))[..., 0].astype(np.int64) >> 8
         else:
-            values = raw.view(layout.dtype(f"{kind}{width}"))
+            values = raw.view(structure.dtype(f"{kind}{width}"))
         with np.errstate(over="ignore", invalid="ignore"):
-            if layout.code == IBM:
+            if structure.code == IBM:
                 return _from_ibm(values)
             if kind == "f":
                 return values.astype(np.float32)
             # An integer's last bit is worth two to the power of minus this word.
-            powers = self._bytes(layout.places(rows)[:, 0] + 168, 2).view(layout.dtype("i2"))
+            powers = self._bytes(structure.places(rows)[:, 0] + 168, 2).view(structure.dtype("i2"))
             return np.ldexp(
                 values.astype(np.float32), -powers.astype(np.int32) * (abs(powers) < 64)
             )
 
     def _samples(self, rows: NDArray[np.intp]) -> NDArray[np.uint8]:
-        _, starts, lengths = self.layout.places(rows).T
-        width = self.layout.sample_bytes
+        _, starts, lengths = self.structure.places(rows).T
+        width = self.structure.sample_bytes
         return self._bytes(starts, width * self.samples, width * lengths)
 
     def _bytes(self, starts: Any, width: int, sizes: Any = None) -> NDArray[np.uint8]:
@@ -127,20 +127,20 @@ class SegyFile:
 
     @cached_property
     def _headers(self) -> NDArray[np.uint8]:
-        starts = self.layout.places(np.arange(self.count))[:, 0]
-        return self._bytes(starts, TRACE_HEADER_BYTES * (1 + bool(self.layout.extensions)))
+        starts = self.structure.places(np.arange(self.count))[:, 0]
+        return self._bytes(starts, TRACE_HEADER_BYTES * (1 + bool(self.structure.extensions)))
 
     def at(self, byte: int, kind: str = "i4") -> Column:
         """The word of each trace that begins at this byte, counting from 1."""
-        dtype = self.layout.dtype(kind)
+        dtype = self.structure.dtype(kind)
         raw = np.ascontiguousarray(self._headers[:, byte - 1 : byte - 1 + dtype.itemsize])
         with np.errstate(invalid="ignore"):
             return raw.view(dtype)[:, 0].astype(np.float64)
 
     def binary(self, byte: int, kind: str = "u2") -> float:
         """A word of the binary header. SU has none."""
-        raw = bytes_at(self.path, self.layout.label + byte, int(kind[1]))
-        return 0.0 if self.is_su else float(np.frombuffer(raw, self.layout.dtype(kind))[0])
+        raw = bytes_at(self.path, self.structure.label + byte, int(kind[1]))
+        return 0.0 if self.is_su else float(np.frombuffer(raw, self.structure.dtype(kind))[0])
 
     def word(self, name: str) -> Column:
         """From the standard header, or from where the user says that it is."""
@@ -165,7 +165,7 @@ class SegyFile:
 
     def _extended(self, name: str, byte: int, kind: str = "f8") -> Column:
         """A word of the first additional header. Zero leaves it to the standard header."""
-        if not self.layout.extensions or self._options.headers.get(name) is not None:
+        if not self.structure.extensions or self._options.headers.get(name) is not None:
             return np.zeros(self.count)
         title = self._headers[0, 472:].tobytes().strip(b"\0 @")
         if title not in (b"", b"SEG00001", "SEG00001".encode("cp037")):
@@ -201,9 +201,9 @@ class SegyFile:
         marks = {"su": self.is_su, "ours": OUR_MARK in self.text[:16]}
         return words | {name: np.full(self.count, float(mark)) for name, mark in marks.items()}
 
-    def clock(self, kept: NDArray[np.bool_], notes: set[str]) -> tuple[float, Column, Column]:
+    def sampling(self, kept: NDArray[np.bool_], notes: set[str]) -> tuple[float, Column, Column]:
         """The sample interval, and the start time and the samples of each ``kept`` trace."""
-        options, lengths = self._options, self.layout.places(np.flatnonzero(kept))[:, 2]
+        options, lengths = self._options, self.structure.places(np.flatnonzero(kept))[:, 2]
         dt = self._interval(kept) if options.dt is None else options.dt
         starts = np.full(len(lengths), options.start_time or 0.0, float)
         if options.start_time is None:
@@ -218,7 +218,7 @@ class SegyFile:
         if self._options.headers.get("interval"):
             return sorted({*own} - {0})
         extended = {*self._extended("interval", EXTENDED["interval"])[kept].tolist()}
-        extended |= {self.binary(3273, "f8")} if self.layout.revision == 2 else set()
+        extended |= {self.binary(3273, "f8")} if self.structure.revision == 2 else set()
         return sorted(extended - {0} or {self.binary(3217), *own} - {0})
 
     def _interval(self, kept: NDArray[np.bool_]) -> float:
@@ -233,24 +233,24 @@ class SegyFile:
         """Of each trace's first sample: in milliseconds, or in depth a length."""
         delay, scalar = self.word("delay"), self.word("time_scalar")
         # SU keeps other things in the scalar's bytes, as did SEG-Y before revision 1.
-        trusted = self.layout.revision or self._options.headers.get("time_scalar")
+        trusted = self.structure.revision or self._options.headers.get("time_scalar")
         valid = np.isin(scalar, TIME_SCALARS) & bool(trusted)
         if (~valid & (abs(scalar) > 1) & (delay != 0)).any():
             notes.add(
-                f"bytes 215-216 are no time scalar here ({self.layout}), so the delay is as it "
+                f"bytes 215-216 are no time scalar here ({self.structure}), so the delay is as it "
                 "stands (data.headers.time_scalar=215)"
             )
         return scaled(delay, scalar * valid)
 
     def _check_floats(self) -> None:
         """IBM floats keep their mantissa's first hexadecimal digit above zero. IEEE's do not."""
-        if self.layout.code not in (IBM, IEEE) or self._options.sample_format or self.is_su:
+        if self.structure.code not in (IBM, IEEE) or self._options.sample_format or self.is_su:
             return
         rows = np.unique(np.linspace(0, self.count - 1, 8).astype(np.intp))
-        words = self._samples(rows).view(self.layout.dtype("u4")).astype(np.int64).ravel()
+        words = self._samples(rows).view(self.structure.dtype("u4")).astype(np.int64).ravel()
         words = words[words & 0xFFFFFF > 0]
         loose = words & 0xFFFFFF < 0x100000
-        if self.layout.code == IBM:
+        if self.structure.code == IBM:
             wrong = loose.sum() >= 20 and 0.03 < loose.mean() < 0.15
         else:
             varied = len(np.unique(words)) >= 300 and len(np.unique(words >> 24 & 0x7F)) > 1
@@ -259,7 +259,7 @@ class SegyFile:
             said, seems, code = ("IBM", "IEEE", 5) if loose.any() else ("IEEE", "IBM", 1)
             raise InputError(
                 f"{self.path} says that it holds {said} floats, but they look like {seems} floats. "
-                f"Set data.sample_format={code} if they are, or {self.layout.code} if they are not."
+                f"Set data.sample_format={code} if they are, or {self.structure.code} if they are not."
             )
 
 

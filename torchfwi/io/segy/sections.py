@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from torchfwi.core.errors import InputError
-from torchfwi.io.containers import check_size
+from torchfwi.io.arrays.containers import check_size
+from torchfwi.io.arrays.stored import Array, Axis, Stored
 from torchfwi.io.projection import ALIGNED, Frame, is_crooked
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.segy.file import Column, SegyFile
-from torchfwi.io.stored import Array, Axis, Stored
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ def read_section(path: Path, frame: Frame) -> Stored:
     """Its traces are put in order by their headers. ``frame`` is what the user says of the map."""
     file = SegyFile(path, RecordOptions())
     check_size(path, (file.count, file.samples))
-    if file.layout.uneven is not None and np.ptp(file.layout.uneven[:, 2]):
+    if file.structure.uneven is not None and np.ptp(file.structure.uneven[:, 2]):
         raise InputError(f"{path}: its traces differ in length. Pad the model to a rectangle.")
     points = _points(file)
     index = _arrangement(file, points)

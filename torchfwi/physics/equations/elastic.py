@@ -24,17 +24,27 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.fields import FIELDS, Fault, Field, Fields, Relation
-from torchfwi.core.forms import FORMS, power_of, product_of, to_fields
 from torchfwi.core.grid import Grid
-from torchfwi.core.separable import apply_along_axes, averaging, linear_interpolation, resampling
+from torchfwi.core.parameters.fields import FIELDS, Fault, Field, Fields, Relation
+from torchfwi.core.parameters.parameterisations import (
+    PARAMETERISATIONS,
+    power_of,
+    product_of,
+    to_fields,
+)
+from torchfwi.core.parameters.water import WATER, WATER_DENSITY, from_below
+from torchfwi.core.signal.separable import (
+    apply_along_axes,
+    averaging,
+    linear_interpolation,
+    resampling,
+)
 from torchfwi.core.survey import COMPONENTS, SOURCES, Survey
-from torchfwi.core.water import WATER, WATER_DENSITY, from_below
 from torchfwi.physics.attenuation import Loss, Lossy, dispersed, mean_loss
 from torchfwi.physics.equation import FEWEST_NODES, STAGGERED, Equation, Order
-from torchfwi.physics.one_sided import one_sided
-from torchfwi.physics.points import Points, Stencils, in_cells
-from torchfwi.physics.solver import Observer, Solver
+from torchfwi.physics.numerics.one_sided import one_sided
+from torchfwi.physics.numerics.points import Points, Stencils, in_cells
+from torchfwi.physics.shots.solver import Observer, Solver
 
 log = logging.getLogger(__name__)
 warnings.filterwarnings("ignore", category=deepwave.ZeroWidthFaceWarning, module=__name__)
@@ -83,7 +93,7 @@ FIELDS.add(
         kilo_below=10.0,
     )
 )
-FORMS.add(
+PARAMETERISATIONS.add(
     shear_velocity=power_of("shear_velocity", "m/s"),
     shear_ratio=product_of("shear_velocity", "", "velocity", lambda v: 1 / v),
     # With this, an update of the P velocity takes the S velocity along as it would in most
@@ -129,11 +139,11 @@ class ElasticSolver(Solver):
         rock, model, mesh = shear > 0, self.mesh.model, self.mesh.grid
         solid = apply_along_axes(linear_interpolation(model, mesh), rock.to(velocity)) > 0.4999
         welded = _least_around(solid.float()) > 0
-        damping = torch.zeros_like(solid, dtype=velocity.dtype)
+        inverse_q = torch.zeros_like(solid, dtype=velocity.dtype)
         if q is not None:
-            faster = dispersed(q := q.detach(), self.source.middle, self.layout.q_frequency)
+            faster = dispersed(q := q.detach(), self.source.middle, self.plan.q_frequency)
             velocity, shear = faster * velocity, faster * shear
-            damping = apply_along_axes(averaging(model, mesh), 1 / q)
+            inverse_q = apply_along_axes(averaging(model, mesh), 1 / q)
         ratio, rigidity = (
             from_below(values, rock).clamp(min=1e-6)
             for values in ((shear / velocity) ** 2, density * shear**2)
@@ -146,13 +156,13 @@ class ElasticSolver(Solver):
         room = _least_around(self.fastest**2 / lightest - modulus + mu)
         corner = (1 / self._mean(1 / rigidity, CORNER)).minimum(room)
         medium = torch.stack([modulus - mu, mu, corner * welded, down, along])
-        if self.layout.free_surface:
+        if self.plan.free_surface:
             weights = torch.ones_like(medium)
             weights[:, 0] = 0
             own = _surface_weights(self.scheme.order)[: len(down)]
             weights[3, : len(own)] = own[:, None].to(medium)
             medium = medium * weights
-        return torch.cat([medium, damping[None], mean_loss(q, damping)[None]])
+        return torch.cat([medium, inverse_q[None], mean_loss(q, inverse_q)[None]])
 
     def _felt(self, buoyancy: Tensor, axis: int) -> Tensor:
         """The mean buoyancy that a node's stencil reaches along an axis."""
@@ -177,7 +187,7 @@ class ElasticSolver(Solver):
         parts = (part.contiguous().numpy().tobytes() for part in (positions, codes.long(), present))
         slack = max(1.0, self.mesh.model.spacing[0] / self.scheme.spacing)
         top = 2 * math.pi * self.source.quantile(0.99) * self.scheme.spacing
-        wavenumbers = top / WATER[0], top / (self.layout.equation.shortest or self.layout.slowest)  # type: ignore[attr-defined]
+        wavenumbers = top / WATER[0], top / (self.plan.equation.shortest or self.plan.slowest)  # type: ignore[attr-defined]
         return _points(*parts, self.grid, slack, wavenumbers, medium.dtype, medium.device)
 
     def receivers(self, shot: int, medium: Tensor) -> Points:
@@ -188,10 +198,12 @@ class ElasticSolver(Solver):
         code, explosive = self.survey.simulated(shot)[0], self.survey.source == "explosive"
         # A force acts at each step, and a volume rate half a step later.
         if explosive:
-            wavelet = self.clock.early_source if code else self.clock.source
+            wavelet = self.stepping.early_source if code else self.stepping.source
             strength = wavelet.values.cumsum(0) * self.scheme.dt / WATER_DENSITY
         else:
-            strength = self.clock.source.values if code else self.clock.early_source.values.roll(-1)
+            strength = (
+                self.stepping.source.values if code else self.stepping.early_source.values.roll(-1)
+            )
         sign = 1 if explosive == (code == 0) else -1
         points = self._locate(self.survey.sources[shot, None], torch.tensor([code]), medium)
         return _sources(points, (sign * strength / self.scheme.spacing**2).to(medium)[None], medium)
@@ -206,7 +218,7 @@ class ElasticSolver(Solver):
                 yield (
                     moving,
                     rows,
-                    self.clock.to_traces(-moving / 2, self.loss(medium)).like(medium),
+                    self.stepping.to_traces(-moving / 2, self.loss(medium)).like(medium),
                 )
 
     def traces(self, receivers: Points, recorded: Tensor, medium: Tensor) -> Tensor:
@@ -217,12 +229,12 @@ class ElasticSolver(Solver):
         return traces
 
     def reverse(self, receivers: Points, residual: Tensor, medium: Tensor) -> dict[str, Any]:
-        """The field that they excite is the adjoint field's rate of change, with its damping's."""
-        rates = residual.new_empty(len(residual), self.clock.steps)
-        damping = math.pi * self.source.middle * self.loss(medium).inverse_q
+        """The field that they excite is the adjoint field's rate of change, with its decay's."""
+        rates = residual.new_empty(len(residual), self.stepping.steps)
+        decay = math.pi * self.source.middle * self.loss(medium).inverse_q
         for moving, rows, matrix in self._resamplings(receivers, medium):
             steps = F.pad((residual[rows] @ matrix.T).flip(1), (1 + moving, -moving))
-            rate = steps.diff() / self.scheme.dt + damping * (steps[:, 1:] + steps[:, :-1]) / 2
+            rate = steps.diff() / self.scheme.dt + decay * (steps[:, 1:] + steps[:, :-1]) / 2
             rates[rows] = -rate if moving else rate
         return _sources(receivers, rates, medium) | {"adjoint": True}
 
@@ -477,7 +489,7 @@ class Elastic(Lossy, Equation):
         fields = to_fields(held | inverted)
         excess = (fields["shear_velocity"] / (0.999 * IMPOSSIBLE * fields["velocity"])).clamp(min=1)
         return {
-            name: own / excess if FORMS[name].field == "shear_velocity" else own
+            name: own / excess if PARAMETERISATIONS[name].field == "shear_velocity" else own
             for name, own in inverted.items()
         }
 

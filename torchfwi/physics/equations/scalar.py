@@ -10,18 +10,18 @@ from typing import Any
 import deepwave
 from torch import Tensor
 
-from torchfwi.core.fields import FIELDS, Field, not_positive
-from torchfwi.core.forms import FORMS, power_of
+from torchfwi.core.parameters.fields import FIELDS, Field, not_positive
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, power_of
 from torchfwi.physics.equation import Equation
-from torchfwi.physics.points import Points
-from torchfwi.physics.solver import Observer, Solver
+from torchfwi.physics.numerics.points import Points
+from torchfwi.physics.shots.solver import Observer, Solver
 
 FIELDS.add(
     velocity=Field(
         names=("velocity", "vp", "vel", "v"), inverted_as="velocity", faults=not_positive("in m/s")
     )
 )
-FORMS.add(
+PARAMETERISATIONS.add(
     velocity=power_of("velocity", "m/s"),
     slowness=power_of("velocity", "s/m", -1),
     squared_slowness=power_of("velocity", "s2/m2", -2),
@@ -42,7 +42,7 @@ class ScalarSolver(Solver):
 
     def reverse(self, receivers: Points, residual: Tensor, medium: Tensor) -> dict[str, Any]:
         """The field that they excite is the adjoint field's second time derivative."""
-        return _sources(receivers, residual @ self.clock.to_adjoint.like(residual))
+        return _sources(receivers, residual @ self.stepping.to_adjoint.like(residual))
 
     def gradient(self, medium: Tensor, correlation: Tensor) -> Tensor:
         return 2 * self.scheme.stride * self.layer.fold(correlation) / medium**3

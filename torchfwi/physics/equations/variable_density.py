@@ -16,13 +16,13 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.fields import FIELDS, Field, Fields, Relation, not_positive
-from torchfwi.core.forms import FORMS, power_of, product_of
-from torchfwi.core.separable import apply_along_axes, resampling
-from torchfwi.core.water import WATER, WATER_DENSITY
+from torchfwi.core.parameters.fields import FIELDS, Field, Fields, Relation, not_positive
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, power_of, product_of
+from torchfwi.core.parameters.water import WATER, WATER_DENSITY
+from torchfwi.core.signal.separable import apply_along_axes, resampling
 from torchfwi.physics.equation import STAGGERED, Equation, Order
-from torchfwi.physics.points import Points
-from torchfwi.physics.solver import Observer, Solver
+from torchfwi.physics.numerics.points import Points
+from torchfwi.physics.shots.solver import Observer, Solver
 
 # A band-limited step overshoots, so the mesh's density may pass the model's range by these factors.
 OVERSHOOT = (0.7, 1.2)
@@ -45,7 +45,7 @@ FIELDS.add(
         kilo_below=25.0,  # No rock is denser in g/cm3, or as light in kg/m3.
     )
 )
-FORMS.add(
+PARAMETERISATIONS.add(
     density=power_of("density", "kg/m3"),
     impedance=product_of("density", "kg/m2/s", "velocity", lambda v: v, room=(0.6, 1.6)),
     # The factor in Gardner's relation. Holding it ties the density to the velocity.
@@ -74,7 +74,7 @@ class DensitySolver(Solver):
             return [velocity, torch.ones_like(velocity)]
         compliance = self.mesh.restrict(velocity**-2 / density)
         density = apply_along_axes(self._sharpened, density)
-        density = density.clamp(*mesh_densities(self.layout.equation))
+        density = density.clamp(*mesh_densities(self.plan.equation))
         return [(compliance * density).clamp(min=least).rsqrt(), density]
 
     @cached_property
@@ -117,7 +117,7 @@ class DensitySolver(Solver):
     ) -> Tensor:
         arguments = self.settings() | sources | options
         arguments["receiver_locations_p"] = receivers.nodes if receivers else None
-        if self.layout.free_surface:
+        if self.plan.free_surface:
             arguments, rows = self._with_surface(arguments), self.padded_shape[0]
             observers = [partial(_below, observer, rows) for observer in observers]
         recorded = self._propagate(arguments, observers).receiver_amplitudes_p

@@ -14,10 +14,10 @@ import torch
 from deepwave.attenuation import response
 from torch import Tensor
 
-from torchfwi.core.separable import apply_along_axes, averaging
+from torchfwi.core.signal.separable import apply_along_axes, averaging
 from torchfwi.physics.attenuation import Lossy, dispersed
 from torchfwi.physics.equations.variable_density import Acoustic, DensitySolver
-from torchfwi.physics.solver import Observer
+from torchfwi.physics.shots.solver import Observer
 
 # One mechanism holds Q to a tenth over frequencies that span this ratio. Wider bands get three.
 ONE_MECHANISM = 2.6
@@ -33,7 +33,7 @@ class ViscoacousticSolver(DensitySolver):
     @cached_property
     def _mechanisms(self) -> dict[str, Any]:
         low, high = self.source.quantile(0.05), self.source.quantile(0.95)
-        if high <= ONE_MECHANISM * low or self.layout.tolerance >= ROUGH:
+        if high <= ONE_MECHANISM * low or self.plan.tolerance >= ROUGH:
             return {"q_freq": self.source.middle}
         return {"q_band": (max(low, high / 10) / 1.5, 1.5 * high), "q_n_mechanisms": 3}
 
@@ -41,7 +41,7 @@ class ViscoacousticSolver(DensitySolver):
         q = 1 / apply_along_axes(averaging(self.mesh.model, self.mesh.grid), 1 / others["q"])
         frequencies = self.source.middle * q.new_tensor([1.0, 1e6])
         slowness = response(q, frequencies, **self._mechanisms).rsqrt().real
-        relaxed = dispersed(q, self.source.middle, self.layout.q_frequency) * slowness[..., 0]
+        relaxed = dispersed(q, self.source.middle, self.plan.q_frequency) * slowness[..., 0]
         least = (relaxed / (self.fastest * slowness[..., 1])) ** 2
         velocity, density = self._isotropic(velocity, others.get("density"), least)
         return torch.stack([velocity * relaxed, density, q])
@@ -51,7 +51,7 @@ class ViscoacousticSolver(DensitySolver):
         rate, nodes = self._rate(shot, velocity**2, density)
         return {
             "v": velocity,
-            "rho": density.detach() if self.layout.equation.density_range is None else density,
+            "rho": density.detach() if self.plan.equation.density_range is None else density,
             "q": q.detach(),
             "source_amplitudes_pressure_rate": self._relaxed(rate, q.detach()[tuple(nodes[0].T)]),
             "source_locations_pressure_rate": nodes,

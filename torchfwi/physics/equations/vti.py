@@ -13,15 +13,20 @@ import deepwave
 import torch
 from torch import Tensor
 
-from torchfwi.core.fields import FIELDS, Fault, Field, Fields, one
-from torchfwi.core.forms import FORMS, Form, power_of, product_of
-from torchfwi.core.fourier import ramp
-from torchfwi.core.separable import apply_along_axes, averaging
+from torchfwi.core.parameters.fields import FIELDS, Fault, Field, Fields, one
+from torchfwi.core.parameters.parameterisations import (
+    PARAMETERISATIONS,
+    Parameterisation,
+    power_of,
+    product_of,
+)
+from torchfwi.core.signal.fourier import ramp
+from torchfwi.core.signal.separable import apply_along_axes, averaging
 from torchfwi.physics.attenuation import Loss, Lossy, mean_loss
-from torchfwi.physics.discretisation import ABSORBING_CELLS
 from torchfwi.physics.equation import Equation, Order
 from torchfwi.physics.equations.variable_density import Acoustic, DensitySolver, placed
-from torchfwi.physics.solver import Observer
+from torchfwi.physics.numerics.discretisation import ABSORBING_CELLS
+from torchfwi.physics.shots.solver import Observer
 
 # Below the first, 1 + 2 delta comes too near to zero.
 LIMITS, ROOM = (-0.45, 2.0), (-0.15, 0.25)
@@ -41,10 +46,10 @@ FIELDS.add(
     ),
     delta=Field(names=("delta", "del"), inverted_as=None, faults=_wild, default=0.0),
 )
-FORMS.add(
+PARAMETERISATIONS.add(
     delta=power_of("delta", "", 0, room=ROOM, limits=LIMITS),
     epsilon=power_of("epsilon", "", 0, room=ROOM, limits=LIMITS),
-    eta=Form(
+    eta=Parameterisation(
         "epsilon",
         "",
         0,
@@ -73,12 +78,12 @@ class VtiSolver(DensitySolver):
         return averaging(self.mesh.model, self.mesh.grid)
 
     def loss(self, medium: Tensor) -> Loss:
-        return Loss(float(medium.detach()[-1].max()), self.layout.q_frequency)
+        return Loss(float(medium.detach()[-1].max()), self.plan.q_frequency)
 
     def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:
         velocity, density, epsilon, delta, _ = medium
         rate, nodes = self._rate(shot, velocity**2, density)
-        if self.layout.equation.density_range is None:
+        if self.plan.equation.density_range is None:
             density = density.detach()  # Deepwave then keeps half as much.
         axes = [self.grid.coordinates(i) - at for i, at in enumerate(self.survey.sources[shot])]
         cells = torch.stack(torch.meshgrid(axes, indexing="ij")).norm(dim=0) / self.scheme.spacing

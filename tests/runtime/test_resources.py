@@ -1,0 +1,95 @@
+"""Memory limits, and what would happen on GPUs, with PyTorch's answers about them made up."""
+
+import os
+import resource
+import subprocess
+import sys
+from types import SimpleNamespace
+from unittest import mock
+
+import pytest
+import torch
+from command import QUICK, run
+from omegaconf import OmegaConf
+from torch import distributed as dist
+
+from torchfwi import InputError
+from torchfwi.cli import ranks, sweeps
+from torchfwi.physics.numerics import storage
+from torchfwi.runtime import memory
+from torchfwi.runtime.ranks import Team
+
+
+def test_migration_keeps_to_the_memory_budget(tmp_path):
+    with pytest.raises(SystemExit, match="raise memory_gb"):
+        run(tmp_path, *QUICK, "task=migrate", "memory_gb=0.0001")
+
+
+@pytest.mark.parametrize("allocate", [bytearray, lambda size: torch.empty(size, dtype=torch.int8)])
+def test_running_out_of_memory_gets_a_message(monkeypatch, refused, allocate):
+    monkeypatch.setattr("torchfwi.cli.setup.load_start", lambda _: allocate(2**60))
+    assert "memory_gb" in refused(*QUICK)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_the_budget_heeds_ulimit():
+    script = "from torchfwi.runtime.memory import machine_memory; print(machine_memory())"
+    left = subprocess.check_output(
+        [sys.executable, "-c", script],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30)),
+    )
+    assert 2**29 < float(left) < 2**30
+
+
+def test_a_system_that_does_not_know_its_memory_sets_no_limit(monkeypatch):
+    monkeypatch.setattr(os, "sysconf", lambda name: -1 if "PHYS" in name else 4096)
+    assert memory.machine_memory.__wrapped__() > 0
+    monkeypatch.setattr(storage, "machine_memory", lambda: float("inf"))
+    sweeps._take_share(config := OmegaConf.create({"device": "cpu", "memory_gb": None}), 0, 2)
+    assert config.memory_gb is None
+
+
+@pytest.fixture
+def two_gpus(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    size = SimpleNamespace(total_memory=16 * 2**30)
+    monkeypatch.setattr(torch.cuda, "get_device_properties", lambda _: size)
+    monkeypatch.setattr(torch.cuda, "set_device", (chosen := []).append)
+    return chosen
+
+
+def test_parallel_jobs_share_out_the_gpus_and_their_memory(two_gpus, monkeypatch):
+    configs = [
+        OmegaConf.create({"device": name, "memory_gb": None}) for name in ["auto"] * 4 + ["cpu"]
+    ]
+    monkeypatch.setattr(storage, "machine_memory", lambda: 64 * 2**30)
+    for slot, config in enumerate(configs):
+        sweeps._take_share(config, slot, 4)
+    assert two_gpus == [0, 1, 0, 1] and [own.memory_gb for own in configs] == [6] * 4 + [12]
+    monkeypatch.setenv("LOCAL_WORLD_SIZE", "4")
+    assert storage.default_budget(torch.device("cuda")) == 6 * 2**30
+
+
+@pytest.mark.parametrize("device", ["cpu", "auto"])
+def test_nccl_is_for_runs_on_gpus_and_a_ranks_error_is_told_before_it_leaves(
+    two_gpus, monkeypatch, capsys, device
+):
+    def leave():
+        assert "its own fault" in capsys.readouterr().err
+        raise RuntimeError("a collective failed")
+
+    monkeypatch.setattr(ranks, "launched", lambda: True)
+    monkeypatch.setattr(dist, "init_process_group", start := mock.Mock())
+    monkeypatch.setattr(dist, "destroy_process_group", leave)
+    with pytest.raises(SystemExit), ranks.joined(device):
+        sys.exit("error: its own fault")
+    assert ("nccl" in start.call_args.args[0]) == bool(two_gpus) == (device == "auto")
+
+
+def test_a_failed_collective_hides_neither_a_ranks_error_nor_its_own_cause(monkeypatch):
+    monkeypatch.setattr(dist, "all_gather_object", mock.Mock(side_effect=RuntimeError("CUDA 700")))
+    with pytest.raises(InputError, match="unreadable"):
+        Team(0, 2).gather(mock.Mock(side_effect=InputError("shot 3 is unreadable")))
+    with pytest.raises(ConnectionError, match="CUDA 700"):
+        Team(0, 2).gather(int)

@@ -1,0 +1,1 @@
+"""What inversions and migrations report."""

@@ -1,0 +1,1 @@
+"""Transforms and resampling, in time and in space."""

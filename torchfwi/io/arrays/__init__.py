@@ -1,0 +1,1 @@
+"""Files that hold arrays: NumPy, PyTorch, MAT, HDF5 and RSF."""

@@ -1,0 +1,1 @@
+"""Velocity models and sea floors in files."""

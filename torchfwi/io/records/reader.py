@@ -1,0 +1,314 @@
+"""Shot records on disk, read one shot at a time."""
+
+import logging
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from torchfwi.core.errors import InputError, concerning, one_of
+from torchfwi.core.grid import Grid
+from torchfwi.core.records import Records
+from torchfwi.core.signal.spreading import as_line_source
+from torchfwi.core.survey import COMPONENTS, SOURCES, Survey
+from torchfwi.io.arrays.containers import NPY_MARK
+from torchfwi.io.compression import original_names, unpacked
+from torchfwi.io.files import PathLike, first_bytes, matching
+from torchfwi.io.projection import Frame, into_model
+from torchfwi.io.record_options import RecordOptions
+from torchfwi.io.records.arrays import ArrayFile, read_geometry
+from torchfwi.io.records.shots import TimeAxis, labels, shot_of_each
+from torchfwi.io.segy.codes import component_codes, seismic_traces
+from torchfwi.io.segy.file import OUR_MARK, Column, SegyFile
+from torchfwi.io.segy.geometry import positions
+from torchfwi.io.segy.structure import SUFFIXES
+from torchfwi.runtime.memory import check_fits
+from torchfwi.runtime.ranks import ALONE
+
+log = logging.getLogger(__name__)
+
+# What the index of the traces takes for each, while it is made.
+INDEX_BYTES = 600
+
+Places = tuple[Column, Column] | None
+
+
+def read_records(
+    path: PathLike | Sequence[PathLike], grid: Grid | None = None, **options: Any
+) -> Records:
+    """Open shot records. Their traces stay on disk, and each assumption made is logged.
+
+    Args:
+        path: A SEG-Y, SU or ``.npy`` file, a folder of SEG-Y or SU files, or a glob.
+            A list of them holds the components of one survey, or its parts.
+        grid: The model's. It settles 2D or 3D, and whether elevations can be heights.
+        options: The keys under ``data`` in the config, such as ``dt`` or ``headers``.
+    """
+    for name in options:
+        one_of("an option of read_records", name, vars(RecordOptions()))
+    settings = RecordOptions(**options)
+    records = ShotFiles(path, settings, grid).records()
+    return as_line_source(records) if settings.spreading_correction else records
+
+
+def _listed(
+    paths: list[PathLike], components: str | Sequence[str] | None
+) -> tuple[list[Path], list[str] | None]:
+    """Every file, and its component if the user says."""
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError(f"data.path is a path, or a list of them, not {paths!r}.")
+    groups = [matching(path, SUFFIXES) for path in paths]
+    files = [file for group in groups for file in group]
+    if len({file.resolve() for file in files}) < len(files) and len(paths) > 1:
+        raise InputError("data.path lists a file twice. Give each component's file once.")
+    if components is None or components == "headers":
+        return files, None
+    names = [components] * len(paths) if isinstance(components, str) else components
+    if len(names) != len(paths):
+        raise InputError(
+            f"data.components has {len(names)} names for {len(paths)} paths. Give one for each."
+        )
+    return files, [name for name, group in zip(names, groups, strict=True) for _ in group]
+
+
+class ShotFiles(Sequence[Tensor]):
+    """The ``[receiver, time]`` gathers in some files.
+
+    Traces with one shot number and one source position make a shot. A trace with a sample that is
+    not finite reads as zeros, and so counts as dead.
+
+    Args:
+        path: As for `read_records`.
+        options: What the user says of the files.
+        grid: The model's.
+        frame: Where the model lies on the map, if its file says.
+
+    Attributes:
+        survey: None if the files hold no geometry.
+        notes: What was assumed.
+    """
+
+    team = ALONE
+
+    def __init__(
+        self,
+        path: PathLike | Sequence[PathLike],
+        options: RecordOptions,
+        grid: Grid | None,
+        frame: Frame | None = None,
+    ) -> None:
+        paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+        found, self._stated = _listed(paths, options.components)
+        self._by_code = options.components == "headers" or (len(paths) > 1 and not self._stated)
+        self._path = ", ".join(map(str, paths))
+        self._options, self._grid, self._frame = options, grid, frame
+        self.notes: set[str] = set()
+        self._spoilt: set[int] = set()
+        with original_names():
+            self._open(list(map(unpacked, found)))
+        log.info("%s: %s", self._path, self)
+        for note in sorted(self.notes):
+            log.info("  assumed: %s", note)
+
+    def _open(self, found: list[Path]) -> None:
+        self._files: list[Any] = [
+            (ArrayFile if first_bytes(file).startswith(NPY_MARK) else SegyFile)(file, self._options)
+            for file in found
+        ]
+        counts, path = [file.count for file in self._files], self._path
+        check_fits(
+            INDEX_BYTES * sum(counts), f"{path}: its {sum(counts)} traces' index", "Split it."
+        )
+        arrays = {isinstance(file, ArrayFile) for file in self._files}
+        if len(arrays) > 1:
+            raise InputError(f"{path} matches both .npy and other files. Keep to one kind.")
+        kept, numbers, places, codes = self._arrays() if arrays.pop() else self._headers()
+        file = np.repeat(np.arange(len(counts)), counts)[kept]
+        row = np.concatenate([np.arange(size) for size in counts])[kept]
+        if self._stated:
+            codes = np.array([COMPONENTS.index(name) for name in self._stated])[file]
+        with concerning(self._path):
+            self._index(file, row, numbers, places, codes)
+
+    def __str__(self) -> str:
+        recorded = self.survey.recorded if self.survey else [0]
+        held = f" in {', '.join(COMPONENTS[code] for code in recorded)}," * (recorded != [0])
+        kinds = "; ".join(dict.fromkeys(str(file) for file in self._files))
+        return (
+            f"{len(self)} shots, {self.traces} traces{held} of {self.samples} samples at "
+            f"{1e3 * self.dt:.6g} ms from {self.start_time:g} s ({kinds})"
+        )
+
+    def _set_times(self, samplings: list[tuple[float, Column, Column]]) -> None:
+        """From each file's sample interval, and its traces' start times and lengths."""
+        files = {sampling[0]: file for sampling, file in zip(samplings, self._files, strict=True)}
+        if len(files) > 1:
+            first, second, *_ = (file.path for file in files.values())
+            raise InputError(f"{first} and {second} differ in time sampling. Resample one of them.")
+        starts, lengths = (
+            np.concatenate([sampling[part] for sampling in samplings]) for part in (1, 2)
+        )
+        with concerning(self._path):
+            self._times = TimeAxis.shared(samplings[0][0], starts, lengths, self.notes)
+        self.dt, self.start_time, self.samples, _ = self._times
+
+    def _headers(self) -> tuple[NDArray[np.bool_], Column, Places, Any]:
+        if self._options.geometry is not None:
+            raise InputError("data.geometry is for .npy records. For SEG-Y, use data.headers.")
+        tables, masks, samplings, notes = [], [], [], set[str]()
+        for file in self._files:
+            tables.append(file.words(self.notes))
+            with concerning(self._path):
+                masks.append(seismic_traces(tables[-1], notes, self._by_code))
+            samplings.append(file.sampling(masks[-1], self.notes))
+        words = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+        kept = np.concatenate(masks)
+        if self._stated and len(set(self._stated)) > 1:
+            self.notes |= notes
+        else:  # One file may hold another component than the rest.
+            with concerning(self._path):
+                chosen = seismic_traces(words, self.notes, self._by_code)
+            parts = np.split(chosen[kept], np.cumsum([mask.sum() for mask in masks])[:-1])
+            samplings = [
+                (c[0], c[1][own], c[2][own]) for c, own in zip(samplings, parts, strict=True)
+            ]
+            kept &= chosen
+        self._set_times(samplings)
+        words = {name: values[kept] for name, values in words.items()}
+        codes = component_codes(words["trace_type"])
+        if codes.any() and not self._by_code and not self._stated:
+            self.notes.add("these geophones are taken for hydrophones (data.components=headers)")
+        duration = self.start_time + self.samples * self.dt
+        with concerning(self._path):
+            places = positions(words, self._options, self._grid, duration, self.notes)
+        return kept, words["shot"], places, codes * self._by_code
+
+    def _arrays(self) -> tuple[NDArray[np.bool_], Column, Places, Any]:
+        numbers = np.concatenate([file.shots() for file in self._files])
+        kept, codes = np.ones(len(numbers), bool), np.zeros(len(numbers), int)
+        self._set_times([file.sampling(kept, self.notes) for file in self._files])
+        if self._options.geometry is None:
+            return kept, numbers, None, codes
+        stated, source, receiver = read_geometry(self._options, len(numbers), self.notes)
+        return kept, numbers if stated is None else stated, (source, receiver), codes
+
+    def _index(self, file: Any, row: Any, numbers: Column, places: Places, codes: Any) -> None:
+        """Sort the traces into shots, and each shot's by component and along its receivers."""
+        held = np.zeros((len(self._files), len(COMPONENTS)), bool)
+        held[file, codes] = True
+        joined = len(np.unique(held[held.any(1)], axis=0)) > 1
+        group = 0 * file if joined else file
+        if places:
+            source, receiver = places
+            sensor, merge = np.column_stack([receiver, codes]), self._options.merge_shots
+            shot, group = shot_of_each(group, numbers, source, sensor, merge, self.notes)
+        else:
+            shot = labels(group, numbers)
+        first = np.unique(shot, return_index=True)[1]
+        # Shots of one number keep the order that they were recorded in.
+        rank = np.lexsort((first, numbers[first], group[first]))
+        shot, first = rank.argsort()[shot], first[rank]
+        order = np.lexsort((codes, shot))
+        if joined:
+            self._check_shared(shot, numbers[first], codes, file)
+        self.numbers = [int(number) for number in numbers[first]]
+        if len(set(self.numbers)) < len(first):
+            self.notes.add("shot numbers are missing or repeat, so the shots are counted from 1")
+            self.numbers = list(range(1, len(first) + 1))
+        ends = list(pairwise([0, *np.bincount(shot).cumsum().tolist()]))
+        self.survey = None
+        if places:
+            source, receiver = self._placed(source[order], receiver[order])
+            along = np.lexsort((receiver[:, 0], receiver[:, -1], codes[order], shot[order]))
+            if receiver.shape[1] == 2:
+                order, receiver = order[along], receiver[along]
+            names = [[COMPONENTS[code] for code in codes[order[a:b]].tolist()] for a, b in ends]
+            self.survey = Survey(
+                source[[begin for begin, _ in ends]],
+                [receiver[begin:end] for begin, end in ends],
+                self.numbers,
+                components=names if codes.any() else "pressure",
+                source=self._options.source or self._source(),
+            )
+        self._rows, self._shots = (file, row), [order[a:b] for a, b in ends]
+        self.traces, largest = len(row), max(map(len, self._shots))
+        longest = max(own.samples for own in self._files)
+        check_fits(
+            24.0 * largest * longest, f"a shot of {largest} traces", "Check data.headers.shot."
+        )
+
+    def _placed(self, source: Column, receiver: Column) -> tuple[Column, Column]:
+        options, frame = self._options, Frame(self._options.origin, self._options.azimuth)
+        for part, depth in ((source, options.source_depth), (receiver, options.receiver_depth)):
+            part[:, 0] = part[:, 0] if depth is None else depth
+        if self._frame and frame.origin is None and self._frame.is_near(receiver[:, :0:-1]):
+            self.notes.add("the survey lies on the model's map (data.origin, data.azimuth)")
+            frame = self._frame
+        return into_model(source, receiver, frame, self._grid, self.notes)
+
+    def _source(self) -> str:
+        """The kind that torchfwi's own files state, where their geophones are read as such."""
+        text = getattr(self._files[0], "text", "") * self._by_code
+        stated = (name for name in SOURCES if f"SOURCE {name.upper()}" in text)
+        return next(stated, SOURCES[0]) if OUR_MARK in text else SOURCES[0]
+
+    def _check_shared(self, shot: Any, numbers: Column, codes: Any, file: Any) -> None:
+        """Refuse components, in files of their own, that were not recorded from the same shots."""
+        heard = np.zeros((len(numbers), len(COMPONENTS)), bool)
+        heard[shot, codes] = True
+        for index, code in np.argwhere(~heard & heard.any(0))[:1]:
+            has, lacks = (
+                self._files[file[rows][0]].path.name for rows in (shot == index, codes == code)
+            )
+            twice = (numbers == numbers[index]).sum() > 1
+            fault = "has another source position in" if twice else "is missing from"
+            raise InputError(
+                f"the components disagree on their shots: shot {numbers[index]:.0f} of {has} "
+                f"{fault} {lacks}. Give files with the same shot numbers and source positions."
+            )
+
+    def __len__(self) -> int:
+        return len(self._shots)
+
+    def __getitem__(self, shot: Any) -> Any:
+        index = self._shots[shot]
+        files, rows = (own[index] for own in self._rows)
+        traces = np.empty((len(rows), self.samples), np.float32)
+        for file in np.unique(files):
+            own = files == file
+            traces[own] = self._times.aligned(self._files[file].read(rows[own]), index[own])
+        spoilt = ~np.isfinite(traces).all(1)
+        if spoilt.any() and shot not in self._spoilt:
+            self._spoilt.add(shot)
+            log.warning(
+                "  assumed: %d traces of shot %d that are not finite are dead",
+                spoilt.sum(),
+                self.numbers[shot],
+            )
+        traces[spoilt] = 0
+        return torch.from_numpy(traces)
+
+    def balanced(self, shot: int) -> Tensor:
+        return self[shot] if self.survey is None else self._records.balanced(shot)
+
+    @cached_property
+    def _records(self) -> Records:
+        return self.records()
+
+    def records(self) -> Records:
+        if self.survey is None:
+            arrays = isinstance(self._files[0], ArrayFile)
+            remedy = (
+                "data.geometry to a table"
+                if arrays
+                else "data.headers.source_x and .receiver_x to their bytes"
+            )
+            raise InputError(f"{self._path} holds no source and receiver positions. Set {remedy}.")
+        return Records(self.survey, self, self.dt, self.start_time)

@@ -1,0 +1,1 @@
+"""The summary and the tables in a run folder, and runs read back."""

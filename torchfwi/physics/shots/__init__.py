@@ -1,0 +1,1 @@
+"""Simulating one shot, and its gradient."""

@@ -1,0 +1,198 @@
+"""What the solvers of all wave equations share."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from copy import copy
+from typing import Any
+
+import deepwave
+import torch
+from torch import Tensor
+
+from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.fields import Fields
+from torchfwi.physics.attenuation import LOSSLESS, Loss
+from torchfwi.physics.numerics.mesh import Mesh
+from torchfwi.physics.numerics.plan import SimulationPlan, Window
+from torchfwi.physics.numerics.points import Points, locate
+from torchfwi.physics.numerics.storage import Storage, choose_storage
+from torchfwi.physics.numerics.time_stepping import TimeStepping
+
+# The mesh is chosen from the phase error itself, which Deepwave's rule of thumb approximates.
+warnings.filterwarnings("ignore", "At least six grid cells per wavelength", module=__package__)
+
+# Sees a wavefield on the mesh and its absorbing layer, with the number of strides run so far.
+# A solve may start again, so an observer forgets what it has seen when that number is 0.
+Observer = Callable[[int, Tensor], object]
+
+
+class Solver(ABC):
+    """Everything about a band's simulations that does not depend on the model's values.
+
+    A subclass makes the call to Deepwave. Its sources are scaled so that amplitudes do not depend
+    on the mesh.
+
+    Args:
+        plan: The band's mesh and time axis.
+        histories: The wavefields over time that a shot's gradient keeps.
+        budget: The bytes that shots in flight may take. None is most of what there is.
+
+    Attributes:
+        grid: The part of the mesh that it solves on.
+        channels: The fields in a snapshot, as a shape. The first shows the illumination.
+        interval: Seconds between the wavefields that an observer sees.
+    """
+
+    channels: tuple[int, ...] = ()
+
+    def __init__(
+        self, plan: SimulationPlan, histories: int = 1, budget: float | None = None
+    ) -> None:
+        choose_storage(plan, 0, torch.empty(0), budget)  # Before the stepping is allocated.
+        self._histories, self._budget, self.grid = histories, budget, plan.grid
+        self._storage: dict[tuple[torch.dtype, torch.device], Storage] = {}
+        self._window: Window | None = None
+        self.plan, self.survey, self.source = plan, plan.survey, plan.source
+        self.scheme, self.layer, self.fastest = plan.scheme, plan.layer, plan.fastest
+        self.snapshots, self.padded_shape = plan.snapshots, plan.padded_shape
+        self.dt, self.interval = plan.dt, self.scheme.stride * self.scheme.dt
+        self.times = self.dt * torch.arange(plan.samples, dtype=torch.float64)
+        self.mesh = Mesh(plan.model, plan.grid)
+        self.stepping = TimeStepping(self.source, self.scheme, self.times)
+
+    def storage(self, like: Tensor) -> Storage:
+        """How gradients in this dtype and on this device are computed."""
+        key = like.dtype, like.device
+        if key not in self._storage:
+            self._storage[key] = choose_storage(self.plan, self._histories, like, self._budget)
+        return self._storage[key]
+
+    def cropped(self, shot: int) -> "Solver":
+        """This solver on a shot's window. `take` and `put` carry fields to it and back."""
+        if self.plan.windows is None:
+            return self
+        part, window, step = copy(self), self.plan.windows[shot], self.scheme.spacing
+        origin = [
+            at + step * nodes.start for at, nodes in zip(self.grid.origin, window, strict=True)
+        ]
+        part.grid, part._window = Grid(list(map(len, window)), step, origin), window
+        part.padded_shape = self.layer.padded(part.grid.shape)
+        return part
+
+    def take(self, field: Tensor) -> Tensor:
+        for axis, nodes in enumerate(self._window or (), -self.grid.ndim):
+            field = field.narrow(axis, nodes.start, len(nodes))
+        return field
+
+    def put(self, field: Tensor) -> Tensor:
+        if self._window is None:
+            return field
+        whole = field.new_zeros(*field.shape[: -self.grid.ndim], *self.mesh.grid.shape)
+        self.take(whole).copy_(field)
+        return whole
+
+    @abstractmethod
+    def medium(self, velocity: Tensor, **others: Tensor) -> Tensor:
+        """A model's fields on the mesh, differentiably."""
+
+    def pull_back(self, fields: Fields, gradient: Tensor) -> Fields:
+        """A gradient with respect to `medium`, as one with respect to each of its fields."""
+        with torch.enable_grad():
+            own = {name: field.detach().requires_grad_() for name, field in fields.items()}
+            parts = list(own.values())
+            gradients = torch.autograd.grad(
+                self.medium(**own), parts, gradient, materialize_grads=True
+            )
+        return dict(zip(own, gradients, strict=True))
+
+    def to_model(self, velocity: Tensor, gradient: Tensor) -> Tensor:
+        """Any number of gradients in the mesh's velocity, as gradients in ``velocity``."""
+        return self.mesh.pull_back(velocity, self.fastest, gradient)
+
+    def receivers(self, shot: int, medium: Tensor) -> Points:
+        return locate(self.survey.receivers[shot], self.grid, self.plan.free_surface, medium)
+
+    def point_source(self, shot: int, like: Tensor) -> tuple[Points, Tensor]:
+        """Where a shot is fired, and its ``[1, step]`` wavelet for each unit of volume."""
+        points = locate(self.survey.sources[shot, None], self.grid, self.plan.free_surface, like)
+        return points, self.stepping.source.like(like)[None] / self.scheme.spacing**self.survey.ndim
+
+    @abstractmethod
+    def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:
+        """Deepwave's arguments that differ from shot to shot."""
+
+    @abstractmethod
+    def solve(
+        self,
+        medium: Tensor,
+        sources: dict[str, Any],
+        receivers: Points | None = None,
+        observers: Sequence[Observer] = (),
+        **options: Any,
+    ) -> Tensor:
+        """Run one simulation, with Deepwave's ``options``. Returns the nodes' records."""
+
+    def loss(self, medium: Tensor) -> Loss:
+        """The attenuation that is left to an operator on the traces."""
+        return LOSSLESS
+
+    def traces(self, receivers: Points, recorded: Tensor, medium: Tensor) -> Tensor:
+        """``[receiver, time]`` from what Deepwave recorded at the receivers' nodes."""
+        resampling = self.stepping.to_traces(loss=self.loss(medium))
+        return receivers.gather(recorded[0]) @ resampling.like(recorded)
+
+    # An equation whose gradient comes from a second solve also defines these.
+
+    def reverse(self, receivers: Points, residual: Tensor, medium: Tensor) -> dict[str, Any]:
+        """As `shoot`, to send ``[receiver, time]`` back into the model, last step first."""
+        raise NotImplementedError
+
+    def stretch(self, history: Tensor, channels: slice) -> None:
+        """Apply the absorbing layer's stretch to these channels of the snapshots, in place."""
+        self.layer.stretch_history(history)
+
+    def gradient(self, medium: Tensor, correlation: Tensor) -> Tensor:
+        """The gradient on the mesh, from a source field's correlation with a `reverse` one."""
+        raise NotImplementedError
+
+    def watcher(self, **observers: Sequence[Observer]) -> Callable[..., None] | None:
+        """Deepwave's callback, which shows each named wavefield to its observers."""
+        # Each field alternates between two buffers. Slicing one anew for every stride would hold
+        # the interpreter's lock against the other shots.
+        views: dict[int, Tensor] = {}
+
+        def watch(state: deepwave.CallbackState) -> None:
+            for name, own in observers.items():
+                address = state.get_wavefield(name, view="full").data_ptr()
+                if address not in views:
+                    if len(views) >= 2 * len(observers):
+                        views.clear()
+                    views[address] = state.get_wavefield(name, view="pml")[0]
+                for observer in own:
+                    observer(state.step // self.scheme.stride, views[address])
+
+        return watch if any(observers.values()) else None
+
+    def settings(self) -> dict[str, Any]:
+        """Deepwave's numerical arguments. All are fixed, so the misfit is one smooth function."""
+        widths = [width for pair in self.layer.widths for width in pair]
+        courant = self.plan.equation.courant_number(self.scheme.order, self.grid.ndim)
+        return {
+            "grid_spacing": self.scheme.spacing,
+            "dt": self.scheme.dt,
+            "accuracy": self.scheme.order,
+            "pml_width": widths,
+            "boundary": ["pml" if width else "free" for width in widths],
+            "pml_freq": self.layer.frequency,
+            # A hair of room each way, so that rounding neither halves the step nor warns.
+            "max_vel": self.fastest * (1 + 1e-5),
+            "courant_number": courant * (1 + 1e-3),
+            "callback_frequency": self.scheme.stride,
+            "check_output_finite": False,
+        }
+
+
+def solver_for(plan: SimulationPlan, histories: int = 1, budget: float | None = None) -> Solver:
+    """The `Solver` of the plan's equation."""
+    return type(plan.equation).solver(plan, histories, budget)

@@ -1,0 +1,67 @@
+"""What the trainer tells its monitors."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.parameters.parameterisations import reported
+from torchfwi.core.results.delays import Delays
+from torchfwi.core.results.history import Iteration, ShotComparison
+from torchfwi.core.results.image import Image
+from torchfwi.core.stage import Stage
+from torchfwi.core.wavelet import Wavelet
+
+# A node is lit if the shots see it at least this share as strongly as the brightest tenth.
+LIT = 0.03
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """The state after an iteration. A monitor is any function of it.
+
+    Attributes:
+        iteration: Its record.
+        fields: The model that it left, by field.
+        gradients: Those that it began from, by inverted parameter.
+        filtered: The same, scaled and filtered.
+        delays: The cycle-skipping check of that model, if the objective makes one.
+        remaining: The stage of each iteration still to come, at most.
+        compare_shot: Models one shot, to show beside the observed one. An idle rank has none.
+        image: Migrates in the model, if the objective works with an image.
+        wavelets: The survey's estimated wavelet, then each shot's. Empty if it is known.
+        sensitivity: How strongly the shots see each node, if the objective can tell.
+    """
+
+    iteration: Iteration
+    fields: Fields
+    gradients: dict[str, Tensor]
+    filtered: dict[str, Tensor]
+    delays: Delays | None
+    remaining: list[Stage]
+    compare_shot: Callable[[], ShotComparison | None]
+    image: Callable[[], Image | None]
+    wavelets: Callable[[], list[Wavelet]]
+    sensitivity: Callable[[], Tensor] | None
+
+    @property
+    def velocity(self) -> Tensor:
+        return self.fields["velocity"]
+
+    def unlit(self, free: Tensor) -> Tensor | None:
+        """The ``free`` nodes that the waves hardly light, on the CPU."""
+        if self.sensitivity is None:
+            return None
+        seen = self.sensitivity()
+        bright = seen[free].kthvalue(math.ceil(0.9 * int(free.sum()))).values
+        return (free & (seen < LIT * bright)).cpu()
+
+    @property
+    def parameters(self) -> Fields:
+        """The fields and the inverted parameters, on the CPU."""
+        return reported({name: own.cpu() for name, own in self.fields.items()}, self.gradients)
+
+
+Monitor = Callable[[Progress], object]

@@ -1,0 +1,137 @@
+"""Curves and pictures for TensorBoard."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from torch import Tensor
+from torch.utils.tensorboard import SummaryWriter
+from torch.utils.tensorboard.summary import hparams
+
+from torchfwi.core.errors import count
+from torchfwi.core.grid import Grid
+from torchfwi.core.model import error_ratios
+from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.core.results.history import ShotComparison
+from torchfwi.core.results.image import Image
+from torchfwi.plots.inversion import delays_figure, gradient_figure, model_figure, shot_figure
+from torchfwi.plots.migration import image_figure
+from torchfwi.plots.panels import clip_level, value_limits
+from torchfwi.training.monitors.progress import Progress
+
+
+class TensorBoardMonitor:
+    """Logs every iteration's numbers, and pictures now and then. Use it as a context manager.
+
+    Args:
+        folder: Where the event file goes. None is for a rank that only helps with the pictures.
+        grid: The model's grid.
+        start: Each parameter's starting values.
+        truth: The true values of those that are known. They only score the model.
+        image_interval: Iterations between pictures. The first and last always have them.
+        done: The iterations that a resumed run already has. What was logged after them is hidden.
+        labels: The run's settings, for the HParams tab.
+    """
+
+    def __init__(
+        self,
+        folder: Path | None,
+        grid: Grid,
+        start: Fields,
+        truth: Fields,
+        image_interval: int,
+        done: int,
+        labels: Mapping[str, str | float | bool],
+    ) -> None:
+        self._folder, self._grid, self._start, self._truth = folder, grid, start, truth
+        self._interval = count("image_interval", image_interval)
+        self._done, self._labels = done, labels
+        self._image_clip: float | None = None
+        self._limits = {name: _limits(name, own, truth.get(name)) for name, own in start.items()}
+
+    def __enter__(self) -> Self:
+        hidden = self._done + 1 if self._done else None
+        self._writer = SummaryWriter(str(self._folder), purge_step=hidden) if self._folder else None
+        if self._writer:
+            # With no list of columns, TensorBoard takes in every run's, and every scalar.
+            _, start, _ = hparams(dict(self._labels), {})
+            self._writer._get_file_writer().add_summary(start, self._done + 1)
+        return self
+
+    def finish(self, score: float, iterations: int) -> None:
+        if self._writer:
+            self._writer.add_scalar("fit/score", score, iterations)
+
+    def __exit__(self, *exception: object) -> None:
+        if self._writer:
+            self._writer.close()
+
+    def __call__(self, progress: Progress) -> None:
+        iteration, stage = progress.iteration, progress.iteration.stage
+        # The last iteration of an objective has pictures too, so that its result is seen.
+        last = not progress.remaining or progress.remaining[0].objective != stage.objective
+        due = iteration.number == 1 or iteration.number % self._interval == 0 or last
+        image, shot = (progress.image(), progress.compare_shot()) if due else (None, None)
+        if self._writer is None:
+            return
+        # The HParams tab opens with the first five tags in the alphabet.
+        scalars: dict[str, float | None] = {
+            "fit/misfit": iteration.misfit,
+            "fit/step_m_per_s": iteration.step,
+            "fit/cycle_skipped": iteration.skipped,
+            "stage/low_hz": stage.band.low,
+            "stage/high_hz": stage.band.high,
+            "stage/min_deflection": stage.angles.min_deflection,
+            "stage/max_deflection": stage.angles.max_deflection,
+            **{f"stage/{name}": value for name, value in stage.limits.items()},
+        }
+        for name, angles in stage.parameter_angles:
+            scalars[f"stage/min_deflection/{name}"] = angles.min_deflection
+            scalars[f"stage/max_deflection/{name}"] = angles.max_deflection
+        for name, ratio in error_ratios(progress.parameters, self._start, self._truth).items():
+            scalars[_tag("model/error_ratio", name)] = ratio
+        for tag, value in scalars.items():
+            if value is not None:
+                self._writer.add_scalar(tag, value, iteration.number)
+        if shot:
+            for tag, figure in self._figures(progress, image, shot).items():
+                canvas = FigureCanvasAgg(figure)
+                canvas.draw()
+                pixels = np.asarray(canvas.buffer_rgba())[..., :3]
+                self._writer.add_image(tag, pixels, iteration.number, dataformats="HWC")
+        self._writer.flush()
+
+    def _figures(
+        self, progress: Progress, image: Image | None, shot: ShotComparison
+    ) -> dict[str, Figure]:
+        figures, grid = {"fit/shot": shot_figure(shot)}, self._grid
+        if image:
+            self._image_clip = self._image_clip or clip_level(image.stack)
+            figures["migration/image"] = image_figure(image, grid, self._image_clip)
+        if progress.delays:
+            figures["fit/delays"] = delays_figure(progress.delays)
+        for name, values in progress.parameters.items():
+            figures[f"model/{name}"] = model_figure(values, grid, name, self._limits[name])
+        for name, raw in progress.gradients.items():
+            title, filtered = f"Gradient of {name.replace('_', ' ')}", progress.filtered[name]
+            figures[_tag("gradient/raw", name)] = gradient_figure(raw, grid, title)
+            figures[_tag("gradient/filtered", name)] = gradient_figure(
+                filtered, grid, f"{title}, scaled and filtered"
+            )
+        return figures
+
+
+def _tag(tag: str, name: str) -> str:
+    return tag if name == "velocity" else f"{tag}/{name}"
+
+
+def _limits(name: str, start: Tensor, truth: Tensor | None) -> tuple[float, float]:
+    """One colour scale for the whole run. Without a truth it leaves room for the update."""
+    low, high = value_limits(start, truth)
+    if truth is not None and low < high:
+        return low, high
+    return (0.9 * low, 1.1 * high) if PARAMETERISATIONS[name].power else (low - 0.05, high + 0.15)

@@ -1,0 +1,1 @@
+"""How one update of the model is made."""

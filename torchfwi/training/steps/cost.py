@@ -1,0 +1,69 @@
+"""What a stage minimises."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from torchfwi.core.model import Model
+from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.stage import Stage
+from torchfwi.objectives.base import Evaluation, FilterRequest, Problem
+from torchfwi.optim.vertical_time import VerticalTime
+from torchfwi.runtime.ranks import ALONE, Team
+
+# In vertical time, the stretch is averaged sideways over this many wavelengths.
+STRETCH_LENGTH = 0.75
+
+
+class Cost:
+    """A problem's misfit plus the stage's penalty, as a function of the optimiser's position.
+
+    The position is the model's stacked values, in depth or in vertical time. It starts as the model
+    now is.
+
+    Attributes:
+        weight: On the penalty: the first misfit that was evaluated.
+    """
+
+    def __init__(self, problem: Problem, model: Model, stage: Stage, team: Team = ALONE) -> None:
+        self.team = team
+        self.problem, self._model, self._penalty = problem, model, stage.regularisation
+        wavelength = float(model.start_fields()["velocity"].mean()) / stage.band.high
+        self._spacing = [step / wavelength for step in model.grid.spacing]
+        self._to_depth = (
+            VerticalTime(model, STRETCH_LENGTH * wavelength) if stage.vertical_time else None
+        )
+        self.weight: float | None = None
+
+    def values(self, position: Tensor) -> Tensor:
+        return self._to_depth(position) if self._to_depth else position
+
+    @torch.enable_grad()
+    def evaluate(
+        self, position: Tensor, request: FilterRequest | None, shots: Sequence[int] | None = None
+    ) -> Evaluation:
+        """With its gradient in the position. It is the same on every rank."""
+        position, model = position.detach().requires_grad_(), self._model
+        fields = model.fields(self.values(position))
+        with torch.no_grad():
+            plain = {name: field.detach() for name, field in fields.items()}
+            result = self.problem.evaluate(plain.pop("velocity"), request, shots, **plain)
+        if self.weight is None:
+            self.weight = result.misfit
+        penalty = position.new_zeros(())
+        if self._penalty:
+            for departure in model.departures(position):
+                penalty = penalty + self.weight * self._penalty(departure, self._spacing)
+
+        def pulled_back(fields: Fields, extra: Tensor | float) -> Tensor:
+            gradients = {"velocity": result.gradient, **result.others}
+            total = sum((fields[name] * own).sum() for name, own in gradients.items())
+            return torch.autograd.grad(torch.as_tensor(total + extra), position)[0]
+
+        gradient, unresolved = self.team.agree(pulled_back(fields, penalty)), None
+        if request and (self._to_depth or self._penalty):
+            unresolved = gradient - pulled_back(model.fields(position), 0.0)
+        added = self.team.agree(penalty.item())
+        return replace(result, gradient=gradient, others={}, penalty=added, unresolved=unresolved)

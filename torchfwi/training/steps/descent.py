@@ -1,0 +1,88 @@
+"""Lowering one stage's cost, an iteration at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from torchfwi.core.model import Model
+from torchfwi.objectives.base import Evaluation
+from torchfwi.training.steps.cost import Cost
+from torchfwi.training.steps.preconditioner import Preconditioner
+
+
+class Outlook(NamedTuple):
+    """The shots of the next iteration, and the iterations left in this stage, with this one."""
+
+    shots: Sequence[int] | None
+    left: int
+
+
+class Descent(ABC):
+    """Updates a model in place. It begins at the model as it is, or takes up a `state_dict`.
+
+    Attributes:
+        current: The misfit and gradient of the model as it stands.
+        filtered: The preconditioned gradient that the last step began from.
+        evaluations: Gradients computed so far.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        cost: Cost,
+        preconditioner: Preconditioner,
+        shots: Sequence[int] | None,
+        state: dict[str, Any] | None,
+    ) -> None:
+        self._shots, self._agree = shots, cost.team.agree
+        self.cost, self.problem, self.evaluations = cost, cost.problem, 0
+        self._model, self._precondition = model, preconditioner
+        self._origin, self._position = self._weights(), model.values().detach()
+        if state is not None:
+            self._position, cost.weight = state["position"], state["weight"]
+        self.current = finite(self._evaluate(self._position))
+        self.filtered = torch.zeros_like(self.current.gradient)
+
+    @abstractmethod
+    def step(self, outlook: Outlook) -> bool:
+        """Update the model. Returns whether any step helped."""
+
+    def state_dict(self) -> dict[str, Any]:
+        """``origin`` is the model that the cost was set up in, and ``filtered_in`` the filter's."""
+        return {
+            "origin": self._origin,
+            "filtered_in": self._precondition.values,
+            "position": self._position,
+            "weight": self.cost.weight,
+        }
+
+    def recondition(self, preconditioner: Preconditioner) -> None:
+        """Go on with another preconditioner."""
+        self._precondition = preconditioner
+        if preconditioner.request is None:
+            self.current = replace(self.current, resolved=None, frequencies=None)
+        else:
+            self.current = finite(self._evaluate(self._position))
+
+    def rebatch(self, shots: Sequence[int] | None) -> None:
+        """Go on with another batch of shots."""
+        if shots != self._shots:
+            self._shots = shots
+            self.current = finite(self._evaluate(self._position))
+
+    def _evaluate(self, position: Tensor) -> Evaluation:
+        self.evaluations += 1
+        return self.cost.evaluate(position, self._precondition.request, self._shots)
+
+    def _weights(self) -> dict[str, Tensor]:
+        return {name: weight.detach().clone() for name, weight in self._model.named_parameters()}
+
+
+def finite(evaluation: Evaluation) -> Evaluation:
+    if not evaluation.is_finite:
+        raise FloatingPointError("the misfit or its gradient is not finite")
+    return evaluation
