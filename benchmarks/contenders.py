@@ -5,7 +5,6 @@ import re
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +27,7 @@ from torchfwi import (
 from torchfwi.data.band import band_plan
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.physics.shots.solver import solver_for
-from torchfwi.runtime.ranks import Team
+from torchfwi.runtime.resources import Resources
 from torchfwi.runtime.threads import map_shots
 
 SPACING, DT, DURATION, SHOTS = 20.0, 0.004, 4.0, 4
@@ -127,8 +126,8 @@ def devito(folder: Path, velocity: Tensor) -> Contender:
 def ours(folder: Path, velocity: Tensor, shots: int = SHOTS) -> Contender:
     """The trainer's own objective, on records that it reads from SEG-Y."""
     model = GridModel(velocity, GRID, bounds=(None, float(velocity.max())))
-    records = replace(read_records(folder / f"{shots}.sgy"), team=Team.joined())
-    problem = WaveformObjective().problem(records, WAVELET, model, Stage(band=BAND))
+    records, resources = read_records(folder / f"{shots}.sgy"), Resources.of(None, distributed=True)
+    problem = WaveformObjective().problem(records, WAVELET, model, Stage(band=BAND), resources)
 
     def gradient(residual: Tensor) -> Tensor:
         speeds = (
@@ -139,7 +138,7 @@ def ours(folder: Path, velocity: Tensor, shots: int = SHOTS) -> Contender:
         propagator = Propagator(GRID, survey(), WAVELET, tolerance=TOLERANCE, **options)
         return torch.autograd.grad(propagator(model.velocity), model.velocity, residual)[0]
 
-    alone = shots == SHOTS and records.team.size == 1
+    alone = shots == SHOTS and resources.ranks.size == 1
     return Contender(lambda: problem.evaluate(velocity), gradient if alone else None)
 
 

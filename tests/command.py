@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 from unittest import mock
 
 from torchfwi.cli.main import main
@@ -41,7 +42,7 @@ SMALL = [
 
 
 @contextmanager
-def _without_ticks():
+def without_ticks():
     """Laying them out takes most of a short run. Runs in processes of their own still do it."""
     with (
         mock.patch("matplotlib.layout_engine.ConstrainedLayoutEngine.execute"),
@@ -55,7 +56,7 @@ def run(folder, *arguments, own_folder=True):
     handlers = logging.root.handlers[:]
     try:
         argv = ["torchfwi", *arguments] + [f"hydra.run.dir='{folder}'"] * own_folder
-        with mock.patch.object(sys, "argv", argv), mock.patch.dict(os.environ), _without_ticks():
+        with mock.patch.object(sys, "argv", argv), mock.patch.dict(os.environ), without_ticks():
             main()
     finally:
         logging.root.handlers[:] = handlers
@@ -72,6 +73,7 @@ def launch(size, *arguments):
     """Start ranks as torchrun does, but with no agent to stop the others if one dies."""
     shared = {"WORLD_SIZE": str(size), "MASTER_ADDR": "127.0.0.1", "MASTER_PORT": free_port()}
     shared |= {"OMP_NUM_THREADS": "1", "GLOO_SOCKET_IFNAME": socket.if_nameindex()[0][1]}
+    shared |= {"PYTHONPATH": str(Path(__file__).parent)}
     return [
         subprocess.Popen(
             [sys.executable, *arguments],

@@ -5,13 +5,17 @@
 
 import inspect
 import re
+from dataclasses import fields
 from pathlib import Path
 
 import yaml
 from hydra.utils import get_object
 
 import torchfwi
-from torchfwi.cli.config import CONFIG_FOLDER, dotted
+from torchfwi.workflows.inputs.velocity_model import VelocityModel
+from torchfwi.workflows.job import Result
+from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
+from torchfwi.workflows.settings.keys import dotted
 
 ROOT = Path(__file__).parents[1]
 PINNED = set((ROOT / "tests" / "surface.txt").read_text().splitlines())
@@ -24,7 +28,7 @@ def arguments(name, function):
     yield f"{name}()"
     function = function.__init__ if isinstance(function, type) else function
     parameters = inspect.signature(function).parameters.values()
-    for place, parameter in enumerate(p for p in parameters if p.name not in ("self", "team")):
+    for place, parameter in enumerate(p for p in parameters if p.name not in ("self",)):
         ordered = parameter.kind is parameter.POSITIONAL_OR_KEYWORD
         yield f"{name}({f'{place}: ' * ordered}{parameter.replace(annotation=parameter.empty)})"
 
@@ -49,6 +53,11 @@ def surface():
     for name in torchfwi.__all__:
         yield from arguments(name, getattr(torchfwi, name))
         yield from members(name, getattr(torchfwi, name))
+    for kind in (VelocityModel, *Result.__subclasses__()):  # What the functions return.
+        names = {field.name for field in fields(kind)} | set(dir(kind))
+        yield from (f"result {kind.__name__}.{name}" for name in names & OFFERED if name[0] != "_")
+    # Stored runs name these, although today's configs may not.
+    named = {line.split()[1] for line in PINNED if line.startswith("target ")}
     for file in CONFIG_FOLDER.rglob("*.yaml"):
         content, group = yaml.safe_load(file.read_text()) or {}, file.parent.name
         keys = {key: value for key, value in content.items() if key not in ("defaults", "hydra")}
@@ -59,8 +68,8 @@ def surface():
             if group not in ("environment", "experiment", "recipe"):
                 own = keys if "_target_" in keys else keys.get(group) or {}
                 yield from (f"key {group}.{key} of {file.stem}" for key in own if key != "_target_")
-        for target in set(targets(keys)):  # Stored runs name them.
-            yield f"target {target}" if callable(get_object(target)) else target
+        named |= set(targets(keys))
+    yield from (f"target {name}" for name in named if callable(get_object(name)))
 
 
 def test_nothing_that_was_offered_is_gone():

@@ -4,9 +4,11 @@ import pytest
 import torch
 from command import QUICK, run
 from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from torchfwi.cli.config import CONFIG_FOLDER, check_keys
+from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
+from torchfwi.workflows.settings.keys import check_keys
 
 
 def options(group):
@@ -92,7 +94,7 @@ def test_other_choices_run(tmp_path, overrides):
 def test_every_experiment_composes(experiment):
     with initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
         config = compose("config", [experiment])
-    check_keys(config)
+    check_keys(OmegaConf.to_container(config))
     assert config.task._target_.startswith("torchfwi.cli.")
 
 

@@ -9,7 +9,7 @@ from support import lens, relative
 
 from torchfwi import AngleBand, FrequencyBand, Grid, GridModel, InputError, Records, Survey, Wavelet
 from torchfwi.core.signal.separable import apply_along_axes, resampling
-from torchfwi.core.spectrum import Spectrum
+from torchfwi.data.spectrum import Spectrum
 from torchfwi.runtime.threads import map_shots
 
 

@@ -23,7 +23,7 @@ from torchfwi import (
 )
 from torchfwi.core.model import error_ratio
 from torchfwi.core.signal.spreading import as_line_source
-from torchfwi.core.spectrum import Spectrum
+from torchfwi.data.spectrum import Spectrum
 from torchfwi.io.wavelets import read_wavelet
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.optim import continuation

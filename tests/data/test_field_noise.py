@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from torchfwi import Records, Survey, read_records
-from torchfwi.core.spectrum import Spectrum
 from torchfwi.data.screening import screened
+from torchfwi.data.spectrum import Spectrum
 
 SURVEY = Survey([[10, 0]] * 3, [[[10, 1500 + 50 * i] for i in range(40)]] * 3)
 DT = 0.008

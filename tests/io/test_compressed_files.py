@@ -17,7 +17,7 @@ from test_record_files import check
 
 from torchfwi import InputError, read_records
 from torchfwi.io import compression
-from torchfwi.io.models.reader import read_model
+from torchfwi.io.models.reader import read_model_file
 from torchfwi.training.checkpoint import load_checkpoint
 
 
@@ -37,7 +37,7 @@ def test_records_and_models_are_unpacked_and_a_cut_one_is_refused(tmp_path, kind
     path = packed(write(tmp_path / "a.sgy", TRACES, WORDS), kind)
     check(read_records(tmp_path))
     np.savetxt(tmp_path / "m.txt", MODEL)
-    assert np.allclose(read_model(packed(tmp_path / "m.txt", kind)).velocity, MODEL)
+    assert np.allclose(read_model_file(packed(tmp_path / "m.txt", kind)).velocity, MODEL)
     path.write_bytes(path.read_bytes()[:-30])
     with pytest.raises(InputError, match=rf"a\.sgy\.{kind} is compressed, and damaged"):
         read_records(path)
@@ -74,7 +74,7 @@ def test_no_container_expands_past_the_limit(tmp_path, monkeypatch):
     with h5py.File(tmp_path / "chunk.h5", "w") as file:
         file.create_dataset("v", (9, 9), "f4", maxshape=(None, None), chunks=zeros.shape)
     for path in tmp_path.iterdir():
-        assert peak_while_refusing(read_model, path, "expands past") < 0.6 * zeros.nbytes
+        assert peak_while_refusing(read_model_file, path, "expands past") < 0.6 * zeros.nbytes
     assert peak_while_refusing(load_checkpoint, tmp_path / "a.npz", "expands past") < 2**20
 
 

@@ -13,7 +13,7 @@ from segy_bytes import write
 from test_model_files import MODEL
 
 from torchfwi import InputError
-from torchfwi.io.models.reader import read_field, read_model
+from torchfwi.io.models.reader import read_field, read_model_file
 
 DEPTHS, XS = 100 + 20 * np.arange(12), 500 + 25 * np.arange(31)
 
@@ -53,16 +53,16 @@ def test_a_segy_model_reads_back_from_any_layout(
     path = write(tmp_path / "a.sgy", model.reshape(6, -1).T[rows], words, interval=20000, **layout)
     metres, kept = 0.3048 if feet else 1, slice(None, None, 1 + (lines == 1))
     spacing, origin = (tuple(metres * np.array(own[kept])) for own in ((20, 50, 20), corner))
-    check(read_model(path), spacing, origin, model.squeeze())
+    check(read_model_file(path), spacing, origin, model.squeeze())
 
 
 def test_traces_without_coordinates_go_by_their_cdp_and_gaps_are_refused(tmp_path):
-    check(read_model(write(tmp_path / "a.sgy", MODEL.T[::-1], {21: 40 - np.arange(31)})))
+    check(read_model_file(write(tmp_path / "a.sgy", MODEL.T[::-1], {21: 40 - np.arange(31)})))
     with pytest.raises(InputError, match="missing traces"):
-        read_model(write(tmp_path / "a.sgy", MODEL.T, {181: XS + 25 * (XS > 700)}))
+        read_model_file(write(tmp_path / "a.sgy", MODEL.T, {181: XS + 25 * (XS > 700)}))
     line, column = np.divmod(np.arange(31), 8)
     with pytest.raises(InputError, match="rectangle of 4 by 8"):
-        read_model(write(tmp_path / "a.sgy", MODEL.T, {189: line, 193: column}))
+        read_model_file(write(tmp_path / "a.sgy", MODEL.T, {189: line, 193: column}))
 
 
 @pytest.mark.parametrize("turn", [0.3, 2.0, 4.0])
@@ -71,7 +71,7 @@ def test_a_turned_3d_model_is_not_mirrored(tmp_path, turn):
     places = 431000 + 6512000j + (25 * column + 50j * line) * np.exp(1j * turn)
     traces = 1500 + 200 * np.arange(6) + (10 * line + column)[:, None]
     words = {181: 100 * places.real, 185: 100 * places.imag, 71: -100}
-    file = read_model(write(tmp_path / "a.sgy", traces, words | {189: column, 193: -line}))
+    file = read_model_file(write(tmp_path / "a.sgy", traces, words | {189: column, 193: -line}))
     y, x = np.meshgrid(*map(np.arange, file.velocity.shape[1:]), indexing="ij")
     along = complex(*file.frame.along)
     nodes = complex(*file.frame.origin) + (file.steps[2] * x + 1j * file.steps[1] * y) * along
@@ -81,13 +81,13 @@ def test_a_turned_3d_model_is_not_mirrored(tmp_path, turn):
         and np.abs(nodes - places[nearest]).max() < 0.1
     )
     with pytest.raises(InputError, match="bytes 189 and 193"):
-        read_model(write(tmp_path / "a.sgy", traces, words))
+        read_model_file(write(tmp_path / "a.sgy", traces, words))
 
 
 @pytest.mark.parametrize("azimuth", [37, 90, 180, 270])
 @pytest.mark.parametrize("stated", [False, True])
 def test_a_model_and_a_survey_on_one_map_are_not_mirrored(tmp_path, monkeypatch, azimuth, stated):
-    monkeypatch.setattr("torchfwi.cli.inspect.save", lambda *_: None)
+    monkeypatch.setattr("torchfwi.workflows.inspect.save", lambda *_: None)
     monkeypatch.chdir(tmp_path)
     turn, model = math.radians(azimuth), MODEL[:, :1] + np.arange(31.0)
 
@@ -116,13 +116,15 @@ def rsf(path, values, header):
 def test_rsf_labels_and_units_count(tmp_path):
     path, feet = tmp_path / "a.rsf", 'd1=100 d2=50 unit1="feet" UNIT2=Feet'
     check(
-        read_model(rsf(path, MODEL, f"{feet} label1=Distance label2=Depth")), (15.24, 30.48), (0, 0)
+        read_model_file(rsf(path, MODEL, f"{feet} label1=Distance label2=Depth")),
+        (15.24, 30.48),
+        (0, 0),
     )
     backwards = 'd1=20 d2=-0.025 o2=1.25 unit2=km unit="ft/s"'
-    check(read_model(rsf(path, MODEL.T[::-1] / 0.3048, backwards)), (20, 25), (0, 500))
+    check(read_model_file(rsf(path, MODEL.T[::-1] / 0.3048, backwards)), (20, 25), (0, 500))
     cube = MODEL[:, None] + np.arange(3)[:, None]
     labels = "d1=1 d2=2 d3=3 label1=Z label2=Y label3=X"
-    check(read_model(rsf(path, cube.T, labels)), (1, 2, 3), (0, 0, 0), cube)
+    check(read_model_file(rsf(path, cube.T, labels)), (1, 2, 3), (0, 0, 0), cube)
 
 
 def lines(rows, header=None):
@@ -161,7 +163,7 @@ TABLES = {
 @pytest.mark.parametrize("name", TABLES)
 def test_a_table_may_have_axes_an_index_or_one_node_a_row(tmp_path, name):
     (path := tmp_path / "a.csv").write_text(TABLES[name][0])
-    check(read_model(path), *TABLES[name][1:])
+    check(read_model_file(path), *TABLES[name][1:])
 
 
 @given(slope=st.floats(0, 60), tilt=st.floats(-10, 10), top=st.floats(300, 3000))
@@ -170,7 +172,7 @@ def test_the_first_row_and_column_of_a_plain_gradient_are_not_taken_for_axes(
 ):
     model = top + 100 + slope * np.arange(12)[:, None] + tilt * np.arange(9)
     np.savetxt(path := tmp_path / "a.txt", model)
-    check(read_model(path, axes="zx", unit="m/s"), model=model)
+    check(read_model_file(path, axes="zx", unit="m/s"), model=model)
 
 
 @pytest.mark.parametrize(
@@ -189,7 +191,7 @@ def test_the_first_row_and_column_of_a_plain_gradient_are_not_taken_for_axes(
 def test_a_doubtful_table_is_refused(tmp_path, text, cause):
     (path := tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=rf"a\.csv.*{cause}"):
-        read_model(path)
+        read_model_file(path)
 
 
 @pytest.mark.parametrize("block", [0, 512, 4096])
@@ -202,19 +204,19 @@ def test_hdf5_packing_user_blocks_and_coordinates_are_honoured(tmp_path, block):
         for axis, (name, places) in enumerate((("x", XS), ("depth", DEPTHS[::-1]))):
             file[name] = places
             file["v"].dims[axis].attach_scale(file[name])
-    check(read_model(path), *PLACED)
+    check(read_model_file(path), *PLACED)
     with h5py.File(path, "r+") as file:
         file["v"][3, 4] = -32767
     with pytest.raises(InputError, match="not finite"):
-        read_model(path)
+        read_model_file(path)
 
 
 @pytest.mark.parametrize("compressed", [False, True])
 def test_a_mat_struct_is_looked_into(tmp_path, compressed):
     earth = {"vp": MODEL, "rho": 2 * MODEL, "name": "line 7", "old": {"first": MODEL + 5}}
     savemat(path := tmp_path / "a.mat", {"earth": earth, "dx": 20}, do_compression=compressed)
-    check(read_model(path))
-    check(read_model(path, variable="earth.old.first"), model=MODEL + 5)
+    check(read_model_file(path))
+    check(read_model_file(path, variable="earth.old.first"), model=MODEL + 5)
     assert np.array_equal(read_field(path, "density"), 2 * MODEL)
 
 
@@ -243,20 +245,20 @@ SEA = np.where(DEPTHS[:, None] < 150, 1500, MODEL)
 def test_what_is_no_upright_velocity_is_named(tmp_path, name, values, options, cause, remedy):
     np.save(path := tmp_path / f"{name}.npy", values)
     with pytest.raises(InputError, match=cause):
-        read_model(path, **options)
-    velocity = read_model(path, **remedy).velocity
+        read_model_file(path, **options)
+    velocity = read_model_file(path, **remedy).velocity
     assert velocity.numel() == values.size and (
         "-z" not in str(remedy) or np.array_equal(velocity, SEA)
     )
 
 
 def test_a_model_in_time_is_named(tmp_path, caplog):
-    read_model(
+    read_model_file(
         write(tmp_path / "a.sgy", MODEL.T, {181: XS}, text="C 1 DATE AND TIME: 2020-01-31 09:30")
     )
     assert "would suit a model in time" in caplog.text
     segy = write(tmp_path / "a.sgy", MODEL.T, {181: XS}, text="C 1 INTERVAL VELOCITY, TWT IN MS")
     for path in (segy, rsf(tmp_path / "a.rsf", MODEL.T, "d1=0.004 label1=Time unit1=s d2=25")):
         with pytest.raises(InputError, match=r"in time.*start\.axes=xz"):
-            read_model(path)
-        assert np.array_equal(read_model(path, axes="xz").velocity, MODEL)
+            read_model_file(path)
+        assert np.array_equal(read_model_file(path, axes="xz").velocity, MODEL)

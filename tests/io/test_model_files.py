@@ -11,7 +11,7 @@ from scipy.io import savemat
 from seismic_files import write_segy
 
 from torchfwi import Grid, InputError
-from torchfwi.io.models.reader import read_model
+from torchfwi.io.models.reader import read_model_file
 from torchfwi.io.segy.writing import write_section
 
 MODEL = (1500 + 150 * np.arange(12)[:, None] + 7 * np.cos(np.arange(31))).astype(np.float32)
@@ -76,7 +76,7 @@ WRITERS = {
 def test_every_format_gives_the_same_model(tmp_path, name):
     write, options = WRITERS[name]
     write(tmp_path / name, MODEL)
-    velocity = read_model(tmp_path / name, **options).velocity
+    velocity = read_model_file(tmp_path / name, **options).velocity
     assert velocity.dtype == torch.float32 and np.allclose(velocity, MODEL, rtol=2e-6)
 
 
@@ -93,12 +93,12 @@ def test_every_format_gives_the_same_model(tmp_path, name):
 )
 def test_a_unit_is_guessed_only_if_it_is_beyond_doubt(tmp_path, unit, values, guessed):
     np.save(path := tmp_path / "a.npy", values)
-    assert np.allclose(read_model(path, unit=unit).velocity, MODEL)
+    assert np.allclose(read_model_file(path, unit=unit).velocity, MODEL)
     if guessed:
-        assert np.allclose(read_model(path).velocity, MODEL)
+        assert np.allclose(read_model_file(path).velocity, MODEL)
     else:
         with pytest.raises(InputError, match=r"Set truth\.unit"):
-            read_model(path, name="truth")
+            read_model_file(path, name="truth")
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_a_unit_is_guessed_only_if_it_is_beyond_doubt(tmp_path, unit, values, gu
 def test_a_doubtful_model_is_refused_with_what_to_set(tmp_path, name, values, options, cause):
     WRITERS[name][0](tmp_path / name, values)
     with pytest.raises(InputError, match=f"{name}.*{cause}"):
-        read_model(tmp_path / name, **options)
+        read_model_file(tmp_path / name, **options)
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def test_a_cut_file_is_refused_by_name(tmp_path, name):
     write(path := tmp_path / name, MODEL)
     path.write_bytes(path.read_bytes()[:-101])
     with pytest.raises(InputError, match=name):
-        read_model(path, **options)
+        read_model_file(path, **options)
 
 
 def test_a_header_that_claims_an_absurd_size_is_refused_before_anything_is_allocated(tmp_path):
@@ -143,7 +143,7 @@ def test_a_header_that_claims_an_absurd_size_is_refused_before_anything_is_alloc
     rsf(tmp_path / "a.rsf", MODEL, "n3=99999999999")
     for path in tmp_path.iterdir():
         with pytest.raises(InputError, match=path.name):
-            read_model(path)
+            read_model_file(path)
 
 
 class Payload:
@@ -163,7 +163,7 @@ def test_no_file_can_run_code(tmp_path, refused):
     (files / "b.pt").write_bytes(pickle.dumps(payload, 2))
     for path in files.iterdir():
         with pytest.raises(InputError, match=path.name):
-            read_model(path)
+            read_model_file(path)
     assert "checkpoint.pt" in refused(f"resume={files}")
     assert "a.npy" in refused("task=inspect", f"data.path={files}/a.npy")
     assert not payload.marker.exists()
@@ -175,7 +175,7 @@ def test_rsf_gives_its_spacing_only_where_the_unit_is_clear(tmp_path):
         ("d1=.01 d2=.02", None),
     ):
         rsf(tmp_path / "a.rsf", MODEL, extra)
-        assert read_model(tmp_path / "a.rsf").spacing == spacing
+        assert read_model_file(tmp_path / "a.rsf").spacing == spacing
 
 
 @pytest.mark.parametrize(
@@ -184,7 +184,7 @@ def test_rsf_gives_its_spacing_only_where_the_unit_is_clear(tmp_path):
 def test_a_result_in_segy_reads_back_with_its_grid(tmp_path, grid):
     velocity = 2000 + 100 * torch.rand(grid.shape)
     write_section(tmp_path / "model.sgy", velocity, grid)
-    file = read_model(tmp_path / "model.sgy")
+    file = read_model_file(tmp_path / "model.sgy")
     assert torch.equal(file.velocity, velocity)
     assert Grid(grid.shape, file.spacing, file.origin) == grid
 

@@ -10,7 +10,7 @@ from seismic_files import TRACES, write_segy, write_su
 from test_model_files import MODEL, WRITERS
 
 from torchfwi import InputError, read_records
-from torchfwi.io.models.reader import read_model
+from torchfwi.io.models.reader import read_model_file
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -102,5 +102,5 @@ def test_models(tmp_path, name, first, span, patches, cut):
     write(path := tmp_path / name, MODEL)
     mutate(path, patches, cut, first, span)
     with suppress(InputError):
-        velocity = read_model(path, **options).velocity
+        velocity = read_model_file(path, **options).velocity
         assert velocity.ndim in (2, 3) and 0 < velocity.min() <= velocity.max() <= 20000

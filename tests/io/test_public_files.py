@@ -65,7 +65,7 @@ MODELS = {
 
 @pytest.fixture
 def no_figure(monkeypatch):
-    monkeypatch.setattr("torchfwi.cli.inspect.save", lambda *_: None)
+    monkeypatch.setattr("torchfwi.workflows.inspect.save", lambda *_: None)
 
 
 @pytest.mark.parametrize("name", RECORDS)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from torchfwi import Grid, Records, Survey, read_records
-from torchfwi.io.models.reader import read_model
+from torchfwi.io.models.reader import read_model_file
 from torchfwi.io.segy.writing import write_records, write_section
 
 EASTINGS = st.sampled_from([0, -812.5, 431000.25, 32431000.5])
@@ -40,7 +40,7 @@ def test_a_model_has_its_depths_in_segyio_and_obspy_and_reads_back(
     stream = obspy.read(path, format=None if step <= 32.767 else "SEGY")
     assert len(stream) == velocity[0].numel() and stream[1].data[0] == velocity.flatten()[1]
     assert step > 65.535 or stream[0].stats.delta == pytest.approx(step / 1000)
-    again = read_model(path)
+    again = read_model_file(path)
     assert torch.equal(again.velocity, velocity)
     assert Grid(shape, again.spacing, again.origin) == grid
 

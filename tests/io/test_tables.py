@@ -14,7 +14,7 @@ from test_model_files import MODEL
 from test_record_files import TABLE, check
 
 from torchfwi import Grid, InputError, Wavelet, read_records
-from torchfwi.io.models.reader import read_model
+from torchfwi.io.models.reader import read_model_file
 from torchfwi.io.models.sea_floor import read_picks
 from torchfwi.io.wavelets import read_wavelet
 
@@ -150,7 +150,7 @@ TEXTS = {
         [[6.5, 304.8]],
     ),
     **{
-        name: (TABLES[name][0], lambda p: read_model(p).velocity, MODEL)
+        name: (TABLES[name][0], lambda p: read_model_file(p).velocity, MODEL)
         for name in ("both axes", "index", "nodes in km", "depth column")
     },
 }

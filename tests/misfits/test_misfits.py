@@ -9,8 +9,8 @@ from omegaconf import OmegaConf
 from support import lens
 
 from torchfwi import FrequencyBand, GridModel, Stage
-from torchfwi.cli.config import CONFIG_FOLDER
 from torchfwi.objectives.waveform import WaveformObjective
+from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
 
 # The delay, in periods, up to which each rises steadily. The tests go up to 6.
 TOLERATED = {

@@ -19,8 +19,8 @@ from torchfwi.optim.steepest_descent import SteepestDescent
 from torchfwi.training.groups import Group
 from torchfwi.training.steps.cost import Cost
 from torchfwi.training.steps.descent import Outlook
-from torchfwi.training.steps.line_search import SearchingDescent
-from torchfwi.training.steps.momentum import StochasticDescent
+from torchfwi.training.steps.line_search import LineSearchDescent
+from torchfwi.training.steps.momentum import MomentumDescent
 from torchfwi.training.steps.preconditioner import Preconditioner
 
 OPTIMISERS = [LBFGS, ConjugateGradient, SteepestDescent]
@@ -43,7 +43,7 @@ def descend(optimiser, iterations, scale=1.0, angle_filter=None, **options):
     precondition = Preconditioner(
         model, model.values(), problem, DepthScaling(power=0), groups, stage
     )
-    kind = StochasticDescent if isinstance(optimiser, Momentum) else SearchingDescent
+    kind = MomentumDescent if isinstance(optimiser, Momentum) else LineSearchDescent
     descent = kind(model, Cost(problem, model, stage), optimiser, precondition)
     for done in range(iterations):
         descent.step(Outlook(None, iterations - done))

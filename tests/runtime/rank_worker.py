@@ -19,7 +19,8 @@ from torchfwi import (
 )
 from torchfwi.objectives.reflection import ReflectionObjective
 from torchfwi.objectives.waveform import WaveformObjective
-from torchfwi.runtime.ranks import Team
+from torchfwi.runtime.ranks import Ranks
+from torchfwi.runtime.resources import Resources
 
 STAGE = Stage(band=FrequencyBand(0, 7))
 
@@ -40,13 +41,16 @@ class Watched(Sequence):
         return self.traces[shot]
 
 
-def findings(team):
+def findings(ranks):
     case = lens()
     model, watched = GridModel(case.start, case.grid), Watched(case.records.traces)
-    records, found = replace(case.records, traces=watched, team=team), {}
-    waveform = WaveformObjective().problem(records, SourceEstimation(per_shot=True), model, STAGE)
+    records, found = replace(case.records, traces=watched), {}
+    resources = Resources(ranks)
+    waveform = WaveformObjective().problem(
+        records, SourceEstimation(per_shot=True), model, STAGE, resources
+    )
     wide = Stage(band=FrequencyBand(1, 13))
-    reflection = ReflectionObjective().problem(records, case.wavelet, model, wide)
+    reflection = ReflectionObjective().problem(records, case.wavelet, model, wide, resources)
     for name, result in {
         "all": waveform.evaluate(case.start),
         "idle": waveform.evaluate(case.start, None, [1, 3]),
@@ -63,5 +67,5 @@ def findings(team):
 
 if __name__ == "__main__":
     dist.init_process_group("gloo")
-    torch.save(findings(Team.joined()), f"{sys.argv[1]}/{dist.get_rank()}.pt")
+    torch.save(findings(Ranks.joined()), f"{sys.argv[1]}/{dist.get_rank()}.pt")
     dist.destroy_process_group()

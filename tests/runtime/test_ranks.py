@@ -65,7 +65,7 @@ def test_torchrun_with_an_idle_rank_fills_one_folder(tmp_path):
 
 LEAVING = """
 from pathlib import Path
-from torchfwi.cli import ranks
+from torchfwi.cli import torchrun as ranks
 ranks.launched = lambda: True
 with ranks.joined():
     import torchfwi.cli.invert

@@ -14,10 +14,10 @@ from omegaconf import OmegaConf
 from torch import distributed as dist
 
 from torchfwi import InputError
-from torchfwi.cli import ranks, sweeps
-from torchfwi.physics.numerics import storage
-from torchfwi.runtime import memory
-from torchfwi.runtime.ranks import Team
+from torchfwi.cli import sweeps
+from torchfwi.cli import torchrun as ranks
+from torchfwi.runtime import memory, resources
+from torchfwi.runtime.ranks import Ranks
 
 
 def test_migration_keeps_to_the_memory_budget(tmp_path):
@@ -27,7 +27,7 @@ def test_migration_keeps_to_the_memory_budget(tmp_path):
 
 @pytest.mark.parametrize("allocate", [bytearray, lambda size: torch.empty(size, dtype=torch.int8)])
 def test_running_out_of_memory_gets_a_message(monkeypatch, refused, allocate):
-    monkeypatch.setattr("torchfwi.cli.setup.load_start", lambda _: allocate(2**60))
+    monkeypatch.setattr("torchfwi.workflows.invert.load_start", lambda _: allocate(2**60))
     assert "memory_gb" in refused(*QUICK)
 
 
@@ -44,7 +44,7 @@ def test_the_budget_heeds_ulimit():
 def test_a_system_that_does_not_know_its_memory_sets_no_limit(monkeypatch):
     monkeypatch.setattr(os, "sysconf", lambda name: -1 if "PHYS" in name else 4096)
     assert memory.machine_memory.__wrapped__() > 0
-    monkeypatch.setattr(storage, "machine_memory", lambda: float("inf"))
+    monkeypatch.setattr(resources, "machine_memory", lambda: float("inf"))
     sweeps._take_share(config := OmegaConf.create({"device": "cpu", "memory_gb": None}), 0, 2)
     assert config.memory_gb is None
 
@@ -63,12 +63,12 @@ def test_parallel_jobs_share_out_the_gpus_and_their_memory(two_gpus, monkeypatch
     configs = [
         OmegaConf.create({"device": name, "memory_gb": None}) for name in ["auto"] * 4 + ["cpu"]
     ]
-    monkeypatch.setattr(storage, "machine_memory", lambda: 64 * 2**30)
+    monkeypatch.setattr(resources, "machine_memory", lambda: 64 * 2**30)
     for slot, config in enumerate(configs):
         sweeps._take_share(config, slot, 4)
     assert two_gpus == [0, 1, 0, 1] and [own.memory_gb for own in configs] == [6] * 4 + [12]
     monkeypatch.setenv("LOCAL_WORLD_SIZE", "4")
-    assert storage.default_budget(torch.device("cuda")) == 6 * 2**30
+    assert resources.default_budget(torch.device("cuda")) == 6 * 2**30
 
 
 @pytest.mark.parametrize("device", ["cpu", "auto"])
@@ -90,6 +90,6 @@ def test_nccl_is_for_runs_on_gpus_and_a_ranks_error_is_told_before_it_leaves(
 def test_a_failed_collective_hides_neither_a_ranks_error_nor_its_own_cause(monkeypatch):
     monkeypatch.setattr(dist, "all_gather_object", mock.Mock(side_effect=RuntimeError("CUDA 700")))
     with pytest.raises(InputError, match="unreadable"):
-        Team(0, 2).gather(mock.Mock(side_effect=InputError("shot 3 is unreadable")))
+        Ranks(0, 2).all_gather(mock.Mock(side_effect=InputError("shot 3 is unreadable")))
     with pytest.raises(ConnectionError, match="CUDA 700"):
-        Team(0, 2).gather(int)
+        Ranks(0, 2).all_gather(int)

@@ -1,7 +1,6 @@
 """Cropped shots, mini-batches, the memory budget and devices."""
 
 import re
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -28,7 +27,7 @@ from torchfwi.objectives.base import FilterRequest
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.optim import continuation
 from torchfwi.physics.numerics.storage import Storage, choose_storage
-from torchfwi.runtime.ranks import Team
+from torchfwi.runtime.resources import Resources
 from torchfwi.synthetic import models, surveys
 from torchfwi.synthetic.records import simulate
 from torchfwi.training.batches import Batches
@@ -82,9 +81,7 @@ def test_a_shrinking_budget_gives_up_precision_then_workers_then_time_for_one_gr
     assert [(way.half, way.segments) for way in seen][:2] == [(False, None), (True, None)]
     gradients = [
         WaveformObjective()
-        .problem(
-            replace(case.records, team=Team(budget=budget)), case.wavelet, model, Stage(band=band)
-        )
+        .problem(case.records, case.wavelet, model, Stage(band=band), Resources(budget=budget))
         .evaluate(case.start)
         .gradient
         for budget in seen.values()

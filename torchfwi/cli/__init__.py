@@ -1,1 +1,1 @@
-"""The Hydra command: turns a config into objects and runs a task."""
+"""The Hydra command: turns a config into settings, launches a workflow and reports its errors."""

@@ -7,12 +7,12 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
+from torchfwi.workflows.settings.keys import PATH_KEYS, literal
+
 # It comes last, so that no config and no override can take the guard away.
 GUARD = "++hydra.callbacks.folder._target_=torchfwi.cli.guard.FolderGuard"
 FLAGS_WITH_VALUES = r"-(p|c|cp|cn|cd)|--(pack|cfg|config-|exp)[\w-]*"
-PATH_KEYS = (
-    r"(data|wavelet|start|truth)\.path|data\.geometry|resume|task\.runs|hydra\.(run|sweep)\.dir"
-)
+PATHS = (*PATH_KEYS, "resume", "hydra.run.dir", "hydra.sweep.dir")
 
 
 def prepared(arguments: list[str]) -> list[str]:
@@ -43,7 +43,7 @@ def _implied(arguments: list[str]) -> list[str]:
 
 def _spelt(override: str, sweep: bool) -> str:
     key, _, value = override.partition("=")
-    if re.fullmatch(PATH_KEYS, key.lstrip("+")):
+    if key.lstrip("+") in PATHS:
         return f"{key}={_path(value, sweep)}" if value else override
     # The sea floor and the other fields may also be numbers, words or sections.
     if re.match(r"\+*(start|truth)\.", key) and not isinstance(_parsed(value), int | float):
@@ -89,8 +89,3 @@ def _quoted(path: str) -> str:
     if re.fullmatch(r"[\w./-]*[a-zA-Z]\w*[./][\w./-]*|/[\w./-]+", path, re.A):
         return path
     return QuotedString(literal(path), Quote.single).with_quotes()
-
-
-def literal(path: object) -> str:
-    """As a config value in which nothing is interpolated."""
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", str(path))

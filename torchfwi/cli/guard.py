@@ -1,5 +1,6 @@
 """What is checked before Hydra writes anything into a folder."""
 
+import shlex
 import sys
 import traceback
 from collections.abc import Iterator
@@ -10,15 +11,15 @@ from typing import Any
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, open_dict, read_write
 
-from torchfwi.cli import ranks
-from torchfwi.cli.arguments import literal
-from torchfwi.cli.folder import check_unused, claimed
+from torchfwi.cli import torchrun
 from torchfwi.cli.lifetime import HELD
-from torchfwi.cli.messages import short_errors
+from torchfwi.cli.messages import Refusal, short_errors
+from torchfwi.cli.resume import restore_config
 from torchfwi.cli.sweeps import report_sweep
-from torchfwi.cli.take_up import take_up
 from torchfwi.core.errors import InputError
-from torchfwi.runtime.ranks import Team
+from torchfwi.runtime.ranks import Ranks
+from torchfwi.workflows.runs.folder import check_unused, claimed
+from torchfwi.workflows.settings.keys import literal
 
 
 @contextmanager
@@ -32,6 +33,14 @@ def _fatal() -> Iterator[None]:
         sys.exit(1)
 
 
+def _check_unused(config: DictConfig, folder: Path) -> None:
+    remedy = (
+        f"Continue that run with {shlex.quote(f'resume={folder}')}, choose another hydra.run.dir, "
+        "or add overwrite=true."
+    )
+    check_unused(folder, config.get("overwrite", False), remedy)
+
+
 class FolderGuard(Callback):
     """Hydra's callback at the start of a run, and at both ends of a sweep."""
 
@@ -40,34 +49,34 @@ class FolderGuard(Callback):
         resumed, fault = config.get("resume") is not None, None
         try:  # A stored run says which device it wants, and the group depends on that.
             if resumed:
-                take_up(config, Path(str(config.resume)).expanduser())
+                restore_config(config, Path(str(config.resume)).expanduser())
         except Exception as error:
             fault = error
-        HELD.enter_context(ranks.joined(config.get("device")))
-        team = Team.joined()
-        folder = team.agree(Path(str(config.hydra.run.dir)).expanduser())
+        HELD.enter_context(torchrun.joined(config.get("device")))
+        ranks = Ranks.joined()
+        folder = ranks.broadcast(Path(str(config.hydra.run.dir)).expanduser())
 
         def claim() -> None:
             if fault:
                 raise fault
-            if team.size > 1 and not str(config.task._target_).endswith(".invert"):
+            if ranks.size > 1 and not str(config.task._target_).endswith(".invert"):
                 raise InputError("only task=invert is shared among ranks. Leave torchrun out.")
-            if team.leads:
-                HELD.enter_context(claimed(folder))
+            if ranks.is_main:
+                HELD.enter_context(claimed(folder, Refusal))
                 if not resumed:
-                    check_unused(config, folder)
+                    _check_unused(config, folder)
 
-        team.gather(claim)
+        ranks.all_gather(claim)
         with read_write(config.hydra), open_dict(config.hydra):
-            if team.size > 1 or str(config.hydra.run.dir).startswith("~"):
+            if ranks.size > 1 or str(config.hydra.run.dir).startswith("~"):
                 config.hydra.run.dir = literal(folder)
-            if not team.leads:
+            if not ranks.is_main:
                 config.hydra.output_subdir = None
                 config.hydra.job_logging = {"version": 1, "root": {"level": "ERROR"}}
 
     @_fatal()
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        if ranks.launched():
+        if torchrun.launched():
             raise InputError("a sweep is not shared among ranks. Use a Hydra launcher for it.")
         if config.get("resume") or any(
             o.startswith("resume=") for o in config.hydra.overrides.task
@@ -75,8 +84,10 @@ class FolderGuard(Callback):
             raise InputError("resume= takes one run. Give a job's folder, without -m.")
         if str(config.hydra.sweep.dir).startswith("~"):
             raise InputError("Hydra does not expand ~ in hydra.sweep.dir. Write $HOME instead.")
-        HELD.enter_context(claimed(folder := Path(str(config.hydra.sweep.dir)), ".sweep.lock"))
-        check_unused(config, folder)
+        HELD.enter_context(
+            claimed(folder := Path(str(config.hydra.sweep.dir)), Refusal, ".sweep.lock")
+        )
+        _check_unused(config, folder)
 
     @_fatal()
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:

@@ -16,35 +16,27 @@ from omegaconf import DictConfig
 
 from torchfwi.cli import yaml_source
 from torchfwi.cli.arguments import prepared
-from torchfwi.cli.config import CONFIG_FOLDER, build, check_keys, fill_in
 from torchfwi.cli.lifetime import HELD
 from torchfwi.cli.messages import short_errors
-from torchfwi.cli.trust import code_folders, make_importable
+from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
 
 
 def run_job(config: DictConfig) -> Any:
     """Run the configured task, and return what it does."""
     # Here, so that --help does not wait for PyTorch.
-    from torchfwi.cli.paths import anchor, is_there
+    from torchfwi.cli.job import job_of, prepare
     from torchfwi.cli.sweeps import sweep_job
 
     run = HydraConfig.get()
-    folder, home = Path(run.runtime.output_dir), Path(run.runtime.cwd)
-
-    def prepare() -> None:
-        check_keys(config)
-        fill_in(config)
-        make_importable(code_folders(run, CONFIG_FOLDER), CONFIG_FOLDER)
-        if Path.cwd() != home:  # hydra.job.chdir has moved it.
-            anchor(config, home, lambda path: is_there(home / path) or not is_there(path))
+    folder = Path(run.runtime.output_dir)
 
     def work() -> Any:
-        return build(config, "task", partial=True, config=config, folder=folder)(config, folder)
+        return job_of(config, folder).settings.factory("task", "config", "folder")(config, folder)
 
     if run.mode == RunMode.MULTIRUN:
-        return sweep_job(config, folder, prepare, work)
+        return sweep_job(config, folder, work)
     with short_errors(folder):  # Leaving from here spares the user Hydra's own report.
-        prepare()
+        prepare(config, folder)
         return work()
 
 

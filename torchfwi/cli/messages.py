@@ -15,8 +15,9 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
-from torchfwi.cli.config import CONFIG_FOLDER, dotted, known_keys, unknown_key
 from torchfwi.core.errors import InputError
+from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
+from torchfwi.workflows.settings.keys import dotted, known_keys, unknown_key
 
 VERBOSE = os.environ.get("HYDRA_FULL_ERROR") == "1"
 # How PyTorch, the C library and Python's threads say that memory has run out.

@@ -14,29 +14,29 @@ from typing import Any
 
 import torch
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
-from torchfwi.cli.folder import alone_in, outputs
+from torchfwi.cli.job import prepare, settings_of
+from torchfwi.cli.lifetime import RESUMED
 from torchfwi.cli.messages import explain
-from torchfwi.cli.ranks import device
 from torchfwi.core.errors import InputError
 from torchfwi.io.runs.ranking import FAILURE, find_runs, ranking_table
-from torchfwi.physics.numerics.storage import default_budget
 from torchfwi.runtime.locks import held
+from torchfwi.runtime.resources import choose_device, default_budget
 from torchfwi.training.checkpoint import CHECKPOINT, load_checkpoint
+from torchfwi.workflows.runs.folder import alone_in, outputs
+from torchfwi.workflows.runs.stored import StoredRun
 
 log = logging.getLogger(__name__)
 
 
-def sweep_job(
-    config: DictConfig, folder: Path, prepare: Callable[[], None], work: Callable[[], Any]
-) -> Any:
+def sweep_job(config: DictConfig, folder: Path, work: Callable[[], Any]) -> Any:
     """What ``work`` returns. If it fails that is infinity, so that a search goes on."""
     (folder / FAILURE).unlink(missing_ok=True)
     try:
-        prepare()
+        prepare(config, folder)
         with _sharing(config), alone_in(folder):
-            _take_up_if_requeued(config, folder)
+            _resume_if_requeued(config, folder)
             return work()
     except Exception as error:
         message = explain(error)
@@ -44,6 +44,8 @@ def sweep_job(
         with suppress(OSError):
             (folder / FAILURE).write_text(f"{message or repr(error)}\n", encoding="utf-8")
         return math.inf
+    finally:
+        RESUMED.clear()
 
 
 def report_sweep(folder: Path) -> None:
@@ -57,19 +59,18 @@ def report_sweep(folder: Path) -> None:
         sys.exit(f"error: {len(failed)} of {len(runs)} jobs failed.{causes}")
 
 
-def _take_up_if_requeued(config: DictConfig, folder: Path) -> None:
+def _resume_if_requeued(config: DictConfig, folder: Path) -> None:
     """A batch system starts a job again in the folder that it had."""
     found = {file.name for file in outputs(folder)}
     if config.overwrite or not found & {CHECKPOINT, "summary.json"}:
         return
     aside = {"resume": None, "memory_gb": None}
-    ours: Any = OmegaConf.to_container(config)
-    theirs = (
-        load_checkpoint(folder / CHECKPOINT)["settings"]["config"] if CHECKPOINT in found else {}
-    )
+    settings = settings_of(config, HydraConfig.get())
+    checkpoint = load_checkpoint(folder / CHECKPOINT) if CHECKPOINT in found else None
+    ours, theirs = settings.tree, checkpoint["settings"]["config"] if checkpoint else {}
     if theirs | aside != ours | aside:
         raise InputError(f"{folder} holds another run. Give each job its own hydra.sweep.subdir.")
-    config.resume = "."
+    config.resume, RESUMED[folder.resolve()] = ".", StoredRun(settings, checkpoint)
 
 
 @contextmanager
@@ -96,7 +97,7 @@ def _sharing(config: DictConfig) -> Iterator[None]:
 
 def _take_share(config: DictConfig, slot: int, slots: int) -> None:
     """The GPUs are dealt out in turn, and the jobs on one device divide its memory."""
-    place = torch.device(device(config))
+    place = choose_device(config.device)
     if place.type == "cuda":
         torch.cuda.set_device(slot % (gpus := torch.cuda.device_count()))
         slots = math.ceil(slots / gpus)

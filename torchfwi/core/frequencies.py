@@ -10,6 +10,8 @@ from torchfwi.core.errors import InputError, finite, non_negative
 from torchfwi.core.signal.fourier import analysis, frequency_axis, synthesis
 
 STOP_DB = 60.0
+# Spectral amplitudes below this share of the peak count as no energy.
+NEGLIGIBLE = 2e-3
 
 
 @dataclass(frozen=True)

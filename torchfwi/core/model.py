@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Literal
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
+from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError, finite, flag, one_of, positive
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.bounds import Bounds, resolve_bounds
@@ -37,9 +39,10 @@ def error_ratios(result: Fields, start: Fields, truth: Fields) -> dict[str, floa
     return {name: ratio for name, ratio in ratios.items() if ratio is not None}
 
 
-def free_nodes(grid: Grid, fixed_depth: float | Tensor | None) -> Tensor:
+def free_nodes(grid: Grid, fixed_depth: float | Array | None) -> Tensor:
     """Which nodes lie at or below one depth, or one for each surface position."""
     top = grid.origin[0] if fixed_depth is None else fixed_depth
+    top = as_tensor(top, "fixed_depth") if isinstance(top, np.ndarray) else top
     if not isinstance(top, Tensor):
         top = torch.tensor(finite("fixed_depth", top), dtype=torch.float64)
     elif top.shape not in ((), grid.shape[1:]) or not top.isfinite().all():
@@ -61,9 +64,9 @@ def filled(fields: Fields) -> Fields:
     }
 
 
-def described(velocity: Tensor, fixed: Tensor, given: Mapping[str, Tensor | float | str]) -> Fields:
+def described(velocity: Tensor, fixed: Tensor, given: Mapping[str, Array | float | str]) -> Fields:
     """All fields, from tensors, numbers and the names of relations. Fixed water gets its own."""
-    values: dict[str, Tensor | float] = {}
+    values: dict[str, Array | float] = {}
     for name, value in given.items():
         if isinstance(value, str) and (relation := FIELDS[name].relation):
             one_of(f"{one(name)} that is no tensor or number", value, [relation.name])
@@ -79,7 +82,7 @@ class Model(nn.Module, ABC):
     See `GridModel` for the arguments. Values are stacked as ``[parameter, *grid]``.
 
     Attributes:
-        physics: The wave equation that its fields ask for.
+        physics: The name of its wave equation.
         inverted: The names of the parameters that are updated.
         held: The names of those that are not.
         bounds: Of each inverted one, in its own unit.
@@ -92,34 +95,41 @@ class Model(nn.Module, ABC):
 
     def __init__(
         self,
-        velocity: Tensor,
+        velocity: Array,
         grid: Grid,
         *,
-        density: Tensor | float | Literal["gardner"] | None = None,
-        epsilon: Tensor | float | None = None,
-        delta: Tensor | float | None = None,
+        density: Array | float | Literal["gardner"] | None = None,
+        epsilon: Array | float | None = None,
+        delta: Array | float | None = None,
         invert: Sequence[str] | None = None,
         hold: Sequence[str] = (),
         bounds: Bounds | Mapping[str, Bounds] = (None, None),
-        fixed_depth: float | Tensor | None = None,
+        fixed_depth: float | Array | None = None,
         free_surface: bool = False,
         q_frequency: float | None = None,
-        **others: Tensor | float | str | None,
+        physics: str | None = None,
+        **others: Array | float | str | None,
     ) -> None:
         super().__init__()
+        velocity = as_tensor(velocity, "the velocity")
         if velocity.shape != grid.shape:
             raise InputError(f"the velocity has shape {tuple(velocity.shape)}, not {grid.shape}.")
-        velocity = velocity if velocity.is_floating_point() else velocity.float()
         free = free_nodes(grid, fixed_depth).to(velocity.device)
         named = {"density": density, "epsilon": epsilon, "delta": delta} | others
         given = {name: value for name, value in named.items() if value is not None}
-        physics = physics_of(given)
-        for name in physics.fields:
-            if relation := FIELDS[name].relation:
-                given.setdefault(name, relation.name)
-        if grid.ndim not in physics.dimensions:
+        equation = physics_of(given)
+        if physics is not None:
+            equation = PHYSICS[one_of("physics", physics, PHYSICS)]
+            if not equation.reads(given):
+                raise InputError(f"physics={physics} does not read all of {', '.join(given)}.")
+        for name in (name for name in equation.fields if name not in given):
+            relation, default = FIELDS[name].relation, FIELDS[name].default
+            if relation is None and default is None:
+                raise InputError(f"physics='{equation.name}' needs a {name}. Give one.")
+            given[name] = relation.name if relation else default or 0.0
+        if grid.ndim not in equation.dimensions:
             raise InputError(
-                f"physics={physics.name} does not work in {grid.ndim}D. Use physics=scalar."
+                f"physics={equation.name} does not work in {grid.ndim}D. Use physics=scalar."
             )
         fields = described(velocity, ~free, given)
         check_fields(fields, "the starting model")
@@ -127,7 +137,7 @@ class Model(nn.Module, ABC):
             free = free & (values > 0) if FIELDS[name].vanishes else free
         self.grid, self.free_surface = grid, flag("free_surface", free_surface)
         self.q_frequency = None if q_frequency is None else positive("q_frequency", q_frequency)
-        self.physics, self._names = physics.name, tuple(fields)
+        self.physics, self._names = equation.name, tuple(fields)
         ties = {
             name: own
             for name, own in given.items()
@@ -150,6 +160,13 @@ class Model(nn.Module, ABC):
     @abstractmethod
     def confine(self) -> None:
         """Move the values back within the bounds, after a step that did not heed them."""
+
+    def current(self) -> Tensor:
+        """The `values` without their graph."""
+        return self.values().detach()
+
+    def current_fields(self) -> Fields:
+        return self.fields(self.current())
 
     def backward(self, gradient: Tensor) -> None:
         """Add to its own parameters' ``grad``, from one that is in units of `typical_sizes`."""
@@ -242,6 +259,7 @@ class GridModel(Model):
             they are absorbed there, as on the other sides.
         q_frequency: The frequency in Hz at which the velocities hold, since attenuation disperses
             waves. The default is the wavelet's peak.
+        physics: The name of the wave equation, if it is not the simplest that reads the fields.
         others: Further fields by name. ``shear_velocity`` in m/s, or ``"mudrock"``, makes the model
             elastic. It is zero in water, and the density then follows Gardner's relation unless
             you give one. ``q`` is the quality factor, and water has no loss.
@@ -264,7 +282,7 @@ class GridModel(Model):
             self.get_parameter(name).copy_(own)
 
     def confine(self) -> None:
-        self.assign(self.project(self.values().detach()))
+        self.assign(self.project(self.current()))
 
 
 def _roles(

@@ -2,17 +2,24 @@
 
 import math
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
+from torchfwi.core.arrays import Array
 from torchfwi.core.errors import count, positive
 from torchfwi.core.grid import Grid
 from torchfwi.core.model import Model
 
 # A network output of 1 is this relative change. It lets one learning rate suit grids and networks.
 GAIN = 0.1
+
+
+class _Evaluated(NamedTuple):
+    versions: list[tuple[int, int]]
+    weights: list[Tensor]
+    values: Tensor
 
 
 class NeuralModel(Model):
@@ -36,10 +43,11 @@ class NeuralModel(Model):
     """
 
     wavenumbers: Tensor
+    _last: _Evaluated | None = None
 
     def __init__(
         self,
-        velocity: Tensor,
+        velocity: Array,
         grid: Grid,
         *,
         width: int = 64,
@@ -68,8 +76,31 @@ class NeuralModel(Model):
         change = GAIN * change.T.unflatten(1, self.grid.shape) * self.free
         return self.project(self.origin() + self.typical_sizes() * change)
 
+    def current(self) -> Tensor:
+        return self._evaluated().detach()
+
     def backward(self, gradient: Tensor) -> None:
-        super().backward(gradient / self.typical_sizes())
+        if not self._evaluated().requires_grad:
+            self._last = None
+        (values := self._evaluated()).backward(gradient / self.typical_sizes())
+        self._last = self._last and self._last._replace(values=values.detach())
+
+    def _evaluated(self) -> Tensor:
+        """The values with their graph. The network runs only if a weight has changed."""
+        weights, last = [*self.parameters(), self.start], self._last
+        versions = [(weight._version, weight.data_ptr()) for weight in weights]
+        if not (
+            last and last.versions == versions and all(map(torch.equal, weights, last.weights))
+        ):
+            with torch.enable_grad():
+                last = _Evaluated(
+                    versions, [own.detach().clone() for own in weights], self.values()
+                )
+        self._last = last
+        return last.values
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_last": None}
 
     def confine(self) -> None:
         """`values` does that itself."""

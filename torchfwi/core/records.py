@@ -1,17 +1,17 @@
 """Recorded shots."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from torchfwi.core.arrays import as_tensor
 from torchfwi.core.errors import InputError, finite, positive
 from torchfwi.core.survey import Survey
-from torchfwi.runtime.ranks import ALONE, Team
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,13 @@ class Records:
 
     Args:
         survey: Source and receiver positions.
-        traces: One ``[receiver, time]`` tensor for each shot, or ``[shot, receiver, time]``.
-            Rows beyond a shot's receivers are padding, as `Propagator` returns it. Any other
-            sequence than a list or a tuple is taken to read from disk, and is not checked.
+        traces: One ``[receiver, time]`` tensor or array for each shot, or one of
+            ``[shot, receiver, time]``. Rows beyond a shot's receivers are padding, as `Propagator`
+            returns it. Any other sequence than a list or a tuple is taken to read from disk, and
+            is not checked.
         dt: Seconds between samples.
-        start_time: Time of the first sample, on the wavelet's clock.
+        start_time: Time of the first sample, on the wavelet's time axis.
         trust: For each shot, a ``[receiver]`` factor on each trace's misfit. The default is 1.
-        team: Internal. The trainer sets it to the ranks that share the shots.
     """
 
     survey: Survey
@@ -49,11 +49,17 @@ class Records:
     dt: float
     start_time: float = 0.0
     trust: Sequence[Tensor] | None = field(default=None, kw_only=True, repr=False)
-    team: Team = field(default=ALONE, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         positive("dt", self.dt)
         finite("start_time", self.start_time)
+        if isinstance(self.traces, np.ndarray | Tensor):
+            object.__setattr__(self, "traces", as_tensor(self.traces, "traces"))
+        for name in ("traces", "trust"):
+            if isinstance(own := getattr(self, name), list | tuple | np.ndarray):
+                object.__setattr__(
+                    self, name, [as_tensor(shot, f"a shot's {name}") for shot in own]
+                )
         if len(self.traces) != len(self.survey):
             raise InputError(
                 f"there are {len(self.traces)} gathers for a survey of {len(self.survey)} shots."
@@ -102,20 +108,11 @@ class Records:
             )
         return traces / levels[:, None]
 
-    def sample(self, most: int) -> "Records":
-        """These records, of which no more than this many evenly spread shots are read."""
-        return replace(self, team=replace(self.team, stride=math.ceil(len(self) / most)))
-
     def subset(self, shots: Sequence[int]) -> "Records":
         """These shots alone. They are still read only when they are asked for."""
         trust = self.trust and [self.trust[shot] for shot in shots]
         traces = LazyGathers(lambda index: self[shots[index]], len(shots), self.samples)
         return replace(self, survey=self.survey.subset(shots), traces=traces, trust=trust)
-
-    @property
-    def own(self) -> list[int]:
-        """The shots that this rank reads."""
-        return self.team.share(range(len(self)))
 
     @cached_property
     def samples(self) -> int:

@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from torchfwi.core.arrays import as_tensor
 from torchfwi.core.errors import InputError, finite, positive
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.signal.fourier import analysis, frequency_axis, ramp, synthesis
@@ -26,7 +29,9 @@ class Wavelet:
     start_time: float = 0.0
 
     def __post_init__(self) -> None:
-        samples = torch.as_tensor(self.samples, dtype=torch.float64).detach().cpu()
+        given: Any = self.samples
+        given = as_tensor(given, "a wavelet") if isinstance(given, np.ndarray) else given
+        samples = torch.as_tensor(given, dtype=torch.float64).detach().cpu()
         object.__setattr__(self, "samples", samples)
         positive("the wavelet's dt", self.dt)
         finite("the wavelet's start_time", self.start_time)

@@ -21,6 +21,7 @@ from torchfwi.misfits.source_estimation import Signature
 from torchfwi.misfits.weights import TraceWeights
 from torchfwi.physics.attenuation import WATER_Q
 from torchfwi.physics.shots.shot import model_shot
+from torchfwi.runtime.resources import LOCAL, Resources
 
 log = logging.getLogger(__name__)
 
@@ -33,11 +34,26 @@ WINDOW = 1.5
 
 @torch.no_grad()
 def estimate_q(
-    records: Records, wavelet: Signature, model: Model, band: FrequencyBand, weights: TraceWeights
+    records: Records,
+    wavelet: Signature,
+    model: Model,
+    band: FrequencyBand,
+    weights: TraceWeights,
+    resources: Resources = LOCAL,
 ) -> float:
     """The model's own Q is the trial, and says where the water is."""
-    data = BandData(records.sample(SHOTS), wavelet, model, band, weights, 0.1, histories=0)
-    fields, solver = model(), data.solver
+    data = BandData(
+        records,
+        wavelet,
+        model,
+        band,
+        weights,
+        0.1,
+        histories=0,
+        most_shots=SHOTS,
+        resources=resources,
+    )
+    fields, solver = data.fields, data.solver
     lossless = fields | {"q": torch.full_like(fields["q"], WATER_Q)}
     media = [solver.medium(**own) for own in (lossless, fields)]
     lags = (solver.times - solver.times[:, None]) * solver.source.middle / WINDOW
@@ -57,7 +73,7 @@ def estimate_q(
         )
         return table[table.isfinite().all(1)]
 
-    table = torch.cat([own for _, own in sorted(data.merge(data.each(measure)).items())])
+    table = torch.cat(list(data.ranks.merge(lambda: data.each(measure)).values()))
     codes, trust, *means = table.T
     slopes = [_slope(b - a, c - a, codes, trust) for a, b, c in (means[:3], means[3:])]
     share = float(torch.tensor(slopes).clamp(min=0).mean())

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from torchfwi.core.records import LazyGathers, Records
 from torchfwi.core.survey import COMPONENTS, SOURCES, Survey
+from torchfwi.runtime.ranks import ALONE, Ranks
 
 # Receivers that lie within about this many metres of each other are one.
 SAME_PLACE = 0.01
@@ -65,22 +66,22 @@ def receiver_gathers(survey: Survey) -> int:
     return int(_gathers(survey).max()) + 1
 
 
-def swapped(records: Records) -> Records:
+def swapped(records: Records, ranks: Ranks = ALONE) -> Records:
     """Each shot is read once, by one rank, and the traces are sorted in a temporary file."""
     survey = SwappedSurvey(records.survey)
     order, sizes = torch.cat(survey.traces), [len(own) for own in survey.traces]
     places = order.argsort().split([len(table) for table in records.survey.receivers])
-    team, dtype = records.team, records[0].cpu().numpy().dtype
+    dtype = records[0].cpu().numpy().dtype
     with tempfile.TemporaryFile() as file:
         store = np.memmap(file, dtype, "w+", shape=(len(order), records.samples))
 
     def own(shots: range) -> dict[int, Tensor]:
-        return {shot: records[shot].cpu() for shot in team.share(shots)}
+        return {shot: records[shot].cpu() for shot in ranks.share(shots)}
 
-    for first in range(0, len(records), team.size):
-        for part in team.gather(partial(own, range(first, min(first + team.size, len(records))))):
-            for shot, gather in part.items():
-                store[places[shot].numpy()] = gather.numpy()
+    for first in range(0, len(records), ranks.size):
+        shots = range(first, min(first + ranks.size, len(records)))
+        for shot, gather in ranks.merge(partial(own, shots)).items():
+            store[places[shot].numpy()] = gather.numpy()
     ends = np.cumsum([0, *sizes])
 
     def read(gather: int) -> Tensor:

@@ -17,6 +17,7 @@ from torchfwi.misfits.source_estimation import Signature, SourceEstimation
 from torchfwi.misfits.traces import onset
 from torchfwi.misfits.weights import TraceWeights
 from torchfwi.physics.shots.shot import model_shot
+from torchfwi.runtime.resources import LOCAL, Resources
 
 # A trace's first arrival is where its envelope passes this share of its peak.
 ONSET = 0.1
@@ -38,17 +39,20 @@ def reflection_data(
     band: FrequencyBand,
     weights: TraceWeights,
     tolerance: float,
+    resources: Resources = LOCAL,
 ) -> BandData:
     """A band's data for imaging: a compact wavelet, and no offset weight to tilt amplitudes."""
     if isinstance(wavelet, SourceEstimation):  # One for the survey, since all shots are stacked.
         survey = replace(wavelet, per_shot=False)
-        estimate = BandData(records, survey, model, band, weights, tolerance).calibration
-        (wavelet,) = estimate.wavelets()
+        estimate = BandData(records, survey, model, band, weights, tolerance, resources=resources)
+        (wavelet,) = estimate.calibration.wavelets()
     compact, level = (
         Designature.within(band, wavelet),
         replace(weights, offset_power=0.0, time_power=0.0),
     )
-    return BandData(records, wavelet, model, compact, level, tolerance, histories=2)
+    return BandData(
+        records, wavelet, model, compact, level, tolerance, histories=2, resources=resources
+    )
 
 
 class Reflections:
@@ -79,7 +83,7 @@ class Reflections:
             {shot: part[i] for shot, part in parts.items()} for i in range(2)
         )
         left = any((self.traces[shot] * self.precritical(shot)).any() for shot in data.shots)
-        if not any(data.team.gather(lambda: left)):
+        if not any(data.ranks.all_gather(lambda: left)):
             raise InputError(
                 "nothing is left of the records once their first arrivals are muted. "
                 "Imaging needs longer records, nearer offsets or a wider band."

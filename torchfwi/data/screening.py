@@ -10,6 +10,7 @@ from torch import Tensor
 
 from torchfwi.core.records import Records
 from torchfwi.core.signal.fourier import analytic
+from torchfwi.runtime.ranks import ALONE, Ranks
 
 # Each trace is compared with the median of this many around it, of its own component.
 NEIGHBOURS = 9
@@ -30,10 +31,10 @@ class BadTrace(NamedTuple):
     trust: float
 
 
-def screened(records: Records) -> tuple[Records, list[BadTrace]]:
+def screened(records: Records, ranks: Ranks = ALONE) -> tuple[Records, list[BadTrace]]:
     """The records with their bad traces turned down, and a list of those."""
-    parts = records.team.gather(lambda: {shot: _screen(records, shot) for shot in records.own})
-    found = {shot: own for part in parts for shot, own in part.items()}
+    shots = ranks.share(range(len(records)))
+    found = ranks.merge(lambda: {shot: _screen(records, shot) for shot in shots})
     trust, bad = [], []
     for shot, number in enumerate(records.survey.numbers):
         own, spiky = found[shot]

@@ -57,10 +57,11 @@ class Targets:
         live: How many of each shot's traces count towards the misfit.
     """
 
-    def __init__(self, data: BandData, stage: Stage, like: Tensor) -> None:
-        self._data, self._stage, self._like = data, stage, like.new_empty(0)
+    def __init__(self, data: BandData, stage: Stage) -> None:
+        self._data, self._stage, self._like = data, stage, data.fields["velocity"].new_empty(0)
         self._kept: dict[int, Target] = {}
-        (totals,) = data.team.sum(self._totals)
+        self._room = KEPT_BYTES
+        (totals,) = data.ranks.sum(self._totals)
         energy, self.live = float(totals[0].sum()), totals[1]
         if not self.live.any():
             raise InputError(f"no trace is left to compare at {stage}. Widen its offset range.")
@@ -68,19 +69,26 @@ class Targets:
 
     def _totals(self) -> list[Tensor]:
         """The energy and the live traces of each of this rank's shots."""
-        totals, size = torch.zeros(2, len(self._data.solver.survey), dtype=torch.float64), 0
+        totals = torch.zeros(2, len(self._data.solver.survey), dtype=torch.float64)
         for shot in self._data.shots:
-            target = self._make(shot)
+            if not self._stage.limits:  # They are then known without reading the shot again.
+                totals[:, shot] = self._data.observed.totals(shot)
+                continue
+            target = self._target(shot)
             energies = (target.traces * target.weights).double().square().sum(1) * target.trust
             totals[:, shot] = torch.stack([energies.sum(), energies.count_nonzero()])
-            size += sum(part.nbytes for part in target)
-            if size <= KEPT_BYTES:
-                self._kept[shot] = target
         return [totals]
 
     def __getitem__(self, shot: int) -> Target:
-        target = self._kept.get(shot) or self._make(shot)
+        target = self._target(shot)
         return target._replace(weights=target.weights * self._scale)
+
+    def _target(self, shot: int) -> Target:
+        if (target := self._kept.get(shot)) is None:
+            target = self._make(shot)
+            if (size := sum(part.nbytes for part in target)) <= self._room:
+                self._kept[shot], self._room = target, self._room - size
+        return target
 
     def _make(self, shot: int) -> Target:
         observed, stage = self._data.observed, self._stage

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.records import Records
+from torchfwi.runtime.ranks import ALONE, Ranks
 
 
-def split(records: Records, shots: object) -> tuple[Records, Records]:
+def split(records: Records, shots: object, ranks: Ranks = ALONE) -> tuple[Records, Records]:
     """The shots to invert, and those left out: a share, evenly spread, or a list of numbers."""
     numbers, total = records.survey.numbers, len(records)
     if isinstance(shots, float) and 0 < shots < 1:
@@ -27,13 +28,13 @@ def split(records: Records, shots: object) -> tuple[Records, Records]:
         out = [shot for shot, number in enumerate(numbers) if number in listed]
     if len(out) >= total:
         raise InputError("validation.shots leaves no shot to invert. Leave fewer out.")
-    if records.team.size > 1 and isinstance(records.traces, list):
-        records = _whole(records)
+    if ranks.size > 1 and isinstance(records.traces, list):
+        records = _whole(records, ranks)
     return records.subset([shot for shot in range(total) if shot not in out]), records.subset(out)
 
 
-def _whole(records: Records) -> Records:
+def _whole(records: Records, ranks: Ranks) -> Records:
     """A rank that modelled records holds only its own, and each part is shared out anew."""
-    parts = records.team.gather(lambda: {shot: records[shot] for shot in records.own})
-    gathers = {shot: traces for part in parts for shot, traces in part.items()}
-    return replace(records, traces=[gathers[shot] for shot in range(len(records))])
+    own = ranks.share(range(len(records)))
+    gathers = ranks.merge(lambda: {shot: records[shot] for shot in own})
+    return replace(records, traces=list(gathers.values()))

@@ -14,6 +14,7 @@ from torchfwi.core.wavelet import Wavelet
 from torchfwi.filters.base import AngleFilter, Needs, needs
 from torchfwi.imaging.monochromatic import Monochromatic
 from torchfwi.physics.numerics.plan import SimulationPlan
+from torchfwi.physics.settings import ModellingSettings
 from torchfwi.physics.shots.born_shot import BornShot
 from torchfwi.physics.shots.shot import Shot
 from torchfwi.physics.shots.solver import solver_for
@@ -101,17 +102,14 @@ def kernel_parts(
 ) -> dict[str, Tensor]:
     """What one trace gives conventional and reflection FWI, for a Ricker wavelet's whole band."""
     slowest = float(velocity.min())
-    plan = SimulationPlan(
-        grid,
-        Survey([source], [[receiver]]),
-        Wavelet.ricker(frequency, 0.04 / frequency),
+    settings = ModellingSettings(
         duration=(math.dist(source, receiver) + 2 * grid.extent[0]) / slowest + 4 / frequency,
         velocity_range=(slowest, 1.1 * float(velocity.max())),
-        band=None,
         dt=0.04 / frequency,
         tolerance=0.1,
     )
-    solver = solver_for(plan)
+    survey, wavelet = Survey([source], [[receiver]]), Wavelet.ricker(frequency, 0.04 / frequency)
+    solver = solver_for(SimulationPlan(grid, survey, wavelet, settings))
     medium = solver.medium(velocity)
     direct = Shot(solver, medium, 0)
     reflected = BornShot(solver, medium, solver.mesh.restrict(reflectivity / velocity**2), 0)

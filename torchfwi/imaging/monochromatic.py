@@ -14,6 +14,7 @@ from torchfwi.core.signal.separable import apply_along_axes, linear_interpolatio
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.numerics.plan import SimulationPlan
+from torchfwi.physics.settings import ModellingSettings
 from torchfwi.physics.shots.born_shot import demigrate_shot
 from torchfwi.physics.shots.shot import model_shot
 from torchfwi.physics.shots.solver import solver_for
@@ -63,17 +64,14 @@ class Monochromatic:
         extension = linear_interpolation(grid, self.grid)
         self.velocity = apply_along_axes(extension, velocity)
         crossing = math.hypot(*self.grid.extent) / float(velocity.reciprocal().mean() ** -1)
-        plan = SimulationPlan(
-            self.grid,
-            survey,
-            Wavelet.ricker(frequency, 0.04 / frequency),
+        settings = ModellingSettings(
             duration=(1.3 if reflectivity is None else 2.0) * crossing + 10 / frequency,
             velocity_range=(slowest, 1.1 * fastest),
             band=FrequencyBand(0, 1.5 * frequency),
-            dt=None,
             tolerance=0.1,
         )
-        self._solver = solver_for(plan)
+        wavelet = Wavelet.ricker(frequency, 0.04 / frequency)
+        self._solver = solver_for(SimulationPlan(self.grid, survey, wavelet, settings))
         medium = self._solver.medium(self.velocity)
         scatter = None
         if reflectivity is not None:

@@ -73,7 +73,7 @@ class NearAngleStack:
         least-squares residual comes from a few steps of generalised conjugate residuals,
         with each shot weighted by its ``gains``.
         """
-        reflections, team = self._migrator.reflections, self._migrator.data.team
+        reflections, ranks = self._migrator.reflections, self._migrator.data.ranks
         nothing = self._migrator.medium.new_zeros(0, len(self._solver.times))
 
         def joined(gathers: TracesByShot) -> Tensor:
@@ -84,7 +84,7 @@ class NearAngleStack:
             return dict(zip(gains, traces.split(sizes) if sizes else (), strict=True))
 
         def product(a: Tensor, b: Tensor) -> float:
-            return sum(team.gather(lambda: dot(a, weight * b)))
+            return sum(ranks.all_gather(lambda: dot(a, weight * b)))
 
         left, weight = joined(reflections.traces), joined(gains) ** 2
         mute = joined({shot: reflections.precritical(shot) for shot in gains})

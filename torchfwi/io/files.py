@@ -68,8 +68,9 @@ def natural(file: Path) -> list[str | int]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: PathLike) -> Iterator[Path]:
     """A path to write to, which takes the place of ``path`` once it is safely on disk."""
+    path = Path(path).expanduser()
     partial = path.with_name(f".{path.stem}.partial{path.suffix}")
     try:
         yield partial

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError, concerning, positive
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.io.arrays.containers import Wanted, reader_for
@@ -14,6 +15,7 @@ from torchfwi.io.arrays.rsf import is_rsf, read_rsf
 from torchfwi.io.arrays.stored import axis_named
 from torchfwi.io.compression import original_names, unpacked
 from torchfwi.io.files import PathLike, first_bytes, replacing
+from torchfwi.io.provenance import absolute, remember
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.segy.file import SegyFile
 from torchfwi.io.segy.structure import is_segy
@@ -27,7 +29,7 @@ WANTED = Wanted(("wavelet", "signature", "source", "amplitude", "w"), ndim=1)
 
 
 def read_wavelet(
-    path: PathLike,
+    path: PathLike | Array,
     *,
     dt: float | None = None,
     time_unit: str | None = None,
@@ -36,7 +38,7 @@ def read_wavelet(
     """Read times and amplitudes, or amplitudes alone.
 
     Args:
-        path: A text table, an array, or one trace of SEG-Y, SU or RSF.
+        path: A text table, an array's file, one trace of SEG-Y, SU or RSF, or the array itself.
         dt: Seconds between samples, for a file without times.
         time_unit: ``s``, ``ms`` or ``us``. The default is the header's, or else seconds.
         decimal: The decimal mark, where the file leaves it in doubt.
@@ -44,11 +46,21 @@ def read_wavelet(
     if time_unit is not None and str(time_unit).lower() not in TIMES:
         raise InputError(f"wavelet.time_unit is s, ms or us, not {time_unit!r}.")
     dt = None if dt is None else positive("wavelet.dt", dt)
+    unit = time_unit and time_unit.lower()
+    if isinstance(path, np.ndarray | torch.Tensor):
+        values = np.atleast_1d(
+            as_tensor(path, "a wavelet").detach().cpu().double().squeeze().numpy()
+        )
+        with concerning("the wavelet"):
+            return _wavelet(
+                Table(values.reshape(len(values), -1 if len(values) else 0), []), dt, unit
+            )
     with original_names():
-        file = unpacked(path)
-        table = _table(file, Path(path).expanduser().parent, dt, decimal)
+        table = _table(unpacked(path), Path(path).expanduser().parent, dt, decimal)
     with concerning(path):
-        return _wavelet(table, dt, time_unit and time_unit.lower())
+        wavelet = _wavelet(table, dt, unit)
+    keys = {"path": absolute(path), "dt": dt, "time_unit": time_unit, "decimal": decimal}
+    return remember(wavelet, keys, lambda own: [own.samples])
 
 
 def _table(file: Path, home: Path, dt: float | None, decimal: str | None) -> Table:
@@ -126,8 +138,8 @@ def _is_even(times: NDArray[np.float64]) -> bool:
     return bool(step > 0 and np.abs(times - even).max() < 0.25 * step)  # Room for rounding.
 
 
-def write_wavelet(path: Path, wavelet: Wavelet) -> None:
-    """Write the two columns that `read_wavelet` reads."""
+def write_wavelet(path: PathLike, wavelet: Wavelet) -> None:
+    """Write a text table of time in seconds and amplitude, which `read_wavelet` reads."""
     with replacing(path) as partial:
         columns = torch.stack([wavelet.times, wavelet.samples], 1).numpy()
         np.savetxt(partial, columns, fmt="%.9g", header="time_s amplitude")

@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
 from torchfwi.core.errors import InputError, flag, positive
-from torchfwi.core.records import Records
-from torchfwi.core.spectrum import Spectrum
 from torchfwi.core.wavelet import Wavelet
 
 # On the filter's taps, as a share of the modelled energy. A source fires after time zero unless
@@ -55,18 +54,25 @@ class SourceEstimation:
 Signature = Wavelet | SourceEstimation
 
 
-def known(signature: Signature, records: Records) -> Wavelet:
-    """What to model with: the wavelet, or else a first guess at it.
+@dataclass(frozen=True, kw_only=True)
+class GuessedSource(SourceEstimation):
+    """An estimation with the wavelet that is modelled in the meantime."""
 
-    The guess peaks at the records' strongest frequency. It has no mean, which the absorbing
-    layer's gradient could not bear. Undoing it takes a few derivatives and one integral, so the
-    filter from it to any wavelet without a mean is causal and no longer than that wavelet.
+    guess: Wavelet
+
+
+def with_guess(estimation: SourceEstimation, peak: float, dt: float) -> GuessedSource:
+    """For records with this strongest frequency and this sample interval.
+
+    The guess peaks at that frequency. It has no mean, which the absorbing layer's gradient could
+    not bear. Undoing it takes a few derivatives and one integral, so the filter from it to any
+    wavelet without a mean is causal and no longer than that wavelet.
     """
-    if isinstance(signature, Wavelet):
-        return signature.normalised()
-    rate = 2 * math.pi * math.sqrt(2) * Spectrum(records).peak
-    phase = rate * records.dt * torch.arange(math.ceil(20 / (rate * records.dt)) + 2).double()
-    return Wavelet((phase**2 * torch.exp(-phase)).diff(), records.dt).normalised()
+    rate = 2 * math.pi * math.sqrt(2) * peak
+    phase = rate * dt * torch.arange(math.ceil(20 / (rate * dt)) + 2).double()
+    guess = Wavelet((phase**2 * torch.exp(-phase)).diff(), dt).normalised()
+    fields: dict[str, Any] = vars(estimation) | {"guess": guess}
+    return GuessedSource(**fields)
 
 
 def normal_equations(modelled: Tensor, observed: Tensor, weights: Tensor, lags: range) -> Tensor:

@@ -23,6 +23,7 @@ from torchfwi.filters.base import AngleFilter
 from torchfwi.misfits.least_squares import LeastSquares
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.misfits.weights import TraceWeights
+from torchfwi.runtime.resources import LOCAL, Resources
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,14 @@ class TraceObjective(ABC):
         return None
 
     @abstractmethod
-    def problem(self, records: Records, wavelet: Signature, model: Model, stage: Stage) -> Problem:
+    def problem(
+        self,
+        records: Records,
+        wavelet: Signature,
+        model: Model,
+        stage: Stage,
+        resources: Resources = LOCAL,
+    ) -> Problem:
         """Set up for a stage, starting from the model as it now is."""
 
 

@@ -25,6 +25,7 @@ from torchfwi.misfits.source_estimation import Signature
 from torchfwi.objectives.base import Evaluation, FilterRequest, TraceObjective, misfit_and_residual
 from torchfwi.objectives.resolved import ResolvedGradient, evaluation
 from torchfwi.physics.shots.born_shot import BornShot, demigrate_shot
+from torchfwi.runtime.resources import LOCAL, Resources
 
 NEAR_ANGLES = AngleBand.reflection(0, 20)
 
@@ -52,13 +53,20 @@ class ReflectionObjective(TraceObjective):
             raise InputError(f"the reflection objective takes no {name}. Leave it off that stage.")
 
     def problem(
-        self, records: Records, wavelet: Signature, model: Model, stage: Stage
+        self,
+        records: Records,
+        wavelet: Signature,
+        model: Model,
+        stage: Stage,
+        resources: Resources = LOCAL,
     ) -> "ReflectionProblem":
         weights = replace(self.weights, **stage.limits)  # type: ignore[arg-type]
-        data = reflection_data(records, wavelet, model, stage.band, weights, self.tolerance)
+        data = reflection_data(
+            records, wavelet, model, stage.band, weights, self.tolerance, resources
+        )
         return ReflectionProblem(
             data,
-            model()["velocity"].detach(),
+            data.fields["velocity"],
             stage.stack or NEAR_ANGLES,
             stage.misfit or self.misfit,
             [] if isinstance(wavelet, Wavelet) else [data.solver.source.wavelet],

@@ -10,12 +10,13 @@ from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.model import Model
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.records import Records
-from torchfwi.core.spectrum import SHOTS_SAMPLED
 from torchfwi.data.band import BandData
+from torchfwi.data.spectrum import SHOTS_SAMPLED
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.misfits.weights import TraceWeights
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.physics.shots.shot import model_shot
+from torchfwi.runtime.resources import LOCAL, Resources
 
 
 class Score(NamedTuple):
@@ -27,7 +28,12 @@ class Score(NamedTuple):
 
 @torch.no_grad()
 def score(
-    records: Records, wavelet: Signature, model: Model, band: FrequencyBand, mutes: TraceWeights
+    records: Records,
+    wavelet: Signature,
+    model: Model,
+    band: FrequencyBand,
+    mutes: TraceWeights,
+    resources: Resources = LOCAL,
 ) -> Score:
     """In ``band``, over up to 16 evenly spread shots.
 
@@ -35,9 +41,18 @@ def score(
     """
     fixed = WaveformObjective()
     weights = replace(mutes, offset_power=fixed.weights.offset_power, time_power=0.0)
-    some = records.sample(SHOTS_SAMPLED)
-    data = BandData(some, wavelet, model, band, weights, fixed.tolerance, fixed.reach(model), 0)
-    return score_in(data, model())
+    modelling = weights, fixed.tolerance, fixed.reach(model)
+    data = BandData(
+        records,
+        wavelet,
+        model,
+        band,
+        *modelling,
+        histories=0,
+        most_shots=SHOTS_SAMPLED,
+        resources=resources,
+    )
+    return score_in(data, data.fields)
 
 
 def score_in(data: BandData, fields: Fields) -> Score:

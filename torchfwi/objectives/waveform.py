@@ -27,6 +27,7 @@ from torchfwi.misfits.source_estimation import Signature
 from torchfwi.objectives.base import Evaluation, FilterRequest, TraceObjective, misfit_and_residual
 from torchfwi.objectives.resolved import ResolvedGradient, evaluation
 from torchfwi.physics.shots.shot import model_shot, stored_shot
+from torchfwi.runtime.resources import LOCAL, Resources
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,12 +53,24 @@ class WaveformObjective(TraceObjective):
         return model.grid.extent[0] if self.aperture is None else self.aperture
 
     def problem(
-        self, records: Records, wavelet: Signature, model: Model, stage: Stage
+        self,
+        records: Records,
+        wavelet: Signature,
+        model: Model,
+        stage: Stage,
+        resources: Resources = LOCAL,
     ) -> "WaveformProblem":
         data = BandData(
-            records, wavelet, model, stage.band, self.weights, self.tolerance, self.reach(model)
+            records,
+            wavelet,
+            model,
+            stage.band,
+            self.weights,
+            self.tolerance,
+            self.reach(model),
+            resources=resources,
         )
-        targets = Targets(data, stage, model()["velocity"])
+        targets = Targets(data, stage)
         return WaveformProblem(data, targets, stage.misfit or self.misfit, stage.band)
 
 
@@ -109,7 +122,7 @@ class WaveformProblem:
 
         misfit, squares, *on_mesh = self._data.sum(work, shots)
         result = evaluation(solver, model, misfit, on_mesh, resolver)
-        delays = self._delays(self._data.merge(lags))
+        delays = self._delays(self._data.ranks.merge(lambda: lags))
         return replace(result, delays=delays, sensitivity=partial(self._sensitivity, squares))
 
     def _sensitivity(self, squares: Tensor) -> Tensor:

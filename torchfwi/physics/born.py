@@ -6,13 +6,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError
-from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.numerics.plan import SimulationPlan
 from torchfwi.physics.operator import WaveOperator
+from torchfwi.physics.settings import ModellingSettings, combined, lists_settings
 from torchfwi.physics.shots.autograd import by_autograd, over_shots
 from torchfwi.physics.shots.born_shot import demigrate_shot
 from torchfwi.runtime.threads import sum_shots
@@ -35,35 +36,19 @@ class BornDemigration(WaveOperator):
     torch.Size([20, 40])
     """
 
+    @lists_settings
     def __init__(
         self,
         grid: Grid,
         survey: Survey,
         wavelet: Wavelet,
-        *,
-        duration: float,
-        velocity_range: tuple[float, float],
-        band: FrequencyBand | None = None,
-        dt: float | None = None,
-        tolerance: float = 0.03,
-        free_surface: bool = False,
+        settings: ModellingSettings | None = None,
+        **keywords: Any,
     ) -> None:
-        super().__init__(
-            SimulationPlan(
-                grid,
-                survey,
-                wavelet,
-                duration=duration,
-                velocity_range=velocity_range,
-                band=band,
-                dt=dt,
-                tolerance=tolerance,
-                free_surface=free_surface,
-            )
-        )
+        super().__init__(SimulationPlan(grid, survey, wavelet, combined(settings, keywords)))
 
     def forward(
-        self, velocity: Tensor, reflectivity: Tensor, shots: Sequence[int] | None = None
+        self, velocity: Array, reflectivity: Array, shots: Sequence[int] | None = None
     ) -> Tensor:
         """``[*batch, shot, receiver, time]``. Shots with fewer receivers end in rows of zeros.
 
@@ -72,7 +57,8 @@ class BornDemigration(WaveOperator):
             reflectivity: ``dv / v``, as ``[*batch, *grid]``. A batch may share one velocity.
             shots: Indices of the shots to model. The default is all.
         """
-        shape = self._solver.mesh.model.shape
+        shape, velocity = self._solver.mesh.model.shape, as_tensor(velocity, "the velocity")
+        reflectivity = as_tensor(reflectivity, "the reflectivity")
         if reflectivity.shape[-len(shape) :] != shape:
             raise InputError(
                 f"the reflectivity has shape {tuple(reflectivity.shape)}, not the grid's {shape}."
@@ -86,14 +72,13 @@ class BornDemigration(WaveOperator):
         ]
         return self._batched(results, velocity)
 
-    def adjoint(
-        self, velocity: Tensor, traces: Tensor, shots: Sequence[int] | None = None
-    ) -> Tensor:
+    def adjoint(self, velocity: Array, traces: Array, shots: Sequence[int] | None = None) -> Tensor:
         """The transpose of `forward` in the reflectivity: a plain migration of ``traces``.
 
         It is differentiable in ``traces``, but not in the velocity.
         """
-        chosen = self._shots(shots)
+        chosen, velocity = self._shots(shots), as_tensor(velocity, "the velocity")
+        traces = as_tensor(traces, "traces")
         expected = (len(chosen), self._rows, len(self._solver.times))
         if traces.shape[-3:] != expected:
             raise InputError(f"the traces have shape {tuple(traces.shape)}, not {expected}.")

@@ -50,7 +50,8 @@ class Equation(Physics):
         second_solve: Its gradient comes from a second forward solve, which is faster.
         reciprocal: A source and a receiver can change places.
         cost: The time of its gradient for each node and step, over the scalar equation's.
-        first_row: The mesh's first row lies this many cells below a free surface.
+        first_row: The mesh's first row lies this many cells below a free surface. None if it
+            cannot model one.
         margin: Cells that the mesh needs beyond the stencils of the sources and receivers.
     """
 
@@ -63,7 +64,7 @@ class Equation(Physics):
     second_solve: ClassVar[bool] = False
     reciprocal: ClassVar[bool] = True
     cost: ClassVar[float] = 3.0
-    first_row: ClassVar[float] = 1.0
+    first_row: ClassVar[float | None] = 1.0
     margin: ClassVar[int] = 0
 
     def __post_init__(self) -> None:
@@ -85,7 +86,8 @@ class Equation(Physics):
 
     def check(self, fields: Fields) -> None:
         """Refuse fields that are not this equation's."""
-        if (needed := physics_of(fields).name) != self.name:
+        if not self.reads(fields) or set(self.fields) - set(fields):
+            needed = physics_of(fields).name
             raise InputError(
                 f"{', '.join(fields)} is a model for physics='{needed}', not '{self.name}'."
             )

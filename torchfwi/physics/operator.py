@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torchfwi.core.errors import InputError
 from torchfwi.core.parameters.fields import Fields, check_fields, fastest
 from torchfwi.physics.numerics.plan import SimulationPlan
+from torchfwi.physics.settings import ModellingSettings
 from torchfwi.physics.shots.solver import solver_for
 
 
@@ -18,6 +19,11 @@ class WaveOperator(nn.Module):
         super().__init__()
         self._solver = solver_for(plan)
         self._rows = max(map(len, plan.survey.receivers))
+
+    @property
+    def settings(self) -> ModellingSettings:
+        """Those that it was built with, for another operator to share."""
+        return self._solver.plan.settings
 
     @property
     def dt(self) -> float:

@@ -1,11 +1,12 @@
 """Modelling as a differentiable module."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from torch import Tensor
 
+from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError
-from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import FIELDS, completed
 from torchfwi.core.survey import Survey
@@ -13,6 +14,7 @@ from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.equation import equation_named
 from torchfwi.physics.numerics.plan import SimulationPlan
 from torchfwi.physics.operator import WaveOperator
+from torchfwi.physics.settings import ModellingSettings, combined, lists_settings
 from torchfwi.physics.shots.autograd import over_shots
 from torchfwi.physics.shots.shot import model_shot, stored_shot
 
@@ -28,15 +30,8 @@ class Propagator(WaveOperator):
         grid: The grid of the velocity models that it will be called with.
         survey: Sources and receivers, anywhere inside that grid.
         wavelet: The source signature.
-        duration: Time of the last sample, in seconds. The first is at zero.
-        velocity_range: The slowest velocity to model accurately and the fastest to allow, in m/s.
-            With anisotropy the second is horizontal. With density, leave a quarter of room.
-            In elastic rock the first is the S wave's.
-        band: Model only this band. `bandpass` treats recorded traces alike.
-        dt: Seconds between the samples returned. The default is the band's own rate.
-        tolerance: The phase error in radians, about the relative waveform error, that the
-            slowest wave may gather over ``duration``.
-        free_surface: The grid's top row reflects waves. Otherwise every side absorbs them.
+        settings: The duration, the range of velocities and the accuracy. Each field of
+            `ModellingSettings` may be given as a keyword instead.
         physics: ``scalar``, ``variable_density``, ``vti``, ``viscoacoustic`` or ``elastic``. The
             last is 2D, and records what the survey's components say.
         density_range: The least and greatest density to allow, in kg/m3, if there is a density.
@@ -56,50 +51,36 @@ class Propagator(WaveOperator):
     torch.Size([1, 2, 251])
     """
 
+    @lists_settings
     def __init__(
         self,
         grid: Grid,
         survey: Survey,
         wavelet: Wavelet,
+        settings: ModellingSettings | None = None,
         *,
-        duration: float,
-        velocity_range: tuple[float, float],
-        band: FrequencyBand | None = None,
-        dt: float | None = None,
-        tolerance: float = 0.03,
-        free_surface: bool = False,
         physics: str = "scalar",
         density_range: tuple[float, float] | None = None,
         exact_gradient: bool = False,
         q_frequency: float | None = None,
+        **keywords: Any,
     ) -> None:
         equation = equation_named(physics)(density_range=density_range, q_frequency=q_frequency)
         if exact_gradient and not equation.autograd:
             raise InputError(f"physics='{physics}' has no exact_gradient. Leave it out.")
-        plan = SimulationPlan(
-            grid,
-            survey,
-            wavelet,
-            duration=duration,
-            velocity_range=velocity_range,
-            band=band,
-            dt=dt,
-            tolerance=tolerance,
-            free_surface=free_surface,
-            equation=equation,
-        )
-        super().__init__(plan)
+        settings = combined(settings, keywords)
+        super().__init__(SimulationPlan(grid, survey, wavelet, settings, equation))
         self.exact_gradient = exact_gradient
 
     def forward(
         self,
-        velocity: Tensor,
+        velocity: Array,
         shots: Sequence[int] | None = None,
         *,
-        density: Tensor | float | None = None,
-        epsilon: Tensor | float | None = None,
-        delta: Tensor | float | None = None,
-        **others: Tensor | float | None,
+        density: Array | float | None = None,
+        epsilon: Array | float | None = None,
+        delta: Array | float | None = None,
+        **others: Array | float | None,
     ) -> Tensor:
         """``[*batch, shot, receiver, time]``. Shots with fewer receivers end in rows of zeros.
 
@@ -112,7 +93,7 @@ class Propagator(WaveOperator):
             others: Further fields by name: ``shear_velocity`` in m/s, which is zero in water, and
                 the quality factor ``q``, which gets no gradient.
         """
-        equation = self._solver.plan.equation
+        equation, velocity = self._solver.plan.equation, as_tensor(velocity, "the velocity")
         given = {"density": density, "epsilon": epsilon, "delta": delta} | others
         given |= {name: FIELDS[name].default for name in equation.fields if given.get(name) is None}
         for name in (name for name in equation.fields if given[name] is None):

@@ -9,7 +9,6 @@ from torch import Tensor
 
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
-from torchfwi.core.spectrum import Spectrum
 from torchfwi.core.survey import Survey
 from torchfwi.plots import panels
 
@@ -18,13 +17,17 @@ MOST_POINTS = 20_000
 
 @dataclass(frozen=True)
 class Sample:
-    """One shot, and the survey's spectrum with its usable band if the records are not all zero."""
+    """One shot, and the survey's spectrum unless the records are all zero.
+
+    Attributes:
+        spectrum: The frequencies, their mean amplitudes and the usable band.
+    """
 
     number: int
     traces: Tensor
     dt: float
     start_time: float
-    spectrum: tuple[Spectrum, FrequencyBand] | None
+    spectrum: tuple[Tensor, Tensor, FrequencyBand] | None
 
 
 def inspection_figure(
@@ -83,8 +86,8 @@ def _draw_sample(gather: Axes, spectrum: Axes, sample: Sample) -> None:
     panels.draw_gather(gather, traces, sample.dt, title, 3.0, sample.start_time)
     spectrum.set(title="Mean spectrum", xlabel="frequency (Hz)", ylabel="dB", ylim=(-80, 3))
     if sample.spectrum:
-        mean, usable = sample.spectrum
-        spectrum.plot(mean.frequencies, 20 * mean.amplitude.clamp(min=1e-6).log10(), "k", lw=1)
+        frequencies, amplitude, usable = sample.spectrum
+        spectrum.plot(frequencies, 20 * amplitude.clamp(min=1e-6).log10(), "k", lw=1)
         spectrum.axvspan(usable.low, usable.high, color="C2", alpha=0.2, label=f"usable: {usable}")
         spectrum.set_xlim(0, min(0.5 / sample.dt, 3 * usable.high))
         spectrum.legend()

@@ -139,7 +139,7 @@ def _draw_misfit(axes: Axes, key: Axes, history: Sequence[Iteration]) -> None:
 
 
 def _draw_shot(row: Sequence[Axes], shot: ShotComparison) -> None:
-    """Strips of observed and modelled traces in turn, in which events line up if they shot."""
+    """Strips of observed and modelled traces in turn, in which events line up if they match."""
     size, norms = (
         len(shot.observed),
         [own.double().norm(dim=1, keepdim=True) for own in (shot.observed, shot.modelled)],

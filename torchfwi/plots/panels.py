@@ -1,5 +1,6 @@
 """Single panels, with axes and units, from which the figures are made."""
 
+import io
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +16,17 @@ from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
 VELOCITY_COLOURS = "turbo"
 
 
+class NotebookFigure(Figure):
+    """A notebook draws it as a cell's result, although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
 def new_figure(width: float, height: float) -> Figure:
     """A figure that needs no display and no global state."""
-    return Figure(figsize=(width, height), dpi=100, layout="constrained")
+    return NotebookFigure(figsize=(width, height), dpi=100, layout="constrained")
 
 
 def save(figure: Figure, path: Path) -> None:

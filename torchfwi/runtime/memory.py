@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from torchfwi.core.errors import InputError, positive
+from torchfwi.core.errors import InputError
 
 # A container's or a batch job's limit, in versions 2 and 1 of Linux's control groups.
 _LIMITS = (("", "memory.max"), ("memory", "memory.limit_in_bytes"))
@@ -52,8 +52,3 @@ def check_fits(size: float, what: str, remedy: str) -> None:
             f"{what} needs about {size / 2**30:.3g} GB, and this process may use "
             f"{machine_memory() / 2**30:.3g} GB. {remedy}"
         )
-
-
-def budget_of(memory_gb: float | None) -> float | None:
-    """In bytes."""
-    return None if memory_gb is None else 2**30 * positive("memory_gb", memory_gb)

@@ -15,37 +15,31 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Team:
+class Ranks:
     """One rank's place in `torch.distributed`'s default group. Alone, it needs no group.
 
-    Every rank must make the same calls of `gather`, `sum` and `agree`, in the same order.
-
-    Attributes:
-        budget: The bytes that this rank's simulations may take. None is most of what there is.
-        stride: Only every so many shots count.
+    Every rank must make the same calls of its methods, in the same order.
     """
 
     rank: int = 0
     size: int = 1
-    budget: float | None = None
-    stride: int = 1
 
     @classmethod
-    def joined(cls, budget: float | None = None) -> "Team":
+    def joined(cls) -> "Ranks":
         """The default group if there is one, or else this process alone."""
         if not (dist.is_available() and dist.is_initialized()):
-            return cls(budget=budget)
-        return cls(dist.get_rank(), dist.get_world_size(), budget)
+            return cls()
+        return cls(dist.get_rank(), dist.get_world_size())
 
     @property
-    def leads(self) -> bool:
+    def is_main(self) -> bool:
         return self.rank == 0
 
     def share(self, shots: Sequence[int]) -> list[int]:
         """This rank's part of these shots. A shot always falls to the same rank."""
-        return [shot for shot in shots if shot % self.size == self.rank and not shot % self.stride]
+        return [shot for shot in shots if shot % self.size == self.rank]
 
-    def gather(self, work: Callable[[], T]) -> list[T]:
+    def all_gather(self, work: Callable[[], T]) -> list[T]:
         """What ``work`` returns on each rank. If it fails on any, it fails on all."""
         if self.size == 1:
             return [work()]
@@ -68,6 +62,12 @@ class Team:
             raise failure
         return [result for result, _ in everyone]
 
+    def merge(self, work: Callable[[], dict[int, T]]) -> dict[int, T]:
+        """Every rank's values for its own shots, in the order of the shots."""
+        parts = self.all_gather(work)
+        merged = {shot: value for part in parts for shot, value in part.items()}
+        return {shot: merged[shot] for shot in sorted(merged)}
+
     def sum(self, work: Callable[[], Sequence[Tensor]]) -> list[Tensor]:
         """The sums over the ranks of what ``work`` returns. An idle rank returns nothing."""
         if self.size == 1:
@@ -78,7 +78,7 @@ class Team:
             parts.extend(part.contiguous() for part in work())
             return [(part.shape, part.dtype, part.device.type) for part in parts]
 
-        forms = max(self.gather(described), key=len)
+        forms = max(self.all_gather(described), key=len)
         parts = parts or [
             torch.zeros(size, dtype=kind, device=place) for size, kind, place in forms
         ]
@@ -87,8 +87,8 @@ class Team:
                 dist.all_reduce(part)
         return parts
 
-    def agree(self, value: T) -> T:
-        """The leader's value. Ranks on unlike processors round differently, and must not part."""
+    def broadcast(self, value: T) -> T:
+        """Rank 0's value. Ranks on unlike processors round differently, and must not diverge."""
         if self.size == 1:
             return value
         with _connected():
@@ -100,7 +100,7 @@ class Team:
             return box[0]
 
 
-ALONE = Team()
+ALONE = Ranks()
 
 
 @contextmanager

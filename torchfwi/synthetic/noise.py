@@ -6,6 +6,7 @@ import torch
 
 from torchfwi.core.errors import count, finite
 from torchfwi.core.records import Records
+from torchfwi.runtime.ranks import ALONE, Ranks
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,12 @@ class Noise:
         finite("noise.snr_db", self.snr_db)
         count("noise.seed", self.seed, 0)
 
-    def __call__(self, records: Records) -> Records:
+    def __call__(self, records: Records, ranks: Ranks = ALONE) -> Records:
         generator = torch.Generator().manual_seed(self.seed)
         gathers = [records[shot] for shot in range(len(records))]
-        own = records.own
+        own = ranks.share(range(len(records)))
         energies = (float(gathers[shot].double().square().sum()) for shot in own)
-        energy = sum(records.team.gather(lambda: sum(energies)))
+        energy = sum(ranks.all_gather(lambda: sum(energies)))
         power = energy / sum(gather.numel() for gather in gathers)
         level = power**0.5 * 10 ** (-self.snr_db / 20)
         for shot, gather in enumerate(gathers):  # Every rank draws alike, and keeps its own.

@@ -15,7 +15,7 @@ from torchfwi.physics.equation import equation_named
 from torchfwi.physics.numerics.source import Source
 from torchfwi.physics.propagator import Propagator
 from torchfwi.runtime.memory import check_fits
-from torchfwi.runtime.ranks import ALONE, Team
+from torchfwi.runtime.ranks import ALONE, Ranks
 
 
 def simulate(
@@ -29,7 +29,8 @@ def simulate(
     tolerance: float = 0.02,
     free_surface: bool = False,
     q_frequency: float | None = None,
-    team: Team = ALONE,
+    ranks: Ranks = ALONE,
+    physics: str | None = None,
     **others: Tensor,
 ) -> Records:
     """Model every frequency of the wavelet. See `Propagator` for the arguments.
@@ -44,13 +45,13 @@ def simulate(
         )
     values = sum(len(table) for table in survey.receivers) * positive("duration", duration) / dt
     check_fits(
-        12 * values / team.size,
+        12 * values / ranks.size,
         f"a survey of {values:.3g} samples",
         "Use fewer shots, or a longer dt.",
     )
     # Room above the fastest velocity for the overshoot of a band-limited interface.
     fields, density = completed(velocity, **others), others.get("density")
-    equation = equation_named(physics_of(fields).name)
+    equation = equation_named(physics or physics_of(fields).name)
     velocity_range = equation.slowest(fields), (1.1 if density is None else 1.25) * fastest(fields)
     propagator = Propagator(
         grid,
@@ -65,9 +66,9 @@ def simulate(
         q_frequency=q_frequency,
         density_range=None if density is None else (float(density.min()), float(density.max())),
     )
-    if team.size == 1:
+    if ranks.size == 1:
         return Records(survey, propagator(velocity, **others).cpu(), dt)
-    own, samples = team.share(range(len(survey))), math.floor(duration / dt + 1e-6) + 1
+    own, samples = ranks.share(range(len(survey))), math.floor(duration / dt + 1e-6) + 1
     gathers = [
         torch.zeros((), dtype=velocity.dtype).expand(len(table), samples)
         for table in survey.receivers
@@ -76,4 +77,4 @@ def simulate(
         own, propagator(velocity, own, **others).cpu() if own else (), strict=True
     ):
         gathers[shot] = traces
-    return Records(survey, gathers, dt, team=team)
+    return Records(survey, gathers, dt)

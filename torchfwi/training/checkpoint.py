@@ -15,16 +15,16 @@ CHECKPOINT, FORMAT_VERSION = "checkpoint.pt", 2
 KEYS = ("model", "descent", "schedule", "history", "random", "settings", "fingerprints")
 
 
-def save_checkpoint(path: Path, state: dict[str, Any]) -> None:
+def save_tensors(path: Path, state: dict[str, Any]) -> None:
     """Write tensors and plain values, whole or not at all."""
     content = io.BytesIO()  # PyTorch would report a full disk as a fault of its own.
-    torch.save({"format_version": FORMAT_VERSION, **state}, content)
+    torch.save(state, content)
     with replacing(path) as partial:
         partial.write_bytes(content.getbuffer())
 
 
-def load_checkpoint(path: Path) -> dict[str, Any]:
-    """Read a checkpoint without running any code that it may hold."""
+def load_tensors(path: Path, newest: int) -> dict[str, Any]:
+    """Read them, up to a format version, without running any code that the file may hold."""
     if zipfile.is_zipfile(path):
         check_archive(path)
     try:
@@ -34,10 +34,22 @@ def load_checkpoint(path: Path) -> dict[str, Any]:
             f"{path} is damaged, or holds more than tensors and plain values "
             f"({type(error).__name__}). Restore it, or start anew from the model.npy beside it."
         ) from None
-    version = state.get("format_version") if isinstance(state, dict) else None
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    state = state if isinstance(state, dict) else {}
+    version = state.get("format_version")
+    if isinstance(version, int) and version > newest:
         raise InputError(f"{path} has format version {version}. Upgrade torchfwi to read it.")
-    if version not in (1, FORMAT_VERSION) or not all(key in state for key in KEYS):
+    return state
+
+
+def save_checkpoint(path: Path, state: dict[str, Any]) -> None:
+    save_tensors(path, {"format_version": FORMAT_VERSION, **state})
+
+
+def load_checkpoint(path: Path) -> dict[str, Any]:
+    state = load_tensors(path, FORMAT_VERSION)
+    if (version := state.get("format_version")) not in (1, FORMAT_VERSION) or not all(
+        key in state for key in KEYS
+    ):
         raise InputError(f"{path} is not a torchfwi checkpoint. Check the folder.")
     return _from_version_1(state) if version == 1 else state
 

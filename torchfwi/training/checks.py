@@ -9,17 +9,18 @@ from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.model import GridModel, Model
 from torchfwi.core.parameters.fields import PHYSICS
 from torchfwi.core.records import Records
-from torchfwi.core.spectrum import Spectrum
 from torchfwi.core.stage import Stage
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.band import band_plan
+from torchfwi.data.spectrum import Spectrum
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.objectives.base import TraceObjective
 from torchfwi.optim.base import Optimiser
 from torchfwi.optim.momentum import Momentum
 from torchfwi.physics.equation import equation_named
 from torchfwi.physics.numerics.storage import choose_storage
+from torchfwi.runtime.resources import Resources
 from torchfwi.training.groups import Group, as_run
 from torchfwi.training.steps.preconditioner import needs_wavefields
 from torchfwi.training.steps.torch_optim import searches
@@ -74,7 +75,9 @@ def check_records(
     groups: Mapping[str, Group],
     records: Records,
     wavelet: Signature,
+    spectrum: Spectrum,
     batched: bool,
+    resources: Resources,
 ) -> None:
     """That each band lies in the records, and fits in memory."""
     if isinstance(wavelet, Wavelet):
@@ -88,10 +91,9 @@ def check_records(
         planned[key] = planned.get(key) or any(
             needs_wavefields(g, stage, n) for n, g in groups.items()
         )
-    spectrum = Spectrum(records)
     for (band, tolerance, reach, histories), observed in planned.items():
         spectrum.check(band)
-        plan = band_plan(records, wavelet, model, band, tolerance, reach)
-        storage = choose_storage(plan, histories, model.start, records.team.budget)
+        plan = band_plan(records, wavelet, model, band, tolerance, reach, resources.ranks)
+        storage = choose_storage(plan, histories, model.start, resources.budget)
         if observed and PHYSICS[model.physics].observable:
             storage.check_observable()

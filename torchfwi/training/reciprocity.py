@@ -11,6 +11,7 @@ from torchfwi.data.reciprocity import receiver_gathers, swapped
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.objectives.base import TraceObjective
 from torchfwi.physics.equation import equation_named
+from torchfwi.runtime.ranks import Ranks
 
 log = logging.getLogger(__name__)
 
@@ -35,10 +36,11 @@ def as_simulated(
     model: Model,
     objectives: Sequence[TraceObjective],
     reciprocity: bool | None,
+    ranks: Ranks,
 ) -> Records:
     """The records, swapped if ``reciprocity`` asks for that, or is None and that is cheaper."""
     return (
-        swapped(records)
+        swapped(records, ranks)
         if _gathers(records.survey, wavelet, model, objectives, reciprocity)
         else records
     )

@@ -18,6 +18,7 @@ from torchfwi.data.band import BandData
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.objectives.base import TraceObjective
 from torchfwi.objectives.score import score_in
+from torchfwi.runtime.resources import LOCAL, Resources
 
 log = logging.getLogger(__name__)
 
@@ -35,10 +36,13 @@ def scan(
     reach: float,
     band: FrequencyBand,
     objective: TraceObjective,
+    resources: Resources = LOCAL,
 ) -> None:
     """Set the parameter to its start times the best factor, if that is clearly not 1."""
     settings = objective.weights, objective.tolerance, objective.reach(model)
-    data = BandData(records.sample(SHOTS), wavelet, model, band, *settings, histories=0)
+    data = BandData(
+        records, wavelet, model, band, *settings, histories=0, most_shots=SHOTS, resources=resources
+    )
     index, most = model.inverted.index(name), round(math.log1p(reach) / STEP)
     correlations = {}
 
@@ -61,7 +65,7 @@ def scan(
         "%s starts again at %.2f times its start, where the correlation is %.3f and not %.3f",
         *(name, math.exp(STEP * best), correlations[best], correlations[0]),
     )
-    model.assign(records.team.agree(scaled(best)))
+    model.assign(data.ranks.broadcast(scaled(best)))
 
 
 def _sharpest(correlations: dict[int, float]) -> int:

@@ -15,14 +15,14 @@ from torch.optim import Optimizer
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.model import GridModel, Model
-from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.records import Records
 from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.results.history import Iteration
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
+from torchfwi.data.spectrum import Spectrum
 from torchfwi.filters.base import AngleFilter
-from torchfwi.misfits.source_estimation import SourceEstimation
+from torchfwi.misfits.source_estimation import SourceEstimation, with_guess
 from torchfwi.objectives.base import Evaluation, Problem, TraceObjective
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.optim.base import Optimiser
@@ -30,8 +30,7 @@ from torchfwi.optim.lbfgs import LBFGS
 from torchfwi.optim.momentum import Momentum
 from torchfwi.optim.scaling import IlluminationScaling
 from torchfwi.optim.schedulers import Scheduler
-from torchfwi.runtime.memory import budget_of
-from torchfwi.runtime.ranks import Team
+from torchfwi.runtime.resources import Resources
 from torchfwi.training.batches import Batches
 from torchfwi.training.checkpoint import moved_to
 from torchfwi.training.checks import check_positions, check_records, check_stages
@@ -41,10 +40,10 @@ from torchfwi.training.reciprocity import as_simulated
 from torchfwi.training.scan import scan
 from torchfwi.training.steps.cost import Cost
 from torchfwi.training.steps.descent import Descent, Outlook
-from torchfwi.training.steps.line_search import SearchingDescent
-from torchfwi.training.steps.momentum import StochasticDescent
+from torchfwi.training.steps.line_search import LineSearchDescent
+from torchfwi.training.steps.momentum import MomentumDescent
 from torchfwi.training.steps.preconditioner import Preconditioner, Scaling
-from torchfwi.training.steps.torch_optim import SteppingDescent
+from torchfwi.training.steps.torch_optim import TorchOptimDescent
 
 log = logging.getLogger(__name__)
 
@@ -101,8 +100,7 @@ class Trainer:
         distributed: bool = False,
         reciprocity: bool | None = None,
     ) -> None:
-        budget = budget_of(memory_gb)
-        records = replace(records, team=Team.joined(budget) if distributed else Team(budget=budget))
+        self._resources = resources = Resources.of(memory_gb, distributed)
         if not isinstance(getattr(schedule, "value", None), Stage):
             raise InputError("the schedule must give stages: use StageScheduler(band=...).")
         self._groups = parameter_groups(model, filter, groups or {})
@@ -113,7 +111,7 @@ class Trainer:
         check_positions(records.survey, model)
         objectives = [stage.objective or self._objective for stage in stages]
         self._records = records = as_simulated(
-            records, self._wavelet, model, objectives, reciprocity
+            records, self._wavelet, model, objectives, reciprocity, resources.ranks
         )
         self._batches = Batches(len(records), batch, seed)
         self._optimiser = optimiser or LBFGS()
@@ -125,7 +123,11 @@ class Trainer:
         self._stage: Stage | None = None
         planned = stages, model, self._objective
         check_stages(*planned, self._optimiser, self._groups)
-        check_records(*planned, self._groups, records, self._wavelet, bool(self._batches))
+        spectrum = Spectrum(records, ranks=resources.ranks)
+        if isinstance(self._wavelet, SourceEstimation):
+            self._wavelet = with_guess(self._wavelet, spectrum.peak, records.dt)
+        data = records, self._wavelet, spectrum
+        check_records(*planned, self._groups, *data, bool(self._batches), resources)
 
     @property
     def simulations(self) -> int:
@@ -169,10 +171,10 @@ class Trainer:
             self._scan(stage)
             descent, counted = self._begin(stage), 0
         elif self._as_run(stage) != self._as_run(last):
-            descent.recondition(self._preconditioner(descent.problem, stage, self.model.values()))
+            descent.recondition(self._preconditioner(descent.problem, stage, self.model.current()))
         descent.rebatch(self._batches[len(self.history)])
         self._descent, self._stage, before = descent, stage, descent.current
-        velocity = self._fields()["velocity"]
+        velocity = self.model.current_fields()["velocity"]
         moved, after = descent.step(self._outlook(stage)), descent.current
         self._advance(stage, after, stalled=not moved and not self._batches)
         done = self.history[-1] if self.history else None
@@ -182,7 +184,7 @@ class Trainer:
             misfit_before=before.misfit,
             misfit=after.misfit,
             skipped=after.delays.skipped() if after.delays else None,
-            step=float((self._fields()["velocity"] - velocity).abs().max()),
+            step=float((self.model.current_fields()["velocity"] - velocity).abs().max()),
             gradient_evaluations=(done.gradient_evaluations if done else 0)
             + (descent.evaluations - counted),
             seconds=(done.seconds if done else 0.0) + (time.perf_counter() - began),
@@ -198,7 +200,7 @@ class Trainer:
             return
         for name, group in self._groups.items():
             if group.scan and isinstance(self.model, GridModel):
-                settings = group.scan, stage.band, self._objective
+                settings = group.scan, stage.band, self._objective, self._resources
                 scan(self._records, self._wavelet, self.model, name, *settings)
 
     def _outlook(self, stage: Stage) -> Outlook:
@@ -213,9 +215,10 @@ class Trainer:
         """The state after the latest iteration, with the gradient of the model as it now is."""
         if self._descent is None or not self.history:
             raise InputError("there is no iteration to report yet. Call fit() first.")
-        problem, fields = self._descent.problem, self._fields()
+        problem, fields = self._descent.problem, self.model.current_fields()
         return Progress(
             iteration=self.history[-1],
+            model=self.model,
             fields=fields,
             gradients=self._named(self._descent.current.gradient),
             filtered=self._named(self._descent.filtered),
@@ -227,10 +230,6 @@ class Trainer:
             sensitivity=self._descent.current.sensitivity,
         )
 
-    def _fields(self) -> Fields:
-        with torch.no_grad():
-            return self.model()
-
     def _named(self, stacked: Tensor) -> dict[str, Tensor]:
         return dict(zip(self.model.inverted, stacked, strict=True))
 
@@ -240,19 +239,19 @@ class Trainer:
     def _begin(self, stage: Stage, state: dict[str, Any] | None = None) -> Descent:
         model, optimiser = self.model, self._optimiser
         objective = stage.objective or self._objective
-        problem = objective.problem(self._records, self._wavelet, model, stage)
+        problem = objective.problem(self._records, self._wavelet, model, stage, self._resources)
         if stage.regularisation is None:
             stage = replace(stage, regularisation=self._regularisation)
-        values = model.values() if state is None else state["filtered_in"]
+        values = model.current() if state is None else state["filtered_in"]
         preconditioner = self._preconditioner(problem, stage, values)
-        cost = Cost(problem, model, stage, self._records.team)
+        cost = Cost(problem, model, stage, self._resources.ranks)
         shots = self._batches[len(self.history) - (state is not None)]
         if isinstance(optimiser, Optimizer):
-            return SteppingDescent(model, cost, optimiser, preconditioner, shots, state)
+            return TorchOptimDescent(model, cost, optimiser, preconditioner, shots, state)
         assert isinstance(model, GridModel)
         if isinstance(optimiser, Momentum):
-            return StochasticDescent(model, cost, optimiser, preconditioner, shots, state)
-        return SearchingDescent(model, cost, optimiser, preconditioner, shots, state)
+            return MomentumDescent(model, cost, optimiser, preconditioner, shots, state)
+        return LineSearchDescent(model, cost, optimiser, preconditioner, shots, state)
 
     def _preconditioner(self, problem: Problem, stage: Stage, values: Tensor) -> Preconditioner:
         return Preconditioner(self.model, values, problem, self._scaling, self._groups, stage)

@@ -4,9 +4,11 @@ import dataclasses
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import ClassVar, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError
 from torchfwi.core.parameters.catalogue import Catalogue
 
@@ -69,6 +71,7 @@ class Physics:
         components: What it can record, and by reciprocity inject. See `COMPONENTS`.
         dimensions: Of the models that it works in.
         observable: Its gradient shows both wavefields, as some filters need.
+        added: It is a user's own.
     """
 
     name: ClassVar[str]
@@ -77,6 +80,7 @@ class Physics:
     components: ClassVar[tuple[str, ...]] = ("pressure",)
     dimensions: ClassVar[tuple[int, ...]] = (2, 3)
     observable: ClassVar[bool] = False
+    added: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -124,10 +128,11 @@ def physics_of(names: Collection[str]) -> type[Physics]:
     if not able:
         listed = ", ".join(name for name in names if name != "velocity")
         raise InputError(f"no wave equation reads all of {listed}. Leave some out.")
-    return min(able, key=lambda physics: len(set(physics.fields) - set(names)))
+    # A user's equation is chosen only by name, or for a field that no other reads.
+    return min(able, key=lambda own: (own.added, len(set(own.fields) - set(names))))
 
 
-def completed(velocity: Tensor, **others: Tensor | float | None) -> Fields:
+def completed(velocity: Tensor, **others: Array | float | None) -> Fields:
     """The given fields in the velocity's shape, and the defaults that their physics needs."""
     given = {name: value for name, value in others.items() if value is not None}
     physics, fields = physics_of(given), {"velocity": velocity}
@@ -136,6 +141,7 @@ def completed(velocity: Tensor, **others: Tensor | float | None) -> Fields:
             raise InputError(f"physics='{physics.name}' needs a {name}. Give one.")
         if isinstance(value, str | bool):
             raise InputError(f"{name} is a tensor or a number, not {value!r}.")
+        value = as_tensor(value, name) if isinstance(value, np.ndarray) else value
         field = torch.as_tensor(value, dtype=velocity.dtype, device=velocity.device)
         if field.ndim and field.shape != velocity.shape:
             raise InputError(

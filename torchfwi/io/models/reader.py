@@ -1,8 +1,8 @@
-"""Models in files."""
+"""Reading models, from files or from arrays."""
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchfwi.core import arrays
 from torchfwi.core.errors import InputError, count
 from torchfwi.core.parameters.fields import check_velocity
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
@@ -19,7 +20,7 @@ from torchfwi.io.arrays.containers import Wanted, check_size, reader_for
 from torchfwi.io.arrays.rsf import is_rsf, read_rsf
 from torchfwi.io.arrays.stored import Array, Stored
 from torchfwi.io.compression import original_names, unpacked
-from torchfwi.io.files import PathLike, first_bytes, replacing
+from torchfwi.io.files import PathLike, first_bytes
 from torchfwi.io.models import checks
 from torchfwi.io.models.tables import read_model_table
 from torchfwi.io.projection import Frame
@@ -66,27 +67,27 @@ class ModelFile:
     frame: Frame | None = None
 
 
-def read_model(
-    path: PathLike,
+def read_model_file(
+    path: PathLike | arrays.Array,
     *,
     unit: str | None = None,
     variable: str | None = None,
     checked: bool = True,
-    **options: Any,
+    **keys: Any,
 ) -> ModelFile:
     """Read a model. Its format is told from its content.
 
     Args:
-        path: NumPy, PyTorch, MAT, HDF5, RSF, SEG-Y, SU, text or raw floats.
+        path: NumPy, PyTorch, MAT, HDF5, RSF, SEG-Y, SU, text, raw floats, or the array itself.
         unit: One of `torchfwi.io.units.UNITS`.
         variable: The array to take, from a file with several.
         checked: Refuse what is plainly no velocity with depth down.
-        options: See `ModelOptions`.
+        keys: See `ModelOptions`.
     """
-    options = ModelOptions(**options)
+    options = ModelOptions(**keys)
     with _named(options.name):
         stored = _stored(path, Wanted.field("velocity", variable), options)
-        file, said = Path(path), options.axes
+        file, said = _name(path), options.axes
         if checked and not said:
             checks.check_not_batched(file, stored.values.shape)
             if any(axis.name == "t" for axis in stored.axes):
@@ -115,12 +116,14 @@ def read_model(
     )
 
 
-def read_field(path: PathLike, field: str, unit: str | None = None, **options: Any) -> Tensor:
-    """As `read_model`, for another field. Only a speed is converted, from a unit that is stated."""
-    options = ModelOptions(**options)
+def read_field(
+    path: PathLike | arrays.Array, field: str, unit: str | None = None, **keys: Any
+) -> Tensor:
+    """As `read_model_file`, for another field. Only a speed is converted, from a stated unit."""
+    options = ModelOptions(**keys)
     with _named(options.name):
         stored = _stored(path, Wanted.field(field), options)
-        values = _depth_first(Path(path), stored, options)[0]
+        values = _depth_first(_name(path), stored, options)[0]
     stated = velocity_unit(stored.unit) or ("ft/s" if velocity_unit(unit) == "ft/s" else "m/s")
     factor, power = UNITS[stated if PARAMETERISATIONS[field].unit == "m/s" else "m/s"]
     return (factor * values**power).where(values > 0, values)
@@ -142,7 +145,14 @@ def _shape(options: ModelOptions) -> tuple[int, ...] | None:
     return None if shape is None else tuple(count("<model>.shape", n, 2) for n in shape)
 
 
-def _stored(path: PathLike, wanted: Wanted, options: ModelOptions) -> Stored:
+def _name(path: PathLike | arrays.Array) -> Path:
+    """For messages."""
+    return Path("the <model> array" if isinstance(path, np.ndarray | Tensor) else path)
+
+
+def _stored(path: PathLike | arrays.Array, wanted: Wanted, options: ModelOptions) -> Stored:
+    if isinstance(path, np.ndarray | Tensor):
+        return Stored(arrays.as_tensor(path, str(_name(path))).detach().cpu().double().numpy())
     file, shape = unpacked(path), _shape(options)
     head = first_bytes(file)
     if reader := reader_for(file, head):
@@ -225,21 +235,3 @@ def _depth_first(file: Path, stored: Stored, options: ModelOptions) -> tuple[Ten
     ordered = values.transpose([order.index(axis) for axis in ours])
     with np.errstate(over="ignore", invalid="ignore"):
         return torch.from_numpy(np.array(ordered, dtype=np.float32, order="C")), order
-
-
-def write_array(path: Path, values: Tensor) -> None:
-    """Write a float32 ``.npy`` file."""
-    with replacing(path) as partial:
-        np.save(partial, values.detach().cpu().float().numpy())
-
-
-def field_file(name: str, role: str = "model", suffix: str = ".npy") -> str:
-    """What a run folder calls a parameter of the ``model``, the ``start`` or the ``truth``."""
-    if name == "velocity":
-        return role + suffix
-    return name + suffix if role == "model" else f"{name}_{role}{suffix}"
-
-
-def write_fields(folder: Path, fields: Mapping[str, Tensor], role: str = "model") -> None:
-    for name, values in fields.items():
-        write_array(folder / field_file(name, role), values)

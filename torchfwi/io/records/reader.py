@@ -22,6 +22,7 @@ from torchfwi.io.arrays.containers import NPY_MARK
 from torchfwi.io.compression import original_names, unpacked
 from torchfwi.io.files import PathLike, first_bytes, matching
 from torchfwi.io.projection import Frame, into_model
+from torchfwi.io.provenance import absolute, remember
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.records.arrays import ArrayFile, read_geometry
 from torchfwi.io.records.shots import TimeAxis, labels, shot_of_each
@@ -30,7 +31,6 @@ from torchfwi.io.segy.file import OUR_MARK, Column, SegyFile
 from torchfwi.io.segy.geometry import positions
 from torchfwi.io.segy.structure import SUFFIXES
 from torchfwi.runtime.memory import check_fits
-from torchfwi.runtime.ranks import ALONE
 
 log = logging.getLogger(__name__)
 
@@ -51,11 +51,16 @@ def read_records(
         grid: The model's. It settles 2D or 3D, and whether elevations can be heights.
         options: The keys under ``data`` in the config, such as ``dt`` or ``headers``.
     """
+    if isinstance(path, np.ndarray | Tensor):
+        raise InputError("an array needs its survey. Give it as Records(survey, traces, dt).")
     for name in options:
         one_of("an option of read_records", name, vars(RecordOptions()))
     settings = RecordOptions(**options)
     records = ShotFiles(path, settings, grid).records()
-    return as_line_source(records) if settings.spreading_correction else records
+    records = as_line_source(records) if settings.spreading_correction else records
+    paths = absolute(path) if isinstance(path, str | os.PathLike) else list(map(absolute, path))
+    keys = options | {"path": paths, "geometry": settings.geometry and absolute(settings.geometry)}
+    return remember(records, keys, lambda own: [own.survey.sources, *own.survey.receivers])
 
 
 def _listed(
@@ -94,8 +99,6 @@ class ShotFiles(Sequence[Tensor]):
         survey: None if the files hold no geometry.
         notes: What was assumed.
     """
-
-    team = ALONE
 
     def __init__(
         self,

@@ -11,9 +11,14 @@ FORMAT_VERSION = 1
 PACKAGES = ("torchfwi", "torch", "deepwave", "numpy", "scipy", "hydra-core")
 
 
-def write_summary(folder: Path, content: dict[str, Any]) -> None:
-    """Write ``content``, with the format's version and those of the packages."""
+def stamped(content: dict[str, Any]) -> dict[str, Any]:
+    """``content`` as JSON holds it, with the format's version and those of the packages."""
     versions = {package: version(package) for package in PACKAGES}
-    summary = {"format_version": FORMAT_VERSION, **content, "versions": versions}
+    return json.loads(
+        json.dumps({"format_version": FORMAT_VERSION, **content, "versions": versions})
+    )
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
     with replacing(folder / "summary.json") as partial:
         partial.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")

@@ -259,7 +259,7 @@ class SegyFile:
             said, seems, code = ("IBM", "IEEE", 5) if loose.any() else ("IEEE", "IBM", 1)
             raise InputError(
                 f"{self.path} says that it holds {said} floats, but they look like {seems} floats. "
-                f"Set data.sample_format={code} if they are, or {self.structure.code} if they are not."
+                f"Set data.sample_format={code} if they are, or {self.structure.code} if not."
             )
 
 

@@ -14,7 +14,7 @@ from torch import Tensor
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
 from torchfwi.core.records import Records
-from torchfwi.io.files import replacing
+from torchfwi.io.files import PathLike, replacing
 from torchfwi.io.segy.file import OUR_MARK, scaled
 
 LARGEST_SHORT, LARGEST_LONG = 2**15 - 1, 2**31 - 1
@@ -53,8 +53,8 @@ def check_writable(dt: float, samples: int) -> int:
     return interval
 
 
-def write_records(path: Path, records: Records) -> None:
-    """Write shots. An offset is the distance on the map, with the sign of its x."""
+def write_records(path: PathLike, records: Records) -> None:
+    """Write shots as SEG-Y. An offset is the distance on the map, with the sign of its x."""
     survey, sizes = records.survey, [len(table) for table in records.survey.receivers]
     source = survey.sources.numpy().repeat(sizes, 0)
     receiver = torch.cat(survey.receivers).numpy()
@@ -119,7 +119,7 @@ def _scalar(values: Any, largest: int, choices: Sequence[int]) -> int:
 
 
 def _write(
-    path: Path,
+    path: PathLike,
     traces: Iterable[Tensor],
     shape: tuple[int, int],
     ensemble: int,

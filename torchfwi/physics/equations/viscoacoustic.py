@@ -33,7 +33,7 @@ class ViscoacousticSolver(DensitySolver):
     @cached_property
     def _mechanisms(self) -> dict[str, Any]:
         low, high = self.source.quantile(0.05), self.source.quantile(0.95)
-        if high <= ONE_MECHANISM * low or self.plan.tolerance >= ROUGH:
+        if high <= ONE_MECHANISM * low or self.plan.settings.tolerance >= ROUGH:
             return {"q_freq": self.source.middle}
         return {"q_band": (max(low, high / 10) / 1.5, 1.5 * high), "q_n_mechanisms": 3}
 

@@ -9,6 +9,7 @@ from torch import Tensor
 from torchfwi.core.grid import Grid
 from torchfwi.physics.equation import CENTRED, Equation, Order
 from torchfwi.physics.numerics.source import Source
+from torchfwi.physics.settings import ModellingSettings
 
 ABSORBING_CELLS = 8
 # Deepwave's CPU kernels take about this many times longer over an absorbing cell.
@@ -54,22 +55,16 @@ def phase_error(
 
 
 def discretise(
-    equation: Equation,
-    grid: Grid,
-    source: Source,
-    velocity_range: tuple[float, float],
-    duration: float,
-    tolerance: float,
+    equation: Equation, grid: Grid, source: Source, settings: ModellingSettings
 ) -> Discretisation:
-    """The cheapest scheme whose slowest wave lags at most ``tolerance`` by the record's end."""
-    slowest, fastest = velocity_range
+    """The cheapest scheme whose slowest wave lags at most the tolerance by the record's end."""
+    slowest, fastest = settings.velocity_range
     widest = equation.widest_spacing(slowest, source.top) / slowest
     cell_times = widest * torch.logspace(-2, 0, 400, dtype=torch.float64)
     schemes = []
     for order in CENTRED:
-        accurate = cell_times[
-            phase_error(equation, source, order, cell_times, duration) <= tolerance
-        ]
+        error = phase_error(equation, source, order, cell_times, settings.duration)
+        accurate = cell_times[error <= settings.tolerance]
         spacing = slowest * float(accurate.max() if len(accurate) else cell_times[0])
         spacing = equation.aligned(min(spacing, max(grid.extent) / FEWEST_CELLS))
         dt = equation.courant_number(order, grid.ndim) * spacing / (fastest * math.sqrt(grid.ndim))

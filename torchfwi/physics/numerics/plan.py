@@ -4,8 +4,7 @@ import math
 
 import torch
 
-from torchfwi.core.errors import InputError, flag, positive
-from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
@@ -16,6 +15,7 @@ from torchfwi.physics.numerics.mesh import covering
 from torchfwi.physics.numerics.points import HALFWIDTH
 from torchfwi.physics.numerics.source import Source
 from torchfwi.physics.numerics.time_stepping import step_count
+from torchfwi.physics.settings import ModellingSettings
 
 # Shots are cropped only if that saves this share of the mesh, on average.
 LEAST_SAVING = 0.25
@@ -25,7 +25,7 @@ Window = tuple[range, ...]
 
 
 class SimulationPlan:
-    """A band's scheme, mesh and time axis. See `Propagator` for the arguments.
+    """A band's scheme, mesh and time axis.
 
     With an ``aperture``, each shot is modelled only that many metres beyond its spread.
 
@@ -47,34 +47,28 @@ class SimulationPlan:
         grid: Grid,
         survey: Survey,
         wavelet: Wavelet,
-        *,
-        duration: float,
-        velocity_range: tuple[float, float],
-        band: FrequencyBand | None,
-        dt: float | None,
-        tolerance: float,
-        free_surface: bool = False,
-        aperture: float | None = None,
+        settings: ModellingSettings,
         equation: Equation | None = None,
+        aperture: float | None = None,
     ) -> None:
         self.equation = equation = equation or equation_named("scalar")()
+        self.settings, free_surface = settings, settings.free_surface
         survey.check_inside(grid)
         equation.check_survey(survey)
-        if flag("free_surface", free_surface):
+        if free_surface and equation.first_row is None:
+            raise InputError(
+                f"physics={equation.name} has no free surface. Set free_surface=false."
+            )
+        if free_surface:
             survey.check_below(grid)
-        slowest, self.fastest = (positive("velocity_range", v) for v in velocity_range)
-        if slowest > self.fastest:
-            raise InputError(f"velocity_range is (slowest, fastest), not {velocity_range}.")
-        self.slowest, self.tolerance = slowest, tolerance
-        self.duration = positive("duration", duration)
+        self.slowest, self.fastest = settings.velocity_range
+        self.duration = settings.duration
         self.model, self.survey, self.free_surface = grid, survey, free_surface
-        self.source = Source(wavelet, band)
+        self.source = Source(wavelet, settings.band)
         self.q_frequency = equation.q_frequency or self.source.peak
-        self.scheme = discretise(
-            equation, grid, self.source, velocity_range, duration, positive("tolerance", tolerance)
-        )
-        self.dt = 1 / (OVERSAMPLING * self.source.top) if dt is None else positive("dt", dt)
-        self.samples = math.floor(duration / self.dt + 1e-6) + 1
+        self.scheme = discretise(equation, grid, self.source, settings)
+        self.dt = settings.dt or 1 / (OVERSAMPLING * self.source.top)
+        self.samples = math.floor(self.duration / self.dt + 1e-6) + 1
         self.grid = covering(
             grid,
             survey,
@@ -85,7 +79,7 @@ class SimulationPlan:
         self.steps = step_count(self.source, self.scheme, (self.samples - 1) * self.dt)
         self.snapshots = self.steps // self.scheme.stride
         # The layer absorbs well above this frequency. It is low enough for all of the band.
-        tuning = min(self.source.quantile(0.1), slowest / (8 * self.scheme.spacing))
+        tuning = min(self.source.quantile(0.1), self.slowest / (8 * self.scheme.spacing))
         self.layer = AbsorbingLayer(self.scheme, self.fastest, tuning, grid.ndim, free_surface)
         self.padded_shape = self.layer.padded(self.grid.shape)
         self.windows = None if aperture is None else self._windows(aperture)

@@ -7,8 +7,7 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.frequencies import FrequencyBand
-from torchfwi.core.spectrum import NEGLIGIBLE
+from torchfwi.core.frequencies import NEGLIGIBLE, FrequencyBand
 from torchfwi.core.wavelet import Wavelet
 
 SPECTRUM_SAMPLES = 512

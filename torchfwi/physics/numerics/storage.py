@@ -1,7 +1,5 @@
 """How many shots run at once, and how each keeps its wavefield, within a memory budget."""
 
-import math
-import os
 from dataclasses import dataclass
 
 import torch
@@ -9,10 +7,7 @@ import torch
 from torchfwi.core.errors import InputError
 from torchfwi.physics.numerics.plan import SimulationPlan
 from torchfwi.physics.numerics.points import HALFWIDTH
-from torchfwi.runtime.memory import machine_memory
-
-# The default budget, as a share of what the machine or the device has.
-SHARE = 0.75
+from torchfwi.runtime.resources import default_budget
 
 
 @dataclass(frozen=True)
@@ -55,14 +50,6 @@ class Storage:
         frequencies = 3 * plan.source.top * (plan.duration + plan.source.length)
         stepping = plan.steps * (32 * plan.samples + 48 * frequencies)
         return itemsize * shot * self.workers + stepping
-
-
-def default_budget(device: torch.device) -> float:
-    ranks = int(os.environ.get("LOCAL_WORLD_SIZE", "1"))
-    if device.type == "cuda":
-        sharers = math.ceil(ranks / torch.cuda.device_count())
-        return SHARE * torch.cuda.get_device_properties(device).total_memory / sharers
-    return SHARE * machine_memory() / ranks
 
 
 def choose_storage(

@@ -26,6 +26,6 @@ class Illumination:
     @staticmethod
     def on_model(solver: Solver, total: Tensor) -> Tensor:
         """A sum of totals at the model's nodes, positive everywhere and with a peak near 1."""
-        if solver.plan.free_surface and solver.plan.equation.first_row < 0:
+        if solver.plan.free_surface and (solver.plan.equation.first_row or 0) < 0:
             total = torch.cat([total[1:2], total[1:]])  # The first row lies in the air.
         return solver.mesh.interpolate((total / total.max()).clamp(min=1e-8).log()).exp()

@@ -20,7 +20,8 @@ from torchfwi.physics.numerics.storage import Storage, choose_storage
 from torchfwi.physics.numerics.time_stepping import TimeStepping
 
 # The mesh is chosen from the phase error itself, which Deepwave's rule of thumb approximates.
-warnings.filterwarnings("ignore", "At least six grid cells per wavelength", module=__package__)
+SIX_CELLS = "At least six grid cells per wavelength"
+warnings.filterwarnings("ignore", SIX_CELLS, module="torchfwi.physics")
 
 # Sees a wavefield on the mesh and its absorbing layer, with the number of strides run so far.
 # A solve may start again, so an observer forgets what it has seen when that number is 0.
@@ -49,7 +50,7 @@ class Solver(ABC):
     def __init__(
         self, plan: SimulationPlan, histories: int = 1, budget: float | None = None
     ) -> None:
-        choose_storage(plan, 0, torch.empty(0), budget)  # Before the stepping is allocated.
+        choose_storage(plan, 0, torch.empty(0), budget)  # Before anything large is allocated.
         self._histories, self._budget, self.grid = histories, budget, plan.grid
         self._storage: dict[tuple[torch.dtype, torch.device], Storage] = {}
         self._window: Window | None = None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
+from torchfwi.core.model import Model
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.parameterisations import reported
 from torchfwi.core.results.delays import Delays
@@ -24,6 +25,7 @@ class Progress:
 
     Attributes:
         iteration: Its record.
+        model: The module that is being updated.
         fields: The model that it left, by field.
         gradients: Those that it began from, by inverted parameter.
         filtered: The same, scaled and filtered.
@@ -36,6 +38,7 @@ class Progress:
     """
 
     iteration: Iteration
+    model: Model
     fields: Fields
     gradients: dict[str, Tensor]
     filtered: dict[str, Tensor]
@@ -50,11 +53,11 @@ class Progress:
     def velocity(self) -> Tensor:
         return self.fields["velocity"]
 
-    def unlit(self, free: Tensor) -> Tensor | None:
-        """The ``free`` nodes that the waves hardly light, on the CPU."""
+    def unlit(self) -> Tensor | None:
+        """The free nodes that the waves hardly light, on the CPU."""
         if self.sensitivity is None:
             return None
-        seen = self.sensitivity()
+        seen, free = self.sensitivity(), self.model.free
         bright = seen[free].kthvalue(math.ceil(0.9 * int(free.sum()))).values
         return (free & (seen < LIT * bright)).cpu()
 

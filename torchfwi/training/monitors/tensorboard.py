@@ -11,13 +11,14 @@ from torch import Tensor
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
-from torchfwi.core.errors import count
-from torchfwi.core.grid import Grid
+from torchfwi.core.arrays import Array, as_tensor
+from torchfwi.core.errors import InputError, count
 from torchfwi.core.model import error_ratios
 from torchfwi.core.parameters.fields import Fields
-from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, reported
 from torchfwi.core.results.history import ShotComparison
 from torchfwi.core.results.image import Image
+from torchfwi.io.files import PathLike
 from torchfwi.plots.inversion import delays_figure, gradient_figure, model_figure, shot_figure
 from torchfwi.plots.migration import image_figure
 from torchfwi.plots.panels import clip_level, value_limits
@@ -25,50 +26,60 @@ from torchfwi.training.monitors.progress import Progress
 
 
 class TensorBoardMonitor:
-    """Logs every iteration's numbers, and pictures now and then. Use it as a context manager.
+    """Logs every iteration's numbers, and pictures now and then. Give it to `Trainer.fit`.
+
+    If a run is resumed, what was logged after its last kept iteration is hidden. Use the monitor
+    as a context manager, or call `close` at the end.
 
     Args:
         folder: Where the event file goes. None is for a rank that only helps with the pictures.
-        grid: The model's grid.
-        start: Each parameter's starting values.
-        truth: The true values of those that are known. They only score the model.
+        truth: The true velocity on the model's grid, or several fields by name. They only score
+            the model.
         image_interval: Iterations between pictures. The first and last always have them.
-        done: The iterations that a resumed run already has. What was logged after them is hidden.
         labels: The run's settings, for the HParams tab.
     """
 
     def __init__(
         self,
-        folder: Path | None,
-        grid: Grid,
-        start: Fields,
-        truth: Fields,
-        image_interval: int,
-        done: int,
-        labels: Mapping[str, str | float | bool],
+        folder: PathLike | None,
+        *,
+        truth: Array | Mapping[str, Array] | None = None,
+        image_interval: int = 20,
+        labels: Mapping[str, str | float | bool] | None = None,
     ) -> None:
-        self._folder, self._grid, self._start, self._truth = folder, grid, start, truth
+        fields = (
+            {} if truth is None else truth if isinstance(truth, Mapping) else {"velocity": truth}
+        )
+        self._truth = {
+            name: as_tensor(own, "the truth").detach().cpu() for name, own in fields.items()
+        }
+        self._folder, self._labels = folder, dict(labels or {})
         self._interval = count("image_interval", image_interval)
-        self._done, self._labels = done, labels
+        self._writer: SummaryWriter | None = None
         self._image_clip: float | None = None
-        self._limits = {name: _limits(name, own, truth.get(name)) for name, own in start.items()}
 
     def __enter__(self) -> Self:
-        hidden = self._done + 1 if self._done else None
-        self._writer = SummaryWriter(str(self._folder), purge_step=hidden) if self._folder else None
-        if self._writer:
-            # With no list of columns, TensorBoard takes in every run's, and every scalar.
-            _, start, _ = hparams(dict(self._labels), {})
-            self._writer._get_file_writer().add_summary(start, self._done + 1)
         return self
 
-    def finish(self, score: float, iterations: int) -> None:
-        if self._writer:
-            self._writer.add_scalar("fit/score", score, iterations)
-
     def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         if self._writer:
             self._writer.close()
+        self._writer = None
+
+    def _open(self, folder: PathLike, first: int) -> SummaryWriter:
+        if self._writer is None:
+            hidden = first if first > 1 else None
+            self._writer = SummaryWriter(str(Path(folder).expanduser()), purge_step=hidden)
+            # With no list of columns, TensorBoard takes in every run's, and every scalar.
+            self._writer._get_file_writer().add_summary(hparams(self._labels, {})[1], first)
+        return self._writer
+
+    def finish(self, score: float, iterations: int) -> None:
+        if self._folder is not None:
+            self._open(self._folder, iterations + 1).add_scalar("fit/score", score, iterations)
 
     def __call__(self, progress: Progress) -> None:
         iteration, stage = progress.iteration, progress.iteration.stage
@@ -76,8 +87,9 @@ class TensorBoardMonitor:
         last = not progress.remaining or progress.remaining[0].objective != stage.objective
         due = iteration.number == 1 or iteration.number % self._interval == 0 or last
         image, shot = (progress.image(), progress.compare_shot()) if due else (None, None)
-        if self._writer is None:
+        if self._folder is None:
             return
+        writer, start = self._open(self._folder, iteration.number), self._start(progress)
         # The HParams tab opens with the first five tags in the alphabet.
         scalars: dict[str, float | None] = {
             "fit/misfit": iteration.misfit,
@@ -92,30 +104,42 @@ class TensorBoardMonitor:
         for name, angles in stage.parameter_angles:
             scalars[f"stage/min_deflection/{name}"] = angles.min_deflection
             scalars[f"stage/max_deflection/{name}"] = angles.max_deflection
-        for name, ratio in error_ratios(progress.parameters, self._start, self._truth).items():
+        for name, ratio in error_ratios(progress.parameters, start, self._truth).items():
             scalars[_tag("model/error_ratio", name)] = ratio
         for tag, value in scalars.items():
             if value is not None:
-                self._writer.add_scalar(tag, value, iteration.number)
+                writer.add_scalar(tag, value, iteration.number)
         if shot:
-            for tag, figure in self._figures(progress, image, shot).items():
+            for tag, figure in self._figures(progress, start, image, shot).items():
                 canvas = FigureCanvasAgg(figure)
                 canvas.draw()
                 pixels = np.asarray(canvas.buffer_rgba())[..., :3]
-                self._writer.add_image(tag, pixels, iteration.number, dataformats="HWC")
-        self._writer.flush()
+                writer.add_image(tag, pixels, iteration.number, dataformats="HWC")
+        writer.flush()
+
+    def _start(self, progress: Progress) -> Fields:
+        model = progress.model
+        start = reported({n: own.cpu() for n, own in model.start_fields().items()}, model.inverted)
+        for name, values in self._truth.items():
+            if name not in start or values.shape != model.grid.shape:
+                raise InputError(
+                    f"the truth's {name} has shape {tuple(values.shape)}. Give one of "
+                    f"{', '.join(start)} on the model's grid, {model.grid.shape}."
+                )
+        return start
 
     def _figures(
-        self, progress: Progress, image: Image | None, shot: ShotComparison
+        self, progress: Progress, start: Fields, image: Image | None, shot: ShotComparison
     ) -> dict[str, Figure]:
-        figures, grid = {"fit/shot": shot_figure(shot)}, self._grid
+        figures, grid = {"fit/shot": shot_figure(shot)}, progress.model.grid
         if image:
             self._image_clip = self._image_clip or clip_level(image.stack)
             figures["migration/image"] = image_figure(image, grid, self._image_clip)
         if progress.delays:
             figures["fit/delays"] = delays_figure(progress.delays)
         for name, values in progress.parameters.items():
-            figures[f"model/{name}"] = model_figure(values, grid, name, self._limits[name])
+            limits = _limits(name, start[name], self._truth.get(name))
+            figures[f"model/{name}"] = model_figure(values, grid, name, limits)
         for name, raw in progress.gradients.items():
             title, filtered = f"Gradient of {name.replace('_', ' ')}", progress.filtered[name]
             figures[_tag("gradient/raw", name)] = gradient_figure(raw, grid, title)

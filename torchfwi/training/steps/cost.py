@@ -11,7 +11,7 @@ from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.stage import Stage
 from torchfwi.objectives.base import Evaluation, FilterRequest, Problem
 from torchfwi.optim.vertical_time import VerticalTime
-from torchfwi.runtime.ranks import ALONE, Team
+from torchfwi.runtime.ranks import ALONE, Ranks
 
 # In vertical time, the stretch is averaged sideways over this many wavelengths.
 STRETCH_LENGTH = 0.75
@@ -27,8 +27,8 @@ class Cost:
         weight: On the penalty: the first misfit that was evaluated.
     """
 
-    def __init__(self, problem: Problem, model: Model, stage: Stage, team: Team = ALONE) -> None:
-        self.team = team
+    def __init__(self, problem: Problem, model: Model, stage: Stage, ranks: Ranks = ALONE) -> None:
+        self.ranks = ranks
         self.problem, self._model, self._penalty = problem, model, stage.regularisation
         wavelength = float(model.start_fields()["velocity"].mean()) / stage.band.high
         self._spacing = [step / wavelength for step in model.grid.spacing]
@@ -62,8 +62,8 @@ class Cost:
             total = sum((fields[name] * own).sum() for name, own in gradients.items())
             return torch.autograd.grad(torch.as_tensor(total + extra), position)[0]
 
-        gradient, unresolved = self.team.agree(pulled_back(fields, penalty)), None
+        gradient, unresolved = self.ranks.broadcast(pulled_back(fields, penalty)), None
         if request and (self._to_depth or self._penalty):
             unresolved = gradient - pulled_back(model.fields(position), 0.0)
-        added = self.team.agree(penalty.item())
+        added = self.ranks.broadcast(penalty.item())
         return replace(result, gradient=gradient, others={}, penalty=added, unresolved=unresolved)

@@ -38,10 +38,10 @@ class Descent(ABC):
         shots: Sequence[int] | None,
         state: dict[str, Any] | None,
     ) -> None:
-        self._shots, self._agree = shots, cost.team.agree
+        self._shots, self._broadcast = shots, cost.ranks.broadcast
         self.cost, self.problem, self.evaluations = cost, cost.problem, 0
         self._model, self._precondition = model, preconditioner
-        self._origin, self._position = self._weights(), model.values().detach()
+        self._origin, self._position = self._weights(), model.current()
         if state is not None:
             self._position, cost.weight = state["position"], state["weight"]
         self.current = finite(self._evaluate(self._position))

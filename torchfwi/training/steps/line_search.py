@@ -22,7 +22,7 @@ FIRST_CHANGE = 0.03
 LARGEST_CHANGE = 0.2
 
 
-class SearchingDescent(Descent):
+class LineSearchDescent(Descent):
     """Every step lowers the cost, or none is taken."""
 
     _model: GridModel
@@ -72,7 +72,7 @@ class SearchingDescent(Descent):
             self._last_fall = None
             if self._search(self._optimiser.direction(position, gradient, self.filtered)):
                 return True
-        if self._agree(dot(gradient, self.filtered) < 0):
+        if self._broadcast(dot(gradient, self.filtered) < 0):
             log.warning("the filtered gradient points uphill; taking one step without the filter")
             self._optimiser.reset()
             return self._search(-self._precondition.scale(gradient))
@@ -82,9 +82,11 @@ class SearchingDescent(Descent):
         position, project = self._position, self._model.project
         sizes, way = self._model.sizes(position).abs(), direction.sign()
         movable = (project(position + 1e-3 * sizes * way) - position) * way > 0
-        direction = self._agree(direction * movable)
+        direction = self._broadcast(direction * movable)
         size = float((direction / sizes).abs().max())
-        start = Trial(0.0, self.current.cost, self._agree(dot(self.current.gradient, direction)))
+        start = Trial(
+            0.0, self.current.cost, self._broadcast(dot(self.current.gradient, direction))
+        )
         if not (start.slope < 0 and 0 < size < math.inf):
             return False
         tried: dict[float, tuple[Tensor, Evaluation]] = {}
@@ -98,9 +100,9 @@ class SearchingDescent(Descent):
                 log.warning("a trial model's gradient is not finite; trying a shorter step")
                 return Trial(step, math.inf, math.nan)
             slope = dot(result.gradient, direction * (trial == unbounded))
-            return Trial(step, result.cost, self._agree(slope))
+            return Trial(step, result.cost, self._broadcast(slope))
 
-        if self._agree(self._optimiser.knows_length):
+        if self._broadcast(self._optimiser.knows_length):
             first = 1.0
         elif self._last_fall is None:
             first = FIRST_CHANGE / size
@@ -112,5 +114,5 @@ class SearchingDescent(Descent):
             return False
         self._last_fall = start.misfit - best.misfit
         self._position, self.current = tried[best.step]
-        self._model.assign(self._agree(self.cost.values(self._position)))
+        self._model.assign(self._broadcast(self.cost.values(self._position)))
         return True

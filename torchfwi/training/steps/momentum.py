@@ -10,7 +10,7 @@ from torchfwi.training.steps.descent import Descent, Outlook, finite
 from torchfwi.training.steps.preconditioner import Preconditioner
 
 
-class StochasticDescent(Descent):
+class MomentumDescent(Descent):
     """The model after a step is evaluated on the next batch, whose gradient the next step uses."""
 
     _model: GridModel
@@ -43,9 +43,9 @@ class StochasticDescent(Descent):
             self.filtered / sizes, slope, int(model.free.sum()), outlook.left
         )
         position, self._shots = (
-            self._agree(model.project(self._position + sizes * change)),
+            self._broadcast(model.project(self._position + sizes * change)),
             outlook.shots,
         )
         self._position, self.current = position, finite(self._evaluate(position))
-        model.assign(self._agree(self.cost.values(position)))
+        model.assign(self._broadcast(self.cost.values(position)))
         return True

@@ -19,7 +19,7 @@ def searches(optimiser: Optimizer) -> bool:
     return bool(optimiser.defaults.get("line_search_fn"))
 
 
-class SteppingDescent(Descent):
+class TorchOptimDescent(Descent):
     """Each iteration is one call of the optimiser's ``step``, whatever that does to the cost.
 
     The optimiser is handed the scaled and filtered gradient, with a peak of 1 at the start of each
@@ -64,8 +64,7 @@ class SteppingDescent(Descent):
 
     def _follow(self) -> None:
         """Evaluate the model, if the optimiser has moved it."""
-        with torch.no_grad():
-            position = self._agree(self._model.project(self._model.values()))
+        position = self._broadcast(self._model.project(self._model.current()))
         if not position.isfinite().all():
             raise FloatingPointError("the optimiser's step is not finite")
         if not torch.equal(position, self._position):
@@ -76,7 +75,7 @@ class SteppingDescent(Descent):
         self._follow()
         self.filtered = self._precondition(self.current)
         exact, model = searches(self._optimiser), self._model
-        handed = self._agree(
+        handed = self._broadcast(
             self.current.gradient if exact else self.filtered / model.typical_sizes()
         )
         self._peak = self._peak or float(handed.abs().max()) or 1.0

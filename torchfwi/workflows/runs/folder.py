@@ -1,63 +1,69 @@
 """The run folder, which is never overwritten unasked."""
 
 import logging
-import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from omegaconf import DictConfig
+import yaml
 
-from torchfwi.cli.messages import Refusal
-from torchfwi.cli.paths import named_paths
 from torchfwi.core.errors import InputError, flag
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
-from torchfwi.io.models.reader import field_file
+from torchfwi.io.files import replacing
+from torchfwi.io.models.writer import field_file
 from torchfwi.runtime.locks import held
 from torchfwi.training.checkpoint import CHECKPOINT
+from torchfwi.workflows.inputs.paths import named_paths
+from torchfwi.workflows.settings.tree import Settings
 
-# What the tasks write.
+# The arrays that a run was given in Python.
+INPUTS = "inputs.pt"
+LOG = "torchfwi.log"
+# What the tasks write, beside the models.
 OUTPUTS = (
-    *(
-        CHECKPOINT,
-        "summary.json",
-        "skipped.csv",
-        "bad_traces.csv",
-        "events.out.tfevents.*",
-        "multirun.yaml",
-    ),
+    *(CHECKPOINT, "summary.json", "skipped.csv", "bad_traces.csv", "events.out.tfevents.*", INPUTS),
     *("report.png", "inspect.png", "image.png", "kernel.png", "slowness.png", "wavelet.png"),
     *("image.npy", "gathers.npy", "kernel.npy", "slowness.npy", "parameters.png", "radiation.png"),
-    *("ranking.csv", "comparison.png", "optimization_results.yaml"),
-    *(field_file(name, role) for name in PARAMETERISATIONS for role in ("model", "start", "truth")),
-    *(field_file(name, suffix=".sgy") for name in PARAMETERISATIONS),
+    *("ranking.csv", "comparison.png", "optimization_results.yaml", "multirun.yaml"),
     *("shots.sgy", "image.sgy", "gathers.sgy", "wavelet.txt", "wavelets.npy", "lit.npy"),
 )
-# What Hydra writes before a task has begun.
+
+# What is written before a task has begun.
 HYDRAS = [f".hydra/{name}.yaml" for name in ("config", "hydra", "overrides")]
-HYDRAS += ["multirun.yaml", "torchfwi.log"]
+HYDRAS += ["multirun.yaml", LOG]
 
 
 def outputs(folder: Path) -> list[Path]:
-    return [file for pattern in OUTPUTS for file in sorted(folder.glob(pattern))]
+    models = [
+        field_file(n, role) for n in PARAMETERISATIONS for role in ("model", "start", "truth")
+    ]
+    models += [field_file(name, suffix=".sgy") for name in PARAMETERISATIONS]
+    return [file for pattern in (*OUTPUTS, *models) for file in sorted(folder.glob(pattern))]
 
 
-def clear(config: DictConfig, folder: Path) -> None:
+def clear(settings: Settings, folder: Path) -> None:
     """Remove an earlier run's files if ``overwrite`` asks for that, but for this run's inputs."""
-    if config.overwrite and config.resume is None:
-        inputs = [path.resolve() for _, paths in named_paths(config) for path in paths]
+    if settings["overwrite"] and settings["resume"] is None:
+        inputs = [path.resolve() for _, paths in named_paths(settings) for path in paths]
         for file in outputs(folder):
             if file.resolve() not in inputs:
                 file.unlink()
 
 
-def check_unused(config: DictConfig, folder: Path) -> None:
-    if (found := outputs(folder)) and not flag("overwrite", config.get("overwrite", False)):
-        raise InputError(
-            f"{folder} already holds {found[0].name}. Continue that run with "
-            f"{shlex.quote(f'resume={folder}')}, choose another hydra.run.dir, "
-            "or add overwrite=true."
-        )
+def check_unused(folder: Path, overwrite: object, remedy: str) -> None:
+    if (found := outputs(folder)) and not flag("overwrite", overwrite):
+        raise InputError(f"{folder} already holds {found[0].name}. {remedy}")
+
+
+def write_settings(folder: Path, settings: Settings) -> None:
+    """Where Hydra writes them for the command."""
+    stored = settings.stored()
+    runtime = {"cwd": stored["folder"], "choices": stored["choices"]}
+    contents = stored["config"], {"hydra": {"runtime": runtime}}, stored["overrides"]
+    (folder / ".hydra").mkdir(exist_ok=True)
+    for name, content in zip(HYDRAS, contents, strict=False):
+        with replacing(folder / name) as partial:
+            partial.write_text(yaml.safe_dump(content, sort_keys=False), encoding="utf-8")
 
 
 @contextmanager
@@ -69,8 +75,8 @@ def alone_in(folder: Path, lock: str = ".lock") -> Iterator[None]:
 
 
 @contextmanager
-def claimed(folder: Path, lock: str = ".lock") -> Iterator[None]:
-    """Make the folder and lock it. A run that is refused before any result leaves it as it was."""
+def claimed(folder: Path, refusal: type[BaseException], lock: str = ".lock") -> Iterator[None]:
+    """Make the folder and lock it. A ``refusal`` before any result leaves it as it was."""
     folder = folder.absolute()
     made = [place for place in (folder / ".hydra", folder, *folder.parents) if not place.exists()]
     new = [file for name in (*HYDRAS, lock) if not (file := folder / name).exists()]
@@ -82,7 +88,7 @@ def claimed(folder: Path, lock: str = ".lock") -> Iterator[None]:
             before = _results(folder)
             try:
                 yield
-            except Refusal:
+            except refusal:
                 if undone := _results(folder) == before:
                     _restore(kept, folder)
                 raise

@@ -1,27 +1,25 @@
-"""The models that a config describes."""
+"""The models that the settings describe."""
 
 import logging
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import torch
-from omegaconf import DictConfig, OmegaConf
 from torch import Tensor
 
-from torchfwi.cli.config import build, is_overridden, plain
-from torchfwi.cli.fields import given_forms, layout_of, load_fields
+from torchfwi.core.arrays import as_tensor
 from torchfwi.core.errors import InputError, count, finite, positive
 from torchfwi.core.grid import Grid, per_axis, spacings
 from torchfwi.core.model import free_nodes
-from torchfwi.core.parameters.fields import Fields, check_velocity
+from torchfwi.core.parameters.fields import check_velocity
 from torchfwi.core.parameters.water import WATER, detected_sea_floor, picked_sea_floor, water_nodes
-from torchfwi.core.signal.separable import apply_along_axes, linear_interpolation
-from torchfwi.io.models.reader import ModelFile, read_model
+from torchfwi.io.models.reader import ModelFile, read_model_file
 from torchfwi.io.models.sea_floor import read_picks
-from torchfwi.io.projection import Frame
-from torchfwi.physics.attenuation import WATER_Q
 from torchfwi.runtime.memory import check_fits
+from torchfwi.workflows.inputs.fields import file_options, given_forms, load_fields
+from torchfwi.workflows.inputs.velocity_model import VelocityModel, interpolated
+from torchfwi.workflows.settings.tree import Settings
 
 log = logging.getLogger(__name__)
 
@@ -29,72 +27,36 @@ log = logging.getLogger(__name__)
 NODE_BYTES = 400
 
 
-@dataclass(frozen=True)
-class VelocityModel:
-    """A velocity, its grid, the depth above which it is known, and any other fields.
-
-    Attributes:
-        frame: Where on the map it lies, if its file says and its axes are not the map's.
-    """
-
-    velocity: Tensor
-    grid: Grid
-    fixed_depth: float | Tensor | None = None
-    others: Fields = field(default_factory=dict)
-    frame: Frame | None = None
-
-    def with_q(self, q: float) -> "VelocityModel":
-        """With this Q in all of its rock."""
-        known = self.others["q"]
-        return replace(self, others=self.others | {"q": known.masked_fill(known < WATER_Q, q)})
-
-    def on(self, grid: Grid) -> Fields:
-        """All fields at another grid's nodes, which this one must cover."""
-        own, slack = self.grid, 1.01 * max(*self.grid.spacing, *grid.spacing)
-        if own.ndim != grid.ndim or any(
-            grid.origin[i] < own.origin[i] - slack or grid.end[i] > own.end[i] + slack
-            for i in range(grid.ndim)
-        ):
-            raise InputError(
-                f"the true model spans {own.origin} to {own.end} m, which does not cover the "
-                f"start's {grid.origin} to {grid.end}. Check truth.spacing, .origin and .axes."
-            )
-        return _carried({"velocity": self.velocity, **self.others}, own, grid)
-
-
-def _carried(fields: Fields, old: Grid, new: Grid) -> Fields:
-    if old == new:
-        return fields
-    matrices = linear_interpolation(old, new)
-    return {name: apply_along_axes(matrices, values) for name, values in fields.items()}
-
-
 def with_fields(
-    config: DictConfig, name: str, earth: VelocityModel, start: VelocityModel | None = None
+    settings: Settings, name: str, model: VelocityModel, start: VelocityModel | None = None
 ) -> VelocityModel:
     """With its density and anisotropy. What a truth does not give, it takes from the ``start``."""
-    known = start if start and start.grid.ndim == earth.grid.ndim else earth
+    known = start if start and start.grid.ndim == model.grid.ndim else model
     fixed = (~free_nodes(known.grid, known.fixed_depth)).float()
-    fallback = _carried({**known.others, "fixed": fixed}, known.grid, earth.grid)
+    fallback = interpolated({**known.others, "fixed": fixed}, known.grid, model.grid)
     water = fallback.pop("fixed") > 0.5
-    others = load_fields(config, name, earth.velocity, earth.grid, water, fallback)
-    return replace(earth, velocity=others.pop("velocity"), others=others)
+    others = load_fields(settings, name, model.velocity, model.grid, water, fallback)
+    return replace(model, velocity=others.pop("velocity"), others=others)
 
 
-def read_file(config: DictConfig, name: str) -> ModelFile:
-    """The file of ``start`` or ``truth``. The config's spacing and origin come before its own."""
-    section = plain(config, name)
+def _source(section: dict[str, Any]) -> Tensor | str:
+    return section["path"] if isinstance(section["path"], Tensor) else str(section["path"])
+
+
+def read_file(settings: Settings, name: str) -> ModelFile:
+    """The file of ``start`` or ``truth``. The settings' spacing and origin come before its own."""
+    section = settings[name]
     # A stored run goes on with the model that it began with, whatever that looks like.
     options = {
         "unit": section["unit"],
         "variable": section["variable"],
-        "checked": not config.resume,
+        "checked": not settings["resume"],
     }
-    file = read_model(str(section["path"]), **options, **layout_of(config, name))
+    file = read_model_file(_source(section), **options, **file_options(settings, name))
     placed: dict[str, Any] = {}
     for key in ("spacing", "origin"):
         given, stated = section[key], getattr(file, key)
-        borrowed = OmegaConf.is_interpolation(config[name], key)
+        borrowed = settings.is_reference(f"{name}.{key}")
         if given is None or (stated and borrowed):
             continue
         placed[key] = per_axis(f"{name}.{key}", given, file.velocity.ndim)
@@ -103,7 +65,10 @@ def read_file(config: DictConfig, name: str) -> ModelFile:
             abs(own - new) > 1e-3 * abs(new) for own, new in zip(known, placed[key], strict=False)
         ):
             log.warning("%s.%s = %s takes the place of the file's %s", name, key, given, known)
-        elif not (stated or borrowed or is_overridden(f"{name}.{key}")) and section["builtin"]:
+        elif (
+            not (stated or borrowed or settings.is_overridden(f"{name}.{key}"))
+            and section["builtin"]
+        ):
             log.warning(
                 "  assumed: %s.%s = %s, as for the experiment's own model", name, key, given
             )
@@ -112,10 +77,10 @@ def read_file(config: DictConfig, name: str) -> ModelFile:
     return replace(file, **placed)
 
 
-def load_model(config: DictConfig, name: str) -> VelocityModel | None:
-    """The ``start`` or ``truth`` model, or None if the config gives none."""
-    section = plain(config, name)
-    if name == "start" and plain(config, "environment.name") == "marine":
+def load_model(settings: Settings, name: str) -> VelocityModel | None:
+    """The ``start`` or ``truth`` model, or None if the settings give none."""
+    section = settings[name]
+    if name == "start" and settings["environment.name"] == "marine":
         section["marine"] = True
         if section["fixed_depth"] is None and section["sea_floor"] is None:
             if section["linear"] is not None:
@@ -126,17 +91,23 @@ def load_model(config: DictConfig, name: str) -> VelocityModel | None:
             section["sea_floor"] = "detect"
     if section["path"] is not None and section.get("linear") is not None:
         raise InputError("start.path and start.linear are both set. Keep one.")
+    if isinstance(given := section["path"], VelocityModel):
+        for key in ("spacing", "origin", "axes", "shape", "unit"):
+            if settings.is_overridden(f"{name}.{key}"):
+                raise InputError(f"{name}.{key} cannot change a model that was read. Leave it out.")
+        return _with_water(given, section)
     if section["path"] is not None:
-        file = read_file(config, name)
+        file = read_file(settings, name)
         grid = Grid(file.velocity.shape, _spacing(name, file.spacing), file.origin or 0.0)
-        log.info("%s: %s, %.0f to %.0f m/s", section["path"], grid, *file.velocity.aminmax())
+        source = f"the {name}" if isinstance(given, Tensor) else given
+        log.info("%s: %s, %.0f to %.0f m/s", source, grid, *file.velocity.aminmax())
         return _with_water(VelocityModel(file.velocity, grid, frame=file.frame), section)
     if section.get("linear") is not None:
         return _linear(section)
     if section["builtin"] is None:
         return None
     grid = _grid(name, section)
-    velocity = build(config, f"{name}.builtin", grid=grid)
+    velocity = as_tensor(settings.build(f"{name}.builtin", grid=grid), f"{name}.builtin")
     check_velocity(velocity, f"{name}.builtin")
     return _with_water(VelocityModel(velocity, grid), section)
 
@@ -185,11 +156,21 @@ def _linear(section: dict[str, Any]) -> VelocityModel:
 
 def _fixed_depth(velocity: Tensor, grid: Grid, section: dict[str, Any]) -> float | Tensor | None:
     level, picks = section.get("fixed_depth"), section.get("sea_floor")
-    level = None if level is None else finite("start.fixed_depth", level)
+    if isinstance(level, Tensor):
+        free_nodes(grid, level)
+    elif level is not None:
+        level = finite("start.fixed_depth", level)
     if picks is None:
         return level
     if picks == "detect":
         floor = detected_sea_floor(velocity, grid)
+    elif isinstance(picks, Tensor):
+        if picks.shape[1:] != (grid.ndim,) or not len(picks) or not picks.isfinite().all():
+            raise InputError(
+                "start.sea_floor as an array has finite rows of (x, depth), or (x, y, depth) in "
+                "3D. For a depth at each column of the model, set fixed_depth."
+            )
+        floor = picked_sea_floor(picks.double().numpy(), grid)
     elif isinstance(picks, str):
         floor = picked_sea_floor(read_picks(picks, grid, section["decimal"]), grid)
     else:
@@ -197,22 +178,22 @@ def _fixed_depth(velocity: Tensor, grid: Grid, section: dict[str, Any]) -> float
     return floor if level is None else floor.clamp(min=level)
 
 
-def _with_water(earth: VelocityModel, section: dict[str, Any]) -> VelocityModel:
-    floor, velocity = _fixed_depth(earth.velocity, earth.grid, section), earth.velocity
+def _with_water(model: VelocityModel, section: dict[str, Any]) -> VelocityModel:
+    floor, velocity = _fixed_depth(model.velocity, model.grid, section), model.velocity
     if isinstance(floor, Tensor):
         log.info("the sea floor lies %.0f to %.0f m deep", *floor.aminmax())
     if section.get("marine") and section["water_velocity"] is None:
         section = section | {
-            "water_velocity": _missing_water(velocity, ~free_nodes(earth.grid, floor))
+            "water_velocity": _missing_water(velocity, ~free_nodes(model.grid, floor))
         }
     if section.get("water_velocity") is not None:
         if floor is None:
             raise InputError("start.water_velocity needs start.sea_floor or start.fixed_depth.")
-        water = earth.grid.depths() < floor - 1e-6 * earth.grid.spacing[0]
+        water = model.grid.depths() < floor - 1e-6 * model.grid.spacing[0]
         velocity = velocity.masked_fill(
             water, positive("water_velocity", section["water_velocity"])
         )
-    return replace(earth, velocity=velocity, fixed_depth=floor)
+    return replace(model, velocity=velocity, fixed_depth=floor)
 
 
 def _missing_water(velocity: Tensor, fixed: Tensor) -> float | None:
@@ -225,46 +206,46 @@ def _missing_water(velocity: Tensor, fixed: Tensor) -> float | None:
     return speed
 
 
-def load_start(config: DictConfig) -> VelocityModel:
-    start = load_model(config, "start")
+def load_start(settings: Settings) -> VelocityModel:
+    start = load_model(settings, "start")
     if start is None:
         raise InputError("there is no starting model. Set start.path, or start.linear.")
-    return with_fields(config, "start", start)
+    return with_fields(settings, "start", start)
 
 
-def load_truth(config: DictConfig, start: VelocityModel) -> VelocityModel | None:
-    truth = _true_velocity(config, start)
-    if truth is None and len(forms := given_forms(config, "truth")) > 1 and not config.data.path:
+def load_truth(settings: Settings, start: VelocityModel) -> VelocityModel | None:
+    truth = _true_velocity(settings, start)
+    if (
+        truth is None
+        and len(forms := given_forms(settings, "truth")) > 1
+        and not settings.has("data.path")
+    ):
         raise InputError(f"truth.{list(forms.values())[1]} needs a true velocity. Set truth.path.")
-    return truth and with_fields(config, "truth", truth, start)
+    return truth and with_fields(settings, "truth", truth, start)
 
 
 def _overlaps(origin: tuple[float, ...], grid: Grid) -> bool:
     return math.dist(origin, grid.origin) <= 1.01 * max(grid.spacing)
 
 
-def _true_velocity(config: DictConfig, start: VelocityModel) -> VelocityModel | None:
-    path = plain(config, "truth.path")
-    if path is None and plain(config, "truth.builtin") and plain(config, "data.path") is not None:
+def _true_velocity(settings: Settings, start: VelocityModel) -> VelocityModel | None:
+    path = settings["truth.path"]
+    if path is None and settings["truth.builtin"] and settings["data.path"] is not None:
         raise InputError(
             "data.path is set, but this experiment has a built-in true model. Use "
             "experiment=survey for your own files, or truth.builtin=null to keep its settings."
         )
-    if path is None:
-        return load_model(config, "truth")
-    file, borrowed = read_file(config, "truth"), OmegaConf.is_interpolation(config.truth, "spacing")
+    if path is None or isinstance(path, VelocityModel):
+        return load_model(settings, "truth")
+    file, borrowed = read_file(settings, "truth"), settings.is_reference("truth.spacing")
     own = not borrowed or (file.spacing is not None and file.spacing != start.grid.spacing)
-    if not own and file.velocity.shape != start.grid.shape and plain(config, "start.path"):
+    if not own and file.velocity.shape != start.grid.shape and settings.has("start.path"):
         raise InputError(
             f"the true model has shape {tuple(file.velocity.shape)} and the start "
             f"{start.grid.shape}. Set truth.spacing, and truth.axes if depth is not first."
         )
     spacing, origin = file.spacing or start.grid.spacing, file.origin or start.grid.origin
     twin = (file.velocity.shape, spacing) == (start.grid.shape, start.grid.spacing)
-    if (
-        twin
-        and OmegaConf.is_interpolation(config.truth, "origin")
-        and not _overlaps(origin, start.grid)
-    ):
+    if twin and settings.is_reference("truth.origin") and not _overlaps(origin, start.grid):
         origin = start.grid.origin  # The user has moved the start, or its file has no origin.
     return VelocityModel(file.velocity, Grid(file.velocity.shape, spacing, origin))

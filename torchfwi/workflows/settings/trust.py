@@ -1,4 +1,4 @@
-"""Users' own ``_target_`` classes: finding them, and not running a stranger's.
+"""Users' own ``_target_`` classes, and not running a stranger's.
 
 A run folder may come from anyone. While one is resumed, each section is judged as plain values,
 just before those same values are instantiated, and each name before anything is imported for it.
@@ -7,11 +7,10 @@ just before those same values are instantiated, and each name before anything is
 import ast
 import inspect
 import os
+import pkgutil
 import re
-import sys
 import sysconfig
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib.machinery import PathFinder
@@ -19,77 +18,58 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import yaml
-from hydra.utils import get_object
-
 from torchfwi.core.errors import InputError
+from torchfwi.workflows.settings.defaults import default_choices, option_keys, options
 
 TORCH = r"torch\.(nn|optim)(\.modules)?(\.[a-z_]+)?\.[A-Z]\w*"
 # A stored run may call what these packages define, since none of it touches a file.
 OURS = r"torchfwi\.(synthetic|optim|misfits|filters|objectives)(\.[a-z]\w*)+"
+# What earlier releases' configs named, and today's do not.
+FORMERLY_SHIPPED = {"torchfwi.cli.stages.listed"}
 
 
 @dataclass(frozen=True)
-class Resumed:
-    """A stored run's folder, what the command itself names, and where the user's code lies."""
+class Trust:
+    """A stored run's folder, the targets that the user names now, and where their code lies."""
 
     folder: Path
     named: frozenset[str]
     places: tuple[Path, ...]
 
+    @classmethod
+    def of(cls, folder: Path, given: dict[str, Any], code_folders: list[Path]) -> "Trust":
+        """``given`` is the config that the user's arguments compose now."""
+        stated = map(Path, filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep)))
+        places = tuple(place.resolve() for place in (*code_folders, *stated))
+        named = [name for _, name in _targets(given, "")] + [given.get("physics")]
+        return cls(folder.resolve(), frozenset(n for n in map(str, named) if "." in n), places)
 
-_resumed: list[Resumed] = []
+    def may_import_from(self, folder: Path) -> bool:
+        """The run's own folder is left out, unless the user names code to take from it."""
+        return not (folder.resolve().is_relative_to(self.folder) and self.named <= _shipped())
 
+    def check(self, values: Any, key: str) -> None:
+        """Refuse a section, as plain values, that would call a stranger's choice."""
+        if "${" in repr(values):  # A target that uses OmegaConf would resolve it once more.
+            raise InputError(f"resume: {key} hides an interpolation, so the run is not trusted.")
+        for place, name in _targets(values, f"{key}."):
+            self.check_name(name, place)
 
-def code_folders(run: Any, shipped: Path) -> list[Path]:
-    """The working folder, and the user's config folders."""
-    sources = (source.path for source in run.runtime.config_sources if source.schema == "file")
-    return [Path(folder) for folder in (run.runtime.cwd, *sources) if Path(folder) != shipped]
-
-
-def make_importable(folders: list[Path], shipped: Path) -> None:
-    """A resumed run's own folder is left out, unless the command names code to take from it."""
-    for folder in folders:
-        stored = _resumed and folder.resolve().is_relative_to(_resumed[-1].folder)
-        if str(folder) not in sys.path and not (stored and _resumed[-1].named <= _shipped(shipped)):
-            sys.path.append(str(folder))
-
-
-@contextmanager
-def judging(folder: Path, composed: Any, folders: list[Path]) -> Iterator[None]:
-    """While the run in ``folder`` is resumed. ``composed`` is the command's own config."""
-    stated = map(Path, filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep)))
-    places = tuple(place.resolve() for place in (*folders, *stated))
-    named = frozenset(str(name) for _, name in _targets(composed, ""))
-    _resumed.append(Resumed(folder.resolve(), named, places))
-    try:
-        yield
-    finally:
-        _resumed.pop()
+    def check_name(self, name: object, place: str) -> None:
+        if not _is_trusted(name, place, self):
+            raise InputError(
+                f"resume: the run would call {name}. If that is your own code, run from its folder "
+                f"or add its --config-dir. If you trust it otherwise, add ++{place}={name}."
+            )
 
 
-def check_trusted(values: Any, key: str, shipped: Path) -> None:
-    """Refuse a section of a resumed run, as plain values, that would call a stranger's choice."""
-    if not _resumed:
-        return
-    if "${" in repr(values):  # Hydra would resolve it once more.
-        raise InputError(f"resume: {key} hides an interpolation, so the run is not trusted.")
-    for place, name in _targets(values, f"{key}."):
-        if _is_trusted(name, place, _resumed[-1], shipped):
-            continue
-        raise InputError(
-            f"resume: the run would call {name}. If that is your own code, run from its folder or "
-            f"add its --config-dir. If you trust it otherwise, add ++{place}={name}."
-        )
-
-
-def _is_trusted(name: object, place: str, run: Resumed, shipped: Path) -> bool:
+def _is_trusted(name: object, place: str, run: Trust) -> bool:
     """A task writes files, so it may stand only where it is given the run's own folder."""
     if not isinstance(name, str):
         return False
-    if name in _shipped(shipped, "task"):
+    if name in _shipped("task"):
         return place == "task._target_"
-    return name in run.named | _shipped(shipped) or _harmless(name, run)
+    return name in run.named | _shipped() | FORMERLY_SHIPPED or _harmless(name, run)
 
 
 def _targets(node: Any, prefix: str) -> Iterator[tuple[str, object]]:
@@ -101,12 +81,12 @@ def _targets(node: Any, prefix: str) -> Iterator[tuple[str, object]]:
 
 
 @cache
-def _shipped(folder: Path, group: str = "*") -> frozenset[str]:
-    contents = [yaml.safe_load(file.read_bytes()) for file in folder.glob(f"{group}/*.yaml")]
+def _shipped(*groups: str) -> frozenset[str]:
+    contents = [option_keys(g, name) for g in groups or default_choices() for name in options(g)]
     return frozenset(str(name) for _, name in _targets(contents, ""))
 
 
-def _harmless(name: str, run: Resumed) -> bool:
+def _harmless(name: str, run: Trust) -> bool:
     from torch import nn, optim
 
     import torchfwi  # Here, so that --help does not wait for PyTorch.
@@ -115,19 +95,19 @@ def _harmless(name: str, run: Resumed) -> bool:
     exported = module == "torchfwi" and last in vars(torchfwi)["__all__"]
     try:
         if re.fullmatch(TORCH, name):
-            target = get_object(name)
+            target = pkgutil.resolve_name(name)
             return isinstance(target, type) and issubclass(target, nn.Module | optim.Optimizer)
         if exported or (re.fullmatch(OURS, module) and _source(module)):
-            target = get_object(name)
+            target = pkgutil.resolve_name(name)
             is_module = isinstance(target, type) and issubclass(target, nn.Module)
             home = str(getattr(target, "__module__", ""))
             return bool(re.fullmatch(OURS, home) or (is_module and exported))
         return _is_users(name, run)
-    except (ImportError, ValueError, TypeError, SyntaxError, OSError):
+    except (ImportError, AttributeError, ValueError, TypeError, SyntaxError, OSError):
         return False
 
 
-def _is_users(name: str, run: Resumed) -> bool:
+def _is_users(name: str, run: Trust) -> bool:
     """Whether a module of the user's defines it. That is read from its text before it is run."""
     parts = name.split(".")
     for cut in (len(parts) - 1, len(parts) - 2):  # A name in a module, or a method of a class.
@@ -139,7 +119,7 @@ def _is_users(name: str, run: Resumed) -> bool:
                 elif isinstance(node, ast.ImportFrom) and file.name == "__init__.py":
                     defined |= {alias.asname or alias.name for alias in node.names}
             if set(parts[cut:]) <= defined and not parts[-1].startswith("__"):
-                return _is_own(Path(inspect.getfile(get_object(name))), run)
+                return _is_own(Path(inspect.getfile(pkgutil.resolve_name(name))), run)
     return False
 
 
@@ -153,10 +133,10 @@ def _source(module: str) -> Path | None:
     return Path(spec.origin) if spec and str(spec.origin).endswith(".py") and spec.origin else None
 
 
-def _is_own(file: Path, run: Resumed) -> bool:
+def _is_own(file: Path, run: Trust) -> bool:
     parents = file.resolve().parents
     libraries = {Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "platstdlib")}
-    libraries |= {run.folder, Path(__file__).resolve().parents[1]}
+    libraries |= {run.folder, Path(__file__).resolve().parents[2]}
     foreign = any(
         up in libraries or up.name in ("site-packages", "dist-packages") for up in parents
     )

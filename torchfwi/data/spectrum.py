@@ -7,13 +7,11 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.frequencies import NEGLIGIBLE, FrequencyBand
 from torchfwi.core.signal.fourier import ramp
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.runtime.ranks import Team
+from torchfwi.runtime.ranks import ALONE, Ranks
 
-# Spectral amplitudes below this share of the peak count as no energy.
-NEGLIGIBLE = 2e-3
 # The usable band ends where the amplitude falls below this share of the peak.
 USABLE = 0.05
 ABOVE_NOISE = 1.5
@@ -29,7 +27,7 @@ QUIET, BY_CHANCE = 0.2, 0.17
 CLEAR = 0.45
 
 
-class Gathers(Protocol):
+class ShotCollection(Protocol):
     """Records, with or without their geometry."""
 
     @property
@@ -38,12 +36,14 @@ class Gathers(Protocol):
     @property
     def dt(self) -> float: ...
 
-    @property
-    def team(self) -> Team: ...
-
     def __len__(self) -> int: ...
 
     def balanced(self, shot: int, /) -> Tensor: ...
+
+
+def evenly_spread(shots: int, most: int | None) -> range:
+    """The indices of no more than ``most`` of so many shots."""
+    return range(0, shots, math.ceil(shots / (most or shots)))
 
 
 class Spectrum:
@@ -55,13 +55,16 @@ class Spectrum:
     Args:
         records: Some of their shots are read.
         low_cut: Takes the place of the frequency at which that noise is found to end.
+        ranks: Those that share the shots.
 
     Attributes:
         low_cut: All below this frequency is noise.
         signal: The amplitude without that noise, with a peak of 1.
     """
 
-    def __init__(self, records: Gathers, low_cut: float | None = None) -> None:
+    def __init__(
+        self, records: ShotCollection, low_cut: float | None = None, ranks: Ranks = ALONE
+    ) -> None:
         size = max(2 * records.samples, 512)
         self._dt = records.dt
         self.frequencies = torch.fft.rfftfreq(size, records.dt, dtype=torch.float64)
@@ -69,7 +72,7 @@ class Spectrum:
         fade = ramp(torch.linspace(0, 1, records.samples, dtype=torch.float64), 1.0, 0.7)
         # Strong swell that is cut off at the record's start would do the same.
         fades = torch.stack([fade, fade * ramp(torch.linspace(0, 1, records.samples), 0.0, 0.1)])
-        some = records.team.share(range(0, len(records), math.ceil(len(records) / SHOTS_SAMPLED)))
+        some = ranks.share(evenly_spread(len(records), SHOTS_SAMPLED))
 
         def own_sums() -> list[Tensor]:
             power, quiet = torch.zeros(5, len(self.frequencies), dtype=torch.float64).split([2, 3])
@@ -80,7 +83,7 @@ class Spectrum:
                 quiet += _quiet_traces(traces, size)
             return [power, quiet]
 
-        (power, faded), quiet = records.team.sum(own_sums)
+        (power, faded), quiet = ranks.sum(own_sums)
         if not power.any():
             raise InputError("the records are all zero. Check that the right file is being read.")
         self.amplitude = (power / power.max()).sqrt()

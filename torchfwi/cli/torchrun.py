@@ -1,13 +1,9 @@
-"""Joining the ranks that ``torchrun`` started, and choosing each one's device."""
+"""Joining the ranks that ``torchrun`` started."""
 
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-
-from omegaconf import DictConfig
-
-from torchfwi.core.errors import InputError, one_of
 
 # PyTorch is imported where it is needed, so that --help does not wait for it.
 
@@ -47,13 +43,3 @@ def joined(device: object = "auto") -> Iterator[None]:
     finally:
         with suppress(RuntimeError):  # That must not hide why it is leaving.
             dist.destroy_process_group()
-
-
-def device(config: DictConfig) -> str:
-    """``cuda`` is the current device, which `joined` sets for each rank."""
-    import torch
-
-    name = one_of("device", config.device, ("auto", "cpu", "cuda"))
-    if name == "cuda" and not torch.cuda.is_available():
-        raise InputError("device=cuda, but PyTorch finds no GPU. Use device=cpu, or a CUDA build.")
-    return "cuda" if name != "cpu" and torch.cuda.is_available() else "cpu"

@@ -1,0 +1,61 @@
+"""The settings that every modelling operator takes."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from torchfwi.core.errors import InputError, flag, positive
+from torchfwi.core.frequencies import FrequencyBand
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModellingSettings:
+    """What to model, and how accurately. `Propagator` and `BornDemigration` both take it.
+
+    Args:
+        duration: Time of the last sample, in seconds. The first is at zero.
+        velocity_range: The slowest velocity to model accurately and the fastest to allow, in m/s.
+            With anisotropy the second is horizontal. With density, leave a quarter of room.
+            In elastic rock the first is the S wave's.
+        band: Model only this band. An operator's ``bandpass`` treats recorded traces alike.
+        dt: Seconds between the samples returned. The default is the band's own rate.
+        tolerance: The phase error in radians, about the relative waveform error, that the
+            slowest wave may gather over ``duration``.
+        free_surface: The grid's top row reflects waves. Otherwise every side absorbs them.
+    """
+
+    duration: float
+    velocity_range: tuple[float, float]
+    band: FrequencyBand | None = None
+    dt: float | None = None
+    tolerance: float = 0.03
+    free_surface: bool = False
+
+    def __post_init__(self) -> None:
+        slowest, fastest = (positive("velocity_range", end) for end in self.velocity_range)
+        if slowest > fastest:
+            raise InputError(f"velocity_range is (slowest, fastest), not {self.velocity_range}.")
+        object.__setattr__(self, "velocity_range", (slowest, fastest))
+        positive("duration", self.duration)
+        positive("tolerance", self.tolerance)
+        flag("free_surface", self.free_surface)
+        if self.dt is not None:
+            positive("dt", self.dt)
+
+
+def combined(settings: ModellingSettings | None, keywords: dict[str, Any]) -> ModellingSettings:
+    """An operator's ``settings``, with its keywords in the place of their values."""
+    if not isinstance(settings, ModellingSettings | None):
+        raise InputError(f"settings is a ModellingSettings, not {settings!r}. Name the argument.")
+    return replace(settings, **keywords) if settings else ModellingSettings(**keywords)
+
+
+def lists_settings(function: Function) -> Function:
+    """Make ``help`` show each setting in the place of the function's ``**keywords``."""
+    signature, settings = inspect.signature(function), inspect.signature(ModellingSettings)
+    parameters = [*list(signature.parameters.values())[:-1], *settings.parameters.values()]
+    function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return function

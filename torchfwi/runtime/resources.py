@@ -1,0 +1,50 @@
+"""What a job may use of the machine."""
+
+import math
+import os
+from dataclasses import dataclass
+
+import torch
+
+from torchfwi.core.errors import InputError, one_of, positive
+from torchfwi.runtime.memory import machine_memory
+from torchfwi.runtime.ranks import ALONE, Ranks
+
+# The default budget, as a share of what the machine or the device has.
+SHARE = 0.75
+
+
+@dataclass(frozen=True)
+class Resources:
+    """The ranks that share the shots, and the bytes that this rank's simulations may take.
+
+    Without a ``budget`` they may take `default_budget`.
+    """
+
+    ranks: Ranks = ALONE
+    budget: float | None = None
+
+    @classmethod
+    def of(cls, memory_gb: float | None, distributed: bool) -> "Resources":
+        budget = None if memory_gb is None else 2**30 * positive("memory_gb", memory_gb)
+        return cls(Ranks.joined() if distributed else ALONE, budget)
+
+
+LOCAL = Resources()
+
+
+def default_budget(device: torch.device) -> float:
+    """In bytes, for each of this machine's ranks."""
+    ranks = int(os.environ.get("LOCAL_WORLD_SIZE", "1"))
+    if device.type == "cuda":
+        sharers = math.ceil(ranks / torch.cuda.device_count())
+        return SHARE * torch.cuda.get_device_properties(device).total_memory / sharers
+    return SHARE * machine_memory() / ranks
+
+
+def choose_device(name: object) -> torch.device:
+    """From ``auto``, ``cpu`` or ``cuda``. A GPU is the current one, which is set for each rank."""
+    one_of("device", name, ("auto", "cpu", "cuda"))
+    if name == "cuda" and not torch.cuda.is_available():
+        raise InputError("device=cuda, but PyTorch finds no GPU. Use device=cpu, or a CUDA build.")
+    return torch.device("cuda" if name != "cpu" and torch.cuda.is_available() else "cpu")

@@ -1,0 +1,1 @@
+"""Whole jobs in plain Python. The command runs these same functions."""

@@ -1,0 +1,1 @@
+"""The models, records and wavelet that the settings describe."""

@@ -1,0 +1,59 @@
+"""A model as it was read."""
+
+from dataclasses import dataclass, field, replace
+
+from torch import Tensor
+
+from torchfwi.core.errors import InputError
+from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.signal.separable import apply_along_axes, linear_interpolation
+from torchfwi.io.projection import Frame
+from torchfwi.physics.attenuation import WATER_Q
+
+
+@dataclass(frozen=True, eq=False)
+class VelocityModel:
+    """A velocity, its grid, the depth above which it is known, and any other fields.
+
+    Attributes:
+        frame: Where on the map it lies, if its file says and its axes are not the map's.
+    """
+
+    velocity: Tensor
+    grid: Grid
+    fixed_depth: float | Tensor | None = None
+    others: Fields = field(default_factory=dict)
+    frame: Frame | None = None
+
+    def __repr__(self) -> str:
+        return f"VelocityModel({', '.join(self.fields)}: {self.grid})"
+
+    @property
+    def fields(self) -> Fields:
+        return {"velocity": self.velocity, **self.others}
+
+    def with_q(self, q: float) -> "VelocityModel":
+        """With this Q in all of its rock."""
+        known = self.others["q"]
+        return replace(self, others=self.others | {"q": known.masked_fill(known < WATER_Q, q)})
+
+    def on(self, grid: Grid) -> Fields:
+        """All fields at another grid's nodes, which this one must cover."""
+        own, slack = self.grid, 1.01 * max(*self.grid.spacing, *grid.spacing)
+        if own.ndim != grid.ndim or any(
+            grid.origin[i] < own.origin[i] - slack or grid.end[i] > own.end[i] + slack
+            for i in range(grid.ndim)
+        ):
+            raise InputError(
+                f"the true model spans {own.origin} to {own.end} m, which does not cover the "
+                f"start's {grid.origin} to {grid.end}. Check truth.spacing, .origin and .axes."
+            )
+        return interpolated(self.fields, own, grid)
+
+
+def interpolated(fields: Fields, old: Grid, new: Grid) -> Fields:
+    if old == new:
+        return fields
+    matrices = linear_interpolation(old, new)
+    return {name: apply_along_axes(matrices, values) for name, values in fields.items()}

@@ -1,0 +1,1 @@
+"""Run folders: claiming one, filling it, and opening it again."""

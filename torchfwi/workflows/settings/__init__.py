@@ -1,0 +1,1 @@
+"""The settings of a job: the keys of ``conf/``, read without Hydra."""
