@@ -26,7 +26,7 @@ validation:
   shots: null # Shots to leave out and only score: a share such as 0.1, or their numbers such as [3, 9].
 
 data: # null leaves each to the files.
-  # SEG-Y, SU or .npy: a file, a folder, a glob, or a list with one for each component.
+  # SEG-Y, SU, SEG-2 or .npy: a file, a folder, a glob, or a list with one for each component.
   path: null # null models records in the truth.
   components: null # pressure, vz or vx: one name, or one for each path. null uses the trace codes.
   source: null # explosive, which is the default, force_z or force_x. A force needs physics=elastic.
@@ -60,7 +60,9 @@ data: # null leaves each to the files.
     time_scalar: null
   geometry: null # For .npy records: a text table with one row for each trace.
   columns: null # Its column names, if it has no header.
-  decimal: null # Its decimal mark.
+  sources: null # A text table of source positions, such as file,easting,northing,elevation.
+  receivers: null # One of receiver positions, such as channel,x,elevation. Other channels are dropped.
+  decimal: null # The decimal mark of those tables: "." or ",".
   merge_shots: true # Files that share a shot, as receiver gathers do, give one gather for it.
   spreading_correction: false # Turn a field line's point sources into 2D's line sources.
 

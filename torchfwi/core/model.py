@@ -23,6 +23,7 @@ from torchfwi.core.parameters.fields import (
     one,
     physics_of,
 )
+from torchfwi.core.parameters.ground import GroundLike, below_ground, filled_air, ground_depths
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, to_fields
 from torchfwi.core.parameters.water import from_below, water_nodes
 
@@ -64,15 +65,20 @@ def filled(fields: Fields) -> Fields:
     }
 
 
-def described(velocity: Tensor, fixed: Tensor, given: Mapping[str, Array | float | str]) -> Fields:
-    """All fields, from tensors, numbers and the names of relations. Fixed water gets its own."""
+def described(
+    velocity: Tensor, fixed: Tensor, given: Mapping[str, Array | float | str], rock: Tensor
+) -> Fields:
+    """All fields, from tensors, numbers and the names of relations.
+
+    Fixed water gets its own values. The nodes above the ``rock`` get those of the ground.
+    """
     values: dict[str, Array | float] = {}
     for name, value in given.items():
         if isinstance(value, str) and (relation := FIELDS[name].relation):
             one_of(f"{one(name)} that is no tensor or number", value, [relation.name])
             value = relation.values(velocity, fixed)
         values[name] = value  # type: ignore[assignment]  # Any other text is refused below.
-    fields = completed(velocity, **values)
+    fields = filled_air(completed(velocity, **values), rock)
     return physics_of(fields).flooded(fields, water_nodes(velocity, fixed))
 
 
@@ -88,10 +94,12 @@ class Model(nn.Module, ABC):
         bounds: Of each inverted one, in its own unit.
         fastest: The greatest speed within those bounds.
         density_range: The least and the greatest density within them, if there is one.
+        rock: The nodes that are not air.
     """
 
     start: Tensor
     free: Tensor
+    rock: Tensor
 
     def __init__(
         self,
@@ -106,6 +114,7 @@ class Model(nn.Module, ABC):
         bounds: Bounds | Mapping[str, Bounds] = (None, None),
         fixed_depth: float | Array | None = None,
         free_surface: bool = False,
+        ground_depth: GroundLike | None = None,
         q_frequency: float | None = None,
         physics: str | None = None,
         **others: Array | float | str | None,
@@ -131,11 +140,16 @@ class Model(nn.Module, ABC):
             raise InputError(
                 f"physics={equation.name} does not work in {grid.ndim}D. Use physics=scalar."
             )
-        fields = described(velocity, ~free, given)
+        self.ground_depth = None if ground_depth is None else ground_depths(grid, ground_depth)
+        rock = below_ground(grid, self.ground_depth).to(velocity.device)
+        fields = described(velocity, ~free, given, rock)
         check_fields(fields, "the starting model")
         for name, values in fields.items():
             free = free & (values > 0) if FIELDS[name].vanishes else free
-        self.grid, self.free_surface = grid, flag("free_surface", free_surface)
+        self.grid, free = grid, free & rock
+        self.free_surface = flag("free_surface", free_surface) or ground_depth is not None
+        if free_surface and ground_depth is None and equation.is_land(fields):
+            self.ground_depth = ground_depths(grid, grid.origin[0])
         self.q_frequency = None if q_frequency is None else positive("q_frequency", q_frequency)
         self.physics, self._names = equation.name, tuple(fields)
         ties = {
@@ -146,6 +160,7 @@ class Model(nn.Module, ABC):
         self.inverted, self.held = _roles(self._names, invert, hold, ties)
         self.register_buffer("start", torch.stack(list(fields.values())).detach())
         self.register_buffer("free", free)
+        self.register_buffer("rock", rock, persistent=False)
         self.bounds = resolve_bounds(bounds, dict(zip(self.inverted, self.origin(), strict=True)))
         self.fastest, self.density_range = self._extremes()
         self._build()
@@ -210,7 +225,10 @@ class Model(nn.Module, ABC):
     def departures(self, values: Tensor) -> list[Tensor]:
         """Each one's `Parameterisation.departure` from the start."""
         parts = zip(self.inverted, values, self.origin(), strict=True)
-        return [PARAMETERISATIONS[name].departure(own, start) for name, own, start in parts]
+        changes = {
+            name: PARAMETERISATIONS[name].departure(own, start) for name, own, start in parts
+        }
+        return list(filled_air(changes, self.rock).values())
 
     def project(self, values: Tensor) -> Tensor:
         """The values within their bounds, and where the wave equation is stable."""
@@ -257,6 +275,8 @@ class GridModel(Model):
             depth, or one for each surface position, as for a sea floor.
         free_surface: The model's top row reflects waves, as the sea's surface does. Otherwise
             they are absorbed there, as on the other sides.
+        ground_depth: For topography in 2D: the ground's z in metres, at each column. It is a free
+            surface. The nodes above it are never updated, and their values are not used.
         q_frequency: The frequency in Hz at which the velocities hold, since attenuation disperses
             waves. The default is the wavelet's peak.
         physics: The name of the wave equation, if it is not the simplest that reads the fields.

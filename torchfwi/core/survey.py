@@ -1,6 +1,6 @@
 """Where the sources and receivers are."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 
 import numpy as np
@@ -10,6 +10,7 @@ from torch import Tensor
 
 from torchfwi.core.errors import InputError, one_of
 from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.ground import ground_at
 
 # What a receiver records: pressure, or particle velocity downwards or along x. A component's
 # code is its place here. By reciprocity, each answers to the kind of source in the same place.
@@ -117,8 +118,13 @@ class Survey:
                             f"{name} = {first:.10g}."
                         )
 
-    def check_below(self, grid: Grid) -> None:
-        """Refuse a position on a free surface at the grid's top, where the pressure is zero."""
+    def check_below(self, grid: Grid, ground: Tensor | None = None) -> None:
+        """Refuse a position on a free surface at the grid's top, where the pressure is zero.
+
+        On land, refuse one that is more than a row above the ``ground``. The rest are put on it.
+        """
+        if ground is not None:
+            return self._check_grounded(grid, ground)
         for shot, number in enumerate(self.numbers):
             source, table = self.sources[shot], self.receivers[shot]
             injected, codes = self.simulated(shot)
@@ -135,6 +141,25 @@ class Survey:
                         f"where its ghost cancels it. Give its true depth (data.{what}_depth, or "
                         f"acquisition.{what}_depth), or set free_surface=false."
                     )
+
+    def _check_grounded(self, grid: Grid, ground: Tensor) -> None:
+        for number, source, table in zip(self.numbers, self.sources, self.receivers, strict=True):
+            z, x = torch.cat([source[None], table]).T
+            heights = ground_at(grid, ground, x) - z
+            if heights.max() > grid.spacing[0] + ground.diff().abs().max():
+                index = int(heights.argmax())
+                raise InputError(
+                    f"shot {number} has {'a receiver' if index else 'its source'} at x = "
+                    f"{x[index]:.10g} m, {heights[index]:.3g} m above the ground. Check the "
+                    "elevations and their sign, or set start.topography=stations."
+                )
+
+    def moved(self, place: Callable[[Tensor, str], Tensor]) -> "Survey":
+        """With ``place(positions, role)`` for those of each ``source`` and ``receiver``."""
+        other = copy(self)
+        other.sources = place(self.sources, "source")
+        other.receivers = [place(table, "receiver") for table in self.receivers]
+        return other
 
 
 def _codes(components: str | Iterable[Iterable[str]], sizes: list[int]) -> list[Tensor]:

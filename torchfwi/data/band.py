@@ -75,8 +75,10 @@ def band_plan(
         band=band,
         tolerance=tolerance,
         free_surface=model.free_surface,
+        ground_depth=model.ground_depth,
     )
-    equation = ranks.broadcast(equation.suited_to(fields, model.grid))
+    equation = equation if model.ground_depth is None else equation.on_land()
+    equation = ranks.broadcast(equation.suited_to(fields, model.grid, band.high, model.rock))
     source = modelled_wavelet(wavelet, records, ranks)
     return SimulationPlan(model.grid, records.survey, source, settings, equation, aperture)
 

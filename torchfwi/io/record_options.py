@@ -29,7 +29,9 @@ class RecordOptions:
         headers: Where to find a word: its first byte, ``{byte, type}``, or ``{value}``.
         geometry: For ``.npy`` records, a text table with one row for each trace.
         columns: That table's column names, if it has no header.
-        decimal: That table's decimal mark.
+        sources: A text table of source positions, with a row for each file or shot number.
+        receivers: A text table of receiver positions. Channels that it leaves out are dropped.
+        decimal: The decimal mark of those tables.
         components: What the traces hold: ``pressure``, ``vz`` or ``vx``, for all or for each path.
             ``headers`` takes it from each trace's code, as a list of paths does anyway. Otherwise
             one component is read, and taken for pressure.
@@ -52,6 +54,8 @@ class RecordOptions:
     headers: Mapping[str, Any] = field(default_factory=dict)
     geometry: str | None = None
     columns: Sequence[str] | None = None
+    sources: str | None = None
+    receivers: str | None = None
     decimal: str | None = None
     components: str | Sequence[str] | None = None
     source: str | None = None

@@ -53,6 +53,7 @@ class Equation(Physics):
         first_row: The mesh's first row lies this many cells below a free surface. None if it
             cannot model one.
         margin: Cells that the mesh needs beyond the stencils of the sources and receivers.
+        orders: Those that its finite differences may have.
     """
 
     density_range: tuple[float, float] | None = None
@@ -66,6 +67,7 @@ class Equation(Physics):
     cost: ClassVar[float] = 3.0
     first_row: ClassVar[float | None] = 1.0
     margin: ClassVar[int] = 0
+    orders: ClassVar[tuple[Order, ...]] = tuple(CENTRED)
 
     def __post_init__(self) -> None:
         if self.q_frequency is not None:
@@ -80,8 +82,15 @@ class Equation(Physics):
         if least > most:
             raise InputError(f"density_range is (least, greatest), not {self.density_range}.")
 
-    def suited_to(self, fields: Fields, grid: Grid) -> Self:
-        """With whatever else the mesh of an inversion should know of the model as it now is."""
+    def on_land(self) -> "Equation":
+        """As it is solved under topography."""
+        return self
+
+    def suited_to(self, fields: Fields, grid: Grid, top: float, rock: Tensor) -> Self:
+        """With whatever else the mesh of an inversion should know of the model as it now is.
+
+        The band ends at the frequency ``top``, and ``rock`` marks the nodes that are not air.
+        """
         return self
 
     def check(self, fields: Fields) -> None:

@@ -59,6 +59,7 @@ class WaveOperator(nn.Module):
             )
         if velocity.dtype not in (torch.float32, torch.float64):
             raise InputError(f"the velocity must be float32 or float64, not {velocity.dtype}.")
+        fields = {name: solver.mesh.filled(values) for name, values in fields.items()}
         check_fields(fields)
         if fastest(fields) > solver.fastest * (1 + 1e-5):
             raise InputError(

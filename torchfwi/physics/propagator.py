@@ -1,6 +1,8 @@
 """Modelling as a differentiable module."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from torch import Tensor
@@ -99,6 +101,12 @@ class Propagator(WaveOperator):
         for name in (name for name in equation.fields if given[name] is None):
             raise InputError(f"physics='{equation.name}' needs a {name}. Give one.")
         equation.check(fields := completed(velocity, **given))
+        if (
+            self.settings.free_surface
+            and self._solver.plan.ground is None
+            and equation.is_land(fields)
+        ):
+            return self._on_land(fields.pop("velocity"), shots, **fields)
         gradient, chosen = None if self.exact_gradient else self._gradient, self._shots(shots)
         results = []
         for medium in self._media(fields):
@@ -109,6 +117,17 @@ class Propagator(WaveOperator):
                 )
             )
         return self._batched(results, velocity)
+
+    @cached_property
+    def _on_land(self) -> Callable[..., Tensor]:
+        """For models whose top is rock. Only their values tell, and they need another mesh."""
+        plan = self._solver.plan
+        settings = replace(self.settings, ground_depth=plan.model.origin[0])
+        options: dict[str, Any] = {
+            "physics": plan.equation.name,
+            "q_frequency": plan.equation.q_frequency,
+        }
+        return Propagator(plan.model, plan.survey, plan.source.wavelet, settings, **options).forward
 
     def _shot(self, shot: int, medium: Tensor) -> Tensor:
         return model_shot(self._solver, medium, shot)

@@ -5,8 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+import numpy as np
+from torch import Tensor
+
 from torchfwi.core.errors import InputError, flag, positive
 from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.parameters.ground import GroundLike
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,6 +29,8 @@ class ModellingSettings:
         tolerance: The phase error in radians, about the relative waveform error, that the
             slowest wave may gather over ``duration``.
         free_surface: The grid's top row reflects waves. Otherwise every side absorbs them.
+        ground_depth: For topography in 2D: the ground's z in metres, at each of the grid's columns.
+            It is a free surface, and the values of the nodes above it are not used.
     """
 
     duration: float
@@ -33,6 +39,7 @@ class ModellingSettings:
     dt: float | None = None
     tolerance: float = 0.03
     free_surface: bool = False
+    ground_depth: GroundLike | None = None
 
     def __post_init__(self) -> None:
         slowest, fastest = (positive("velocity_range", end) for end in self.velocity_range)
@@ -42,6 +49,8 @@ class ModellingSettings:
         positive("duration", self.duration)
         positive("tolerance", self.tolerance)
         flag("free_surface", self.free_surface)
+        if isinstance(self.ground_depth, Tensor | np.ndarray) and self.ground_depth.ndim == 1:
+            object.__setattr__(self, "ground_depth", tuple(self.ground_depth.tolist()))
         if self.dt is not None:
             positive("dt", self.dt)
 

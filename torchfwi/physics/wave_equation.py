@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, ClassVar, cast
 
 import torch
@@ -12,7 +11,6 @@ from torch import Tensor
 from torchfwi.core.errors import InputError
 from torchfwi.core.parameters.fields import FIELDS, PHYSICS, Field, Fields, not_positive
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, power_of
-from torchfwi.core.signal.separable import apply_along_axes, averaging
 from torchfwi.physics.equation import Equation, Order
 from torchfwi.physics.numerics.points import Points
 from torchfwi.physics.shots.solver import SIX_CELLS, Observer, Solver
@@ -21,12 +19,8 @@ from torchfwi.physics.shots.solver import SIX_CELLS, Observer, Solver
 class _Solver(Solver):
     """Its medium is the velocity and then the equation's other fields, in their order."""
 
-    @cached_property
-    def _averaging(self) -> list[Tensor]:
-        return averaging(self.mesh.model, self.mesh.grid)
-
     def medium(self, velocity: Tensor, **others: Tensor) -> Tensor:
-        rest = [apply_along_axes(self._averaging, others[n]) for n in self.plan.equation.fields]
+        rest = [self.mesh.averaged(others[n]) for n in self.plan.equation.fields]
         return torch.stack([self.mesh.velocity(velocity, self.fastest), *rest])
 
     def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:

@@ -64,7 +64,7 @@ def check_positions(survey: Survey, model: Model) -> None:
     survey.check_inside(model.grid)
     equation.check_survey(survey)
     if model.free_surface:
-        survey.check_below(model.grid)
+        survey.check_below(model.grid, model.ground_depth)
     equation.check_positions(survey, model.start_fields(), model.grid)
 
 

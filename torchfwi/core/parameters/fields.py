@@ -106,6 +106,11 @@ class Physics:
         return fields
 
     @classmethod
+    def is_land(cls, fields: Fields) -> bool:
+        """Whether a free surface on these fields is the ground, and not that of water."""
+        return False
+
+    @classmethod
     def speeds(cls, fields: Mapping[str, Tensor]) -> Tensor:
         """Each node's greatest speed, in any direction and at any frequency."""
         return fields["velocity"]

@@ -57,8 +57,8 @@ class ArrayFile:
     def sampling(self, kept: NDArray[np.bool_], notes: set[str]) -> tuple[float, Column, Column]:
         if self._options.dt is None:
             raise InputError(f"{self.path} states no sample interval. Set data.dt, in seconds.")
-        starts = np.full(self.count, self._options.start_time or 0.0, float)
-        return self._options.dt, starts, np.full(self.count, self.samples, float)
+        starts = np.full(kept.sum(), self._options.start_time or 0.0, float)
+        return self._options.dt, starts, np.full(kept.sum(), self.samples, float)
 
 
 def read_geometry(

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from torchfwi.core.errors import InputError, concerning, one_of
@@ -18,17 +17,16 @@ from torchfwi.core.grid import Grid
 from torchfwi.core.records import Records
 from torchfwi.core.signal.spreading import as_line_source
 from torchfwi.core.survey import COMPONENTS, SOURCES, Survey
-from torchfwi.io.arrays.containers import NPY_MARK
 from torchfwi.io.compression import original_names, unpacked
-from torchfwi.io.files import PathLike, first_bytes, matching
+from torchfwi.io.files import PathLike, matching
 from torchfwi.io.projection import Frame, into_model
 from torchfwi.io.provenance import absolute, remember
 from torchfwi.io.record_options import RecordOptions
-from torchfwi.io.records.arrays import ArrayFile, read_geometry
-from torchfwi.io.records.shots import TimeAxis, labels, shot_of_each
-from torchfwi.io.segy.codes import component_codes, seismic_traces
+from torchfwi.io.records.arrays import ArrayFile
+from torchfwi.io.records.index import Indexer, Places, open_file
+from torchfwi.io.records.shots import labels, shot_of_each
+from torchfwi.io.seg2.file import SUFFIXES as SEG2_SUFFIXES
 from torchfwi.io.segy.file import OUR_MARK, Column, SegyFile
-from torchfwi.io.segy.geometry import positions
 from torchfwi.io.segy.structure import SUFFIXES
 from torchfwi.runtime.memory import check_fits
 
@@ -37,8 +35,6 @@ log = logging.getLogger(__name__)
 # What the index of the traces takes for each, while it is made.
 INDEX_BYTES = 600
 
-Places = tuple[Column, Column] | None
-
 
 def read_records(
     path: PathLike | Sequence[PathLike], grid: Grid | None = None, **options: Any
@@ -46,7 +42,7 @@ def read_records(
     """Open shot records. Their traces stay on disk, and each assumption made is logged.
 
     Args:
-        path: A SEG-Y, SU or ``.npy`` file, a folder of SEG-Y or SU files, or a glob.
+        path: A SEG-Y, SU, SEG-2 or ``.npy`` file, a folder of any but the last, or a glob.
             A list of them holds the components of one survey, or its parts.
         grid: The model's. It settles 2D or 3D, and whether elevations can be heights.
         options: The keys under ``data`` in the config, such as ``dt`` or ``headers``.
@@ -59,7 +55,8 @@ def read_records(
     records = ShotFiles(path, settings, grid).records()
     records = as_line_source(records) if settings.spreading_correction else records
     paths = absolute(path) if isinstance(path, str | os.PathLike) else list(map(absolute, path))
-    keys = options | {"path": paths, "geometry": settings.geometry and absolute(settings.geometry)}
+    tables = {name: options.get(name) for name in ("geometry", "sources", "receivers")}
+    keys = options | {"path": paths} | {n: own and absolute(own) for n, own in tables.items()}
     return remember(records, keys, lambda own: [own.survey.sources, *own.survey.receivers])
 
 
@@ -69,7 +66,7 @@ def _listed(
     """Every file, and its component if the user says."""
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise InputError(f"data.path is a path, or a list of them, not {paths!r}.")
-    groups = [matching(path, SUFFIXES) for path in paths]
+    groups = [matching(path, SUFFIXES + SEG2_SUFFIXES) for path in paths]
     files = [file for group in groups for file in group]
     if len({file.resolve() for file in files}) < len(files) and len(paths) > 1:
         raise InputError("data.path lists a file twice. Give each component's file once.")
@@ -121,24 +118,21 @@ class ShotFiles(Sequence[Tensor]):
             log.info("  assumed: %s", note)
 
     def _open(self, found: list[Path]) -> None:
-        self._files: list[Any] = [
-            (ArrayFile if first_bytes(file).startswith(NPY_MARK) else SegyFile)(file, self._options)
-            for file in found
-        ]
+        self._files: list[Any] = [open_file(file, self._options) for file in found]
         counts, path = [file.count for file in self._files], self._path
         check_fits(
             INDEX_BYTES * sum(counts), f"{path}: its {sum(counts)} traces' index", "Split it."
         )
-        arrays = {isinstance(file, ArrayFile) for file in self._files}
-        if len(arrays) > 1:
-            raise InputError(f"{path} matches both .npy and other files. Keep to one kind.")
-        kept, numbers, places, codes = self._arrays() if arrays.pop() else self._headers()
+        described = self._options, self._grid, self._stated, self._by_code, self.notes
+        index = Indexer(self._files, path, *described).index()
+        kept, codes, self._times = index.kept, index.codes, index.times
+        self.dt, self.start_time, self.samples, _ = index.times
         file = np.repeat(np.arange(len(counts)), counts)[kept]
         row = np.concatenate([np.arange(size) for size in counts])[kept]
         if self._stated:
             codes = np.array([COMPONENTS.index(name) for name in self._stated])[file]
         with concerning(self._path):
-            self._index(file, row, numbers, places, codes)
+            self._index(file, row, index.numbers, index.places, codes)
 
     def __str__(self) -> str:
         recorded = self.survey.recorded if self.survey else [0]
@@ -148,59 +142,6 @@ class ShotFiles(Sequence[Tensor]):
             f"{len(self)} shots, {self.traces} traces{held} of {self.samples} samples at "
             f"{1e3 * self.dt:.6g} ms from {self.start_time:g} s ({kinds})"
         )
-
-    def _set_times(self, samplings: list[tuple[float, Column, Column]]) -> None:
-        """From each file's sample interval, and its traces' start times and lengths."""
-        files = {sampling[0]: file for sampling, file in zip(samplings, self._files, strict=True)}
-        if len(files) > 1:
-            first, second, *_ = (file.path for file in files.values())
-            raise InputError(f"{first} and {second} differ in time sampling. Resample one of them.")
-        starts, lengths = (
-            np.concatenate([sampling[part] for sampling in samplings]) for part in (1, 2)
-        )
-        with concerning(self._path):
-            self._times = TimeAxis.shared(samplings[0][0], starts, lengths, self.notes)
-        self.dt, self.start_time, self.samples, _ = self._times
-
-    def _headers(self) -> tuple[NDArray[np.bool_], Column, Places, Any]:
-        if self._options.geometry is not None:
-            raise InputError("data.geometry is for .npy records. For SEG-Y, use data.headers.")
-        tables, masks, samplings, notes = [], [], [], set[str]()
-        for file in self._files:
-            tables.append(file.words(self.notes))
-            with concerning(self._path):
-                masks.append(seismic_traces(tables[-1], notes, self._by_code))
-            samplings.append(file.sampling(masks[-1], self.notes))
-        words = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-        kept = np.concatenate(masks)
-        if self._stated and len(set(self._stated)) > 1:
-            self.notes |= notes
-        else:  # One file may hold another component than the rest.
-            with concerning(self._path):
-                chosen = seismic_traces(words, self.notes, self._by_code)
-            parts = np.split(chosen[kept], np.cumsum([mask.sum() for mask in masks])[:-1])
-            samplings = [
-                (c[0], c[1][own], c[2][own]) for c, own in zip(samplings, parts, strict=True)
-            ]
-            kept &= chosen
-        self._set_times(samplings)
-        words = {name: values[kept] for name, values in words.items()}
-        codes = component_codes(words["trace_type"])
-        if codes.any() and not self._by_code and not self._stated:
-            self.notes.add("these geophones are taken for hydrophones (data.components=headers)")
-        duration = self.start_time + self.samples * self.dt
-        with concerning(self._path):
-            places = positions(words, self._options, self._grid, duration, self.notes)
-        return kept, words["shot"], places, codes * self._by_code
-
-    def _arrays(self) -> tuple[NDArray[np.bool_], Column, Places, Any]:
-        numbers = np.concatenate([file.shots() for file in self._files])
-        kept, codes = np.ones(len(numbers), bool), np.zeros(len(numbers), int)
-        self._set_times([file.sampling(kept, self.notes) for file in self._files])
-        if self._options.geometry is None:
-            return kept, numbers, None, codes
-        stated, source, receiver = read_geometry(self._options, len(numbers), self.notes)
-        return kept, numbers if stated is None else stated, (source, receiver), codes
 
     def _index(self, file: Any, row: Any, numbers: Column, places: Places, codes: Any) -> None:
         """Sort the traces into shots, and each shot's by component and along its receivers."""
@@ -307,11 +248,12 @@ class ShotFiles(Sequence[Tensor]):
 
     def records(self) -> Records:
         if self.survey is None:
-            arrays = isinstance(self._files[0], ArrayFile)
+            other = {
+                ArrayFile: ", or data.geometry to one",
+                SegyFile: ", or data.headers.source_x and .receiver_x to their bytes",
+            }
             remedy = (
-                "data.geometry to a table"
-                if arrays
-                else "data.headers.source_x and .receiver_x to their bytes"
+                f"data.sources and data.receivers to tables{other.get(type(self._files[0]), '')}"
             )
             raise InputError(f"{self._path} holds no source and receiver positions. Set {remedy}.")
         return Records(self.survey, self, self.dt, self.start_time)

@@ -1,9 +1,9 @@
 """Tables of numbers, as editors and spreadsheets save them."""
 
 import csv
+import dataclasses
 import re
 import unicodedata
-from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 
@@ -24,12 +24,17 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A\b|(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?)") 
 _THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d?\d?(\{mark}\d\d\d)+(?!\d)") for mark in ".,"}
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Table:
-    """``[row, column]`` numbers, and the lines of words above them, split into fields."""
+    """``[row, column]`` numbers, and the lines of words above them, split into fields.
+
+    Attributes:
+        words: The columns of labels, by their index.
+    """
 
     values: NDArray[np.float64]
     above: list[list[str]]
+    words: dict[int, list[str]] = dataclasses.field(default_factory=dict)
 
 
 def read_table(
@@ -59,6 +64,7 @@ def read_table(
     content = [(n, line) for n, line in content if line.strip(' \t,;|"')]
     delimiter = _delimiter(path, [line for _, line in content[-200:]], decimal, filled)
     rows = [(n, _fields(line, delimiter)) for n, line in content]
+    written = dict(rows)
     if labels:
         rows = _without_labels(rows)
     first = next((i for i, (_, row) in enumerate(rows) if row and all(_numeric(row))), None)
@@ -81,7 +87,11 @@ def read_table(
     mark = decimal or _decimal_mark(path, [field for _, row in rows for field in row])
     values = [[_number(path, number, field, mark) for field in row] for number, row in rows]
     headers = [_fields(line.lstrip("#% "), delimiter) for line in above]
-    return Table(np.array(values, dtype=np.float64), headers + [words] * bool(words))
+    worded = [
+        i for i, field in enumerate(rows[-1][1]) if labels and field != written[rows[-1][0]][i]
+    ]
+    labelled = {index: [written[number][index] for number, _ in rows] for index in worded}
+    return Table(np.array(values, dtype=np.float64), headers + [words] * bool(words), labelled)
 
 
 def _with_corner(rows: list[tuple[int, list[str]]], first: int) -> tuple[int, list[str]]:

@@ -71,11 +71,11 @@ class DensitySolver(Solver):
         """Long waves average the compliance and the density. ``least`` is a squared slowness."""
         if density is None:
             velocity = self.mesh.restrict(velocity**-2).clamp(min=least).rsqrt()
-            return [velocity, torch.ones_like(velocity)]
+            return [self.mesh.silenced(velocity), torch.ones_like(velocity)]
         compliance = self.mesh.restrict(velocity**-2 / density)
-        density = apply_along_axes(self._sharpened, density)
+        density = apply_along_axes(self._sharpened, self.mesh.filled(density))
         density = density.clamp(*mesh_densities(self.plan.equation))
-        return [(compliance * density).clamp(min=least).rsqrt(), density]
+        return [self.mesh.silenced((compliance * density).clamp(min=least).rsqrt()), density]
 
     @cached_property
     def _sharpened(self) -> list[Tensor]:

@@ -14,7 +14,6 @@ import torch
 from deepwave.attenuation import response
 from torch import Tensor
 
-from torchfwi.core.signal.separable import apply_along_axes, averaging
 from torchfwi.physics.attenuation import Lossy, dispersed
 from torchfwi.physics.equations.variable_density import Acoustic, DensitySolver
 from torchfwi.physics.shots.solver import Observer
@@ -38,7 +37,7 @@ class ViscoacousticSolver(DensitySolver):
         return {"q_band": (max(low, high / 10) / 1.5, 1.5 * high), "q_n_mechanisms": 3}
 
     def medium(self, velocity: Tensor, **others: Tensor) -> Tensor:
-        q = 1 / apply_along_axes(averaging(self.mesh.model, self.mesh.grid), 1 / others["q"])
+        q = 1 / self.mesh.averaged(1 / others["q"])
         frequencies = self.source.middle * q.new_tensor([1.0, 1e6])
         slowness = response(q, frequencies, **self._mechanisms).rsqrt().real
         relaxed = dispersed(q, self.source.middle, self.plan.q_frequency) * slowness[..., 0]

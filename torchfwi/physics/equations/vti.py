@@ -6,7 +6,6 @@ Without anisotropy they are the variable-density equation. Attenuation is an ope
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import deepwave
@@ -21,7 +20,6 @@ from torchfwi.core.parameters.parameterisations import (
     product_of,
 )
 from torchfwi.core.signal.fourier import ramp
-from torchfwi.core.signal.separable import apply_along_axes, averaging
 from torchfwi.physics.attenuation import Loss, Lossy, mean_loss
 from torchfwi.physics.equation import Equation, Order
 from torchfwi.physics.equations.variable_density import Acoustic, DensitySolver, placed
@@ -68,14 +66,10 @@ class VtiSolver(DensitySolver):
 
     def medium(self, velocity: Tensor, **others: Tensor) -> Tensor:
         # Weights that are never negative keep epsilon above delta.
-        epsilon, delta = (apply_along_axes(self._mean, others[n]) for n in ("epsilon", "delta"))
+        epsilon, delta = (self.mesh.averaged(others[name]) for name in ("epsilon", "delta"))
         least = self.fastest**-2 * (1 + 2 * epsilon.clamp(min=0))
         isotropic = self._isotropic(velocity, others.get("density"), least)
         return torch.stack([*isotropic, epsilon, delta, mean_loss(others.get("q"), delta)])
-
-    @cached_property
-    def _mean(self) -> list[Tensor]:
-        return averaging(self.mesh.model, self.mesh.grid)
 
     def loss(self, medium: Tensor) -> Loss:
         return Loss(float(medium.detach()[-1].max()), self.plan.q_frequency)

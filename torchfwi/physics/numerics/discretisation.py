@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.grid import Grid
-from torchfwi.physics.equation import CENTRED, Equation, Order
+from torchfwi.physics.equation import Equation, Order
 from torchfwi.physics.numerics.source import Source
 from torchfwi.physics.settings import ModellingSettings
 
@@ -62,7 +62,7 @@ def discretise(
     widest = equation.widest_spacing(slowest, source.top) / slowest
     cell_times = widest * torch.logspace(-2, 0, 400, dtype=torch.float64)
     schemes = []
-    for order in CENTRED:
+    for order in equation.orders:
         error = phase_error(equation, source, order, cell_times, settings.duration)
         accurate = cell_times[error <= settings.tolerance]
         spacing = slowest * float(accurate.max() if len(accurate) else cell_times[0])

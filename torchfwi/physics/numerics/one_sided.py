@@ -14,6 +14,8 @@ from torchfwi.physics.numerics.points import HALFWIDTH, Stencils, sincs
 
 # The share of the field that is taken to be error. It keeps extrapolation from blowing up.
 NOISE = 1e-3
+# A smaller weight is a rounding error.
+TINY = 1e-9
 POINTS_AT_ONCE = 128
 
 
@@ -27,7 +29,7 @@ def one_sided(cells: Tensor, allowed: Tensor, surface: float | None, wavenumber:
         wavenumber: The greatest in the field, in radians for each cell.
     """
     flat, weights = sincs(cells, allowed.shape, surface, whole=True)
-    beside = (~allowed.flatten()[flat] & (weights.abs() > 1e-9)).any(1).nonzero()[:, 0]
+    beside = (~allowed.flatten()[flat] & (weights.abs() > TINY)).any(1).nonzero()[:, 0]
     reach = torch.arange(1 - HALFWIDTH, HALFWIDTH + 1, dtype=cells.dtype)
     for some in beside.split(POINTS_AT_ONCE):
         nodes = cells[some, None].floor() + torch.cartesian_prod(reach, reach)
@@ -40,7 +42,7 @@ def one_sided(cells: Tensor, allowed: Tensor, surface: float | None, wavenumber:
         flat[some], weights[some] = index, torch.linalg.solve(pairs + noise.diag_embed(), wanted)
     # A node without weight would still have to be recorded.
     nearest = flat.gather(1, weights.abs().argmax(1, keepdim=True))
-    return Stencils(torch.where(weights != 0, flat, nearest), weights)
+    return Stencils(torch.where(weights.abs() > TINY, flat, nearest), weights)
 
 
 def _covariance(first: Tensor, second: Tensor, surface: float | None, wavenumber: float) -> Tensor:

@@ -6,6 +6,7 @@ import torch
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.ground import ground_depths
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.equation import Equation, equation_named
@@ -32,6 +33,7 @@ class SimulationPlan:
     Attributes:
         model: The model's grid.
         grid: The mesh's.
+        ground: Its depth at each of the model's columns, on land.
         padded_shape: The shape of a wavefield, which takes in the absorbing layer.
         q_frequency: At which the velocities hold, if there is attenuation.
         steps: Time steps in a simulation.
@@ -51,8 +53,10 @@ class SimulationPlan:
         equation: Equation | None = None,
         aperture: float | None = None,
     ) -> None:
-        self.equation = equation = equation or equation_named("scalar")()
-        self.settings, free_surface = settings, settings.free_surface
+        equation, given = equation or equation_named("scalar")(), settings.ground_depth
+        self.ground = None if given is None else ground_depths(grid, given)
+        self.equation = equation = equation if given is None else equation.on_land()
+        self.settings, free_surface = settings, settings.free_surface or given is not None
         survey.check_inside(grid)
         equation.check_survey(survey)
         if free_surface and equation.first_row is None:
@@ -60,7 +64,7 @@ class SimulationPlan:
                 f"physics={equation.name} has no free surface. Set free_surface=false."
             )
         if free_surface:
-            survey.check_below(grid)
+            survey.check_below(grid, self.ground)
         self.slowest, self.fastest = settings.velocity_range
         self.duration = settings.duration
         self.model, self.survey, self.free_surface = grid, survey, free_surface
@@ -69,13 +73,9 @@ class SimulationPlan:
         self.scheme = discretise(equation, grid, self.source, settings)
         self.dt = settings.dt or 1 / (OVERSAMPLING * self.source.top)
         self.samples = math.floor(self.duration / self.dt + 1e-6) + 1
-        self.grid = covering(
-            grid,
-            survey,
-            self.scheme.spacing,
-            equation.first_row if free_surface else None,
-            equation.margin,
-        )
+        surface = grid.origin[0] if self.ground is None else float(self.ground.min())
+        top = surface + (equation.first_row or 0) * self.scheme.spacing if free_surface else None
+        self.grid = covering(grid, survey, self.scheme.spacing, top, equation.margin)
         self.steps = step_count(self.source, self.scheme, (self.samples - 1) * self.dt)
         self.snapshots = self.steps // self.scheme.stride
         # The layer absorbs well above this frequency. It is low enough for all of the band.

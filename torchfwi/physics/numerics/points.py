@@ -49,6 +49,20 @@ def sincs(
     return Stencils(flat, weights)
 
 
+def under_staircase(
+    across: Tensor, below: Tensor, surface: Tensor, shape: Sequence[int]
+) -> Stencils:
+    """As `sincs` in 2D, if each column has a ``surface`` row of its own.
+
+    The points lie ``across`` cells from the first column, and ``below`` cells under the surface.
+    """
+    columns, along = sincs(across[:, None], shape[1:], None, whole=True)
+    depths, down = sincs(below[:, None], shape[:1], 0.0, whole=True)
+    rows = (surface.long()[columns][:, None] + depths[..., None]).clamp(0, shape[0] - 1)
+    flat, weights = rows * shape[1] + columns[:, None], down[..., None] * along[:, None]
+    return Stencils(flat.flatten(1), weights.flatten(1))
+
+
 class Points:
     """Interpolation between points and the nodes around them.
 

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from torchfwi.core.parameters.water import from_below
 from torchfwi.physics.shots.solver import Solver
 
 
@@ -26,6 +27,9 @@ class Illumination:
     @staticmethod
     def on_model(solver: Solver, total: Tensor) -> Tensor:
         """A sum of totals at the model's nodes, positive everywhere and with a peak near 1."""
-        if solver.plan.free_surface and (solver.plan.equation.first_row or 0) < 0:
+        if (ground := solver.mesh.ground) is not None:
+            deep = ground.distances(solver.mesh.grid) >= solver.scheme.spacing
+            total = from_below(total, deep.to(total.device))
+        elif solver.plan.free_surface and (solver.plan.equation.first_row or 0) < 0:
             total = torch.cat([total[1:2], total[1:]])  # The first row lies in the air.
         return solver.mesh.interpolate((total / total.max()).clamp(min=1e-8).log()).exp()

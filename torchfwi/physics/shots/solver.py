@@ -15,7 +15,7 @@ from torchfwi.core.parameters.fields import Fields
 from torchfwi.physics.attenuation import LOSSLESS, Loss
 from torchfwi.physics.numerics.mesh import Mesh
 from torchfwi.physics.numerics.plan import SimulationPlan, Window
-from torchfwi.physics.numerics.points import Points, locate
+from torchfwi.physics.numerics.points import Points, in_cells, locate, under_staircase
 from torchfwi.physics.numerics.storage import Storage, choose_storage
 from torchfwi.physics.numerics.time_stepping import TimeStepping
 
@@ -59,7 +59,7 @@ class Solver(ABC):
         self.snapshots, self.padded_shape = plan.snapshots, plan.padded_shape
         self.dt, self.interval = plan.dt, self.scheme.stride * self.scheme.dt
         self.times = self.dt * torch.arange(plan.samples, dtype=torch.float64)
-        self.mesh = Mesh(plan.model, plan.grid)
+        self.mesh = Mesh(plan.model, plan.grid, plan.ground)
         self.stepping = TimeStepping(self.source, self.scheme, self.times)
 
     def storage(self, like: Tensor) -> Storage:
@@ -111,12 +111,19 @@ class Solver(ABC):
         """Any number of gradients in the mesh's velocity, as gradients in ``velocity``."""
         return self.mesh.pull_back(velocity, self.fastest, gradient)
 
+    def _nodes_around(self, positions: Tensor, like: Tensor) -> Points:
+        if (ground := self.mesh.ground) is None:
+            return locate(positions, self.grid, self.plan.free_surface, like)
+        place = in_cells(positions, self.grid)[:, 1], ground.cells_below(positions)
+        stencils = under_staircase(*place, ground.surface_rows(self.grid), self.grid.shape)
+        return Points(stencils, self.grid.shape, like)
+
     def receivers(self, shot: int, medium: Tensor) -> Points:
-        return locate(self.survey.receivers[shot], self.grid, self.plan.free_surface, medium)
+        return self._nodes_around(self.survey.receivers[shot], medium)
 
     def point_source(self, shot: int, like: Tensor) -> tuple[Points, Tensor]:
         """Where a shot is fired, and its ``[1, step]`` wavelet for each unit of volume."""
-        points = locate(self.survey.sources[shot, None], self.grid, self.plan.free_surface, like)
+        points = self._nodes_around(self.survey.sources[shot, None], like)
         return points, self.stepping.source.like(like)[None] / self.scheme.spacing**self.survey.ndim
 
     @abstractmethod

@@ -18,10 +18,12 @@ from torchfwi.core.parameters.fields import (
     keys_of,
     physics_of,
 )
+from torchfwi.core.parameters.ground import filled_air
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, to_fields
 from torchfwi.io.models.reader import read_field
 from torchfwi.io.projection import Frame
 from torchfwi.io.record_options import RecordOptions
+from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.settings.defaults import Tree, default_keys
 from torchfwi.workflows.settings.targets import locate
 from torchfwi.workflows.settings.tree import Settings
@@ -118,9 +120,10 @@ def names_file(key: str, value: object) -> bool:
 
 
 def load_fields(
-    settings: Settings, name: str, velocity: Tensor, grid: Grid, fixed: Tensor, fallback: Fields
+    settings: Settings, name: str, model: VelocityModel, fixed: Tensor, fallback: Fields
 ) -> Fields:
     """All the fields of ``start`` or ``truth``, with those of ``fallback`` where it gives none."""
+    velocity, grid, rock = model.velocity, model.grid, model.rock
     forms = given_forms(settings, name)
     for key in field_keys() if name == "start" else ():
         if settings[name].get(key) is not None and is_ignored(
@@ -159,12 +162,12 @@ def load_fields(
                 f"{name}.{form} must be {PARAMETERISATIONS[form].limits[0]:g} or more: "
                 "the wave equation is unstable otherwise."
             )
-    fields = to_fields(values)
+    fields = to_fields(filled_air(values, rock))
     for field in list(fields) * 2:  # An impedance may also hold its velocity in km/s.
         if 0 < fields[field].max() < FIELDS[field].kilo_below:
             log.info("  assumed: %s.%s is 1000 times less than in SI", name, forms[field])
             fields[field] = 1000 * fields[field]
-    fields = described(fields.pop("velocity"), fixed, fields | follow)
+    fields = described(fields.pop("velocity"), fixed, fields | follow, rock)
     check_fields(fields, f"the {name}")
     return fields
 

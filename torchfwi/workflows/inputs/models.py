@@ -35,7 +35,7 @@ def with_fields(
     fixed = (~free_nodes(known.grid, known.fixed_depth)).float()
     fallback = interpolated({**known.others, "fixed": fixed}, known.grid, model.grid)
     water = fallback.pop("fixed") > 0.5
-    others = load_fields(settings, name, model.velocity, model.grid, water, fallback)
+    others = load_fields(settings, name, model, water, fallback)
     return replace(model, velocity=others.pop("velocity"), others=others)
 
 

@@ -7,6 +7,7 @@ from torch import Tensor
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.parameters.ground import below_ground
 from torchfwi.core.signal.separable import apply_along_axes, linear_interpolation
 from torchfwi.io.projection import Frame
 from torchfwi.physics.attenuation import WATER_Q
@@ -18,6 +19,7 @@ class VelocityModel:
 
     Attributes:
         frame: Where on the map it lies, if its file says and its axes are not the map's.
+        ground_depth: On land, the ground's z at each column. The air has the ground's values.
     """
 
     velocity: Tensor
@@ -25,6 +27,7 @@ class VelocityModel:
     fixed_depth: float | Tensor | None = None
     others: Fields = field(default_factory=dict)
     frame: Frame | None = None
+    ground_depth: Tensor | None = None
 
     def __repr__(self) -> str:
         return f"VelocityModel({', '.join(self.fields)}: {self.grid})"
@@ -32,6 +35,11 @@ class VelocityModel:
     @property
     def fields(self) -> Fields:
         return {"velocity": self.velocity, **self.others}
+
+    @property
+    def rock(self) -> Tensor:
+        """The nodes that are not air."""
+        return below_ground(self.grid, self.ground_depth)
 
     def with_q(self, q: float) -> "VelocityModel":
         """With this Q in all of its rock."""

@@ -15,7 +15,16 @@ from torchfwi.workflows.settings.defaults import (
 )
 
 # The keys that hold nothing but paths. The sea floor and the other fields may be files too.
-PATH_KEYS = ("data.path", "data.geometry", "wavelet.path", "start.path", "truth.path", "task.runs")
+PATH_KEYS = (
+    "data.path",
+    "data.geometry",
+    "data.sources",
+    "data.receivers",
+    "wavelet.path",
+    "start.path",
+    "truth.path",
+    "task.runs",
+)
 
 
 def known_keys() -> Tree:

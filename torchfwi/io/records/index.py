@@ -1,0 +1,194 @@
+"""What each trace of some files is: its shot, its positions, its component and its times."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from torchfwi.core.errors import InputError, concerning
+from torchfwi.core.grid import Grid
+from torchfwi.io.arrays.containers import NPY_MARK
+from torchfwi.io.files import first_bytes
+from torchfwi.io.record_options import RecordOptions
+from torchfwi.io.records.arrays import ArrayFile, read_geometry
+from torchfwi.io.records.shots import Column, TimeAxis, labels
+from torchfwi.io.records.stations import TraceKeys, read_stations
+from torchfwi.io.seg2 import keywords
+from torchfwi.io.seg2.file import SUFFIXES as SEG2_SUFFIXES
+from torchfwi.io.seg2.file import Seg2File, is_seg2
+from torchfwi.io.segy.codes import component_codes, seismic_traces
+from torchfwi.io.segy.file import SegyFile
+from torchfwi.io.segy.geometry import positions
+
+Mask = NDArray[np.bool_]
+# ``[trace, (z, y, x)]`` of the sources and of the receivers.
+Places = tuple[Column, Column] | None
+
+
+@dataclass(frozen=True)
+class TraceIndex:
+    """``kept`` marks the traces that are used. The rest have an entry for each of those."""
+
+    kept: Mask
+    numbers: Column
+    places: Places
+    codes: Any
+    times: TimeAxis
+
+
+def open_file(path: Path, options: RecordOptions) -> ArrayFile | Seg2File | SegyFile:
+    head = first_bytes(path)
+    if is_seg2(head) or path.suffix.lower() in SEG2_SUFFIXES:
+        return Seg2File(path)
+    return (ArrayFile if head.startswith(NPY_MARK) else SegyFile)(path, options)
+
+
+@dataclass(frozen=True)
+class Indexer:
+    """Reads the headers of files that are all of one kind.
+
+    Attributes:
+        name: Of the files, for messages.
+        stated: Each file's component, if the user says.
+        by_code: The trace codes say which component each trace is.
+        notes: Gains what is assumed.
+    """
+
+    files: Sequence[Any]
+    name: str
+    options: RecordOptions
+    grid: Grid | None
+    stated: list[str] | None
+    by_code: bool
+    notes: set[str]
+
+    def index(self) -> TraceIndex:
+        kinds = {type(file): file for file in self.files}
+        if len(kinds) > 1:
+            first, second, *_ = (f"{file.path.name} ({file})" for file in kinds.values())
+            raise InputError(f"{self.name} matches both {first} and {second}. Keep to one kind.")
+        if ArrayFile in kinds:
+            return self._arrays()
+        if self.options.geometry is not None:
+            raise InputError(
+                "data.geometry is for .npy records. Use data.sources and data.receivers, or for "
+                "SEG-Y data.headers."
+            )
+        return self._seg2() if Seg2File in kinds else self._segy()
+
+    @property
+    def _tabled(self) -> list[str]:
+        return [role for role in ("source", "receiver") if getattr(self.options, f"{role}s")]
+
+    def _from_tables(
+        self, kept: Mask, numbers: Column, places: Places, channels: Column | None = None
+    ) -> tuple[Mask, Places]:
+        """The traces that the tables keep, and their places. ``numbers`` is of all traces."""
+        if not self._tabled:
+            return kept, places
+        if places is None and len(self._tabled) < 2:
+            raise InputError(f"{self.name} holds no positions. Set data.sources and .receivers.")
+        file = np.repeat(np.arange(len(self.files)), [own.count for own in self.files])
+        if channels is None:  # They count from 1 within each shot.
+            shots = labels(file, numbers)
+            order = shots.argsort(kind="stable")
+            channels = 1.0 + order.argsort() - np.searchsorted(shots[order], shots)
+        names = [own.path.name for own in self.files]
+        keys = TraceKeys(names, file[kept], numbers[kept], channels[kept])
+        found = dict(zip(("source", "receiver"), places or (), strict=False))
+        found |= {
+            role: read_stations(role, keys, self.options, self.notes) for role in self._tabled
+        }
+        listed, kept = ~np.isnan(found["receiver"][:, 0]), kept.copy()
+        kept[kept] = listed
+        return kept, (found["source"][listed], found["receiver"][listed])
+
+    def _split(self, values: Any) -> list[Any]:
+        return np.split(values, np.cumsum([file.count for file in self.files])[:-1])
+
+    def _times(self, samplings: list[tuple[float, Column, Column]]) -> TimeAxis:
+        """From each file's sample interval, and its traces' start times and lengths."""
+        files = {sampling[0]: file for sampling, file in zip(samplings, self.files, strict=True)}
+        if len(files) > 1:
+            first, second, *_ = (file.path for file in files.values())
+            raise InputError(f"{first} and {second} differ in time sampling. Resample one of them.")
+        starts, lengths = (np.concatenate([own[part] for own in samplings]) for part in (1, 2))
+        with concerning(self.name):
+            return TimeAxis.shared(samplings[0][0], starts, lengths, self.notes)
+
+    def _segy(self) -> TraceIndex:
+        tables, masks, samplings, notes = [], [], [], set[str]()
+        for file in self.files:
+            tables.append(file.words(self.notes))
+            with concerning(self.name):
+                masks.append(seismic_traces(tables[-1], notes, self.by_code))
+            samplings.append(file.sampling(masks[-1], self.notes))
+        words = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+        kept = np.concatenate(masks)
+        if self.stated and len(set(self.stated)) > 1:
+            self.notes.update(notes)
+        else:  # One file may hold another component than the rest.
+            with concerning(self.name):
+                kept &= seismic_traces(words, self.notes, self.by_code)
+
+        def times() -> TimeAxis:
+            parts = zip(samplings, self._split(kept), masks, strict=True)
+            return self._times([(a, b[own[m]], c[own[m]]) for (a, b, c), own, m in parts])
+
+        axis, places = times(), None
+        if len(self._tabled) < 2:
+            own = {name: values[kept] for name, values in words.items()}
+            duration = axis.start_time + axis.samples * axis.dt
+            with concerning(self.name):
+                places = positions(own, self.options, self.grid, duration, self.notes)
+        kept, places = self._from_tables(kept, words["shot"], places)
+        codes = component_codes(words["trace_type"][kept])
+        if codes.any() and not self.by_code and not self.stated:
+            self.notes.add("these geophones are taken for hydrophones (data.components=headers)")
+        axis = times() if self._tabled else axis
+        return TraceIndex(kept, words["shot"][kept], places, codes * self.by_code, axis)
+
+    def _arrays(self) -> TraceIndex:
+        numbers = np.concatenate([file.shots() for file in self.files])
+        kept, places = np.ones(len(numbers), bool), None
+        if self.options.geometry is not None:
+            stated, source, receiver = read_geometry(self.options, len(numbers), self.notes)
+            numbers, places = numbers if stated is None else stated, (source, receiver)
+        kept, places = self._from_tables(kept, numbers, places)
+        masks = zip(self.files, self._split(kept), strict=True)
+        times = self._times([file.sampling(own, self.notes) for file, own in masks])
+        return TraceIndex(kept, numbers[kept], places, np.zeros(kept.sum(), int), times)
+
+    def _seg2(self) -> TraceIndex:
+        files, options = self.files, self.options
+        numbers = np.repeat(keywords.shot_numbers(files), [f.count for f in files]).astype(float)
+        kept, places = np.concatenate(list(map(keywords.is_seismic, files))), None
+        if len(self._tabled) < 2:
+            source, receiver = (
+                np.vstack([keywords.locations(f, role, options, self.notes) for f in files])[kept]
+                for role in ("source", "receiver")
+            )
+            heard = "receiver" in self._tabled or receiver[1:, 1:].any()
+            fired = "source" in self._tabled or source.any() or len(files) == 1
+            places = (source, receiver) if heard and fired else None
+        channels = np.concatenate(list(map(keywords.channels, files)))
+        kept, places = self._from_tables(kept, numbers, places, channels)
+        masks, offsets = self._split(kept), np.zeros(len(kept))
+        for file in (file for file, own in zip(files, masks, strict=True) if not own.any()):
+            raise InputError(f"{file.path} holds no seismic trace of this line. Leave it out.")
+        offsets[kept] = np.linalg.norm(places[1] - places[0], axis=1) if places else 0
+        steps = [keywords.interval(f, own, options) for f, own in zip(files, masks, strict=True)]
+        if options.start_time is None:
+            spans = [part[own] for part, own in zip(self._split(offsets), masks, strict=True)]
+            starts = keywords.start_times(files, masks, spans, steps[0], self.notes)
+        else:
+            starts = [np.full(own.sum(), float(options.start_time)) for own in masks]
+        lengths = [
+            np.array([trace.samples for trace in file.traces], float)[own]
+            for file, own in zip(files, masks, strict=True)
+        ]
+        times = self._times(list(zip(steps, starts, lengths, strict=True)))
+        return TraceIndex(kept, numbers[kept], places, np.zeros(kept.sum(), int), times)

@@ -1,0 +1,105 @@
+"""What the keywords of SEG-2 files say of their shots, channels, positions and times."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from torchfwi.core.errors import InputError
+from torchfwi.core.signal.first_breaks import first_breaks
+from torchfwi.io.record_options import METRES, RecordOptions
+from torchfwi.io.records.shots import Column
+from torchfwi.io.seg2.file import Seg2File
+
+UNITS = {"METERS": 1.0, "METER": 1.0, "FEET": 0.3048, "INCHES": 0.0254, "CENTIMETERS": 0.01}
+# The delay is checked on this many shots, and on this many of the nearest traces of each.
+SHOTS, NEAREST = 5, 4
+
+
+def is_seismic(file: Seg2File) -> NDArray[np.bool_]:
+    """Which traces are no time break, uphole, test or the like. A dead one is read as it is."""
+    kinds = [trace.keywords.get("TRACE_TYPE", "").upper() for trace in file.traces]
+    return np.array([not re.match("TEST|UPHOLE|RADAR|AUX|TIME|PILOT|SWEEP", k) for k in kinds])
+
+
+def shot_numbers(files: Sequence[Seg2File]) -> list[float]:
+    """Each file's: from its keywords, or else from its name, or else its place among the files."""
+    stated = [float(file.numbers("SHOT_SEQUENCE_NUMBER", 0)[0]) for file in files]
+    named = [float(["0", *re.findall("[0-9]{1,9}", file.path.stem)][-1]) for file in files]
+    for numbers in (stated, named):
+        if all(numbers) and len(set(numbers)) == len(files):
+            return numbers
+    return list(range(1, len(files) + 1))
+
+
+def channels(file: Seg2File) -> Column:
+    stated = file.numbers("CHANNEL_NUMBER", np.nan)
+    usable = not np.isnan(stated).any() and len(set(stated)) == file.count
+    return stated if usable else 1.0 + np.arange(file.count)
+
+
+def locations(file: Seg2File, role: str, options: RecordOptions, notes: set[str]) -> Column:
+    """``[trace, (z, y, x)]``. The keyword holds x, or x and y, or x, y and the elevation."""
+    unit = file.traces[0].keywords.get("UNITS", "").upper()
+    stated = [file.values(row, f"{role.upper()}_LOCATION") for row in range(file.count)]
+    places = np.array([[*own, 0, 0, 0][2::-1] for own in stated], float)
+    if options.unit is None and places.any() and UNITS.get(unit) != 1:
+        notes.add(f"the positions are in {unit.lower() if unit in UNITS else 'metres'} (data.unit)")
+    places[:, 0] = places[:, 0] if options.elevations == "down" else 0 - places[:, 0]
+    return places * (METRES[options.unit] if options.unit else UNITS.get(unit, 1.0))
+
+
+def interval(file: Seg2File, kept: NDArray[np.bool_], options: RecordOptions) -> float:
+    stated = set(file.numbers("SAMPLE_INTERVAL", 0.0)[kept]) if options.dt is None else {options.dt}
+    if len(stated) != 1 or not 1e-7 < min(stated) < 1:
+        listed = ", ".join(f"{own:g}" for own in sorted(stated)[:3])
+        raise InputError(
+            f"{file.path} states no one sound SAMPLE_INTERVAL, but {listed}. Set data.dt, in seconds."
+        )
+    return float(stated.pop())
+
+
+def start_times(
+    files: Sequence[Seg2File],
+    kept: Sequence[NDArray[np.bool_]],
+    offsets: Sequence[Column],
+    dt: float,
+    notes: set[str],
+) -> list[Column]:
+    """Of each file's ``kept`` traces. Some recorders give the time before the blow as positive.
+
+    The first arrivals, carried back to zero offset, show whether the blow lies in the record.
+    """
+    delays = [file.numbers("DELAY", 0.0)[own] for file, own in zip(files, kept, strict=True)]
+    delayed = [index for index, own in enumerate(delays) if own.any()]
+    shares = [
+        dt * _blow(files[i], kept[i].nonzero()[0], offsets[i]) / np.abs(delays[i]).max()
+        for i in delayed[:: 1 + len(delayed) // SHOTS]
+    ]
+    if not np.isfinite(shares).any():
+        return delays
+    # The blow lies at 1 if the recorder began before it, and at -1 if it began after it.
+    share, stated = float(np.nanmedian(shares)), max(np.concatenate(delays), key=abs)
+    if (share < 0.3) if stated < 0 else (0.5 < share < 4):
+        when = "after" if stated < 0 else "before"
+        notes.add(
+            f"DELAY is {stated:g} s, but the first arrivals show that the records begin that long "
+            f"{when} the blow (data.start_time)"
+        )
+        return [0 - own for own in delays]
+    return delays
+
+
+def _blow(file: Seg2File, rows: NDArray[np.intp], offsets: Column) -> float:
+    """The sample at which a shot's first arrivals would reach zero offset."""
+    traces = file.read(rows)
+    breaks = first_breaks(np.where(np.isfinite(traces).all(1, keepdims=True), traces, 0))
+    offsets, breaks = offsets[~np.isnan(breaks)], breaks[~np.isnan(breaks)]
+    if not len(breaks):
+        return np.nan
+    near = offsets.argsort()[:NEAREST]
+    if np.ptp(offsets[near]) < 1e-3:
+        return float(breaks.min())
+    line = np.polynomial.polynomial.polyfit(offsets[near], breaks[near], 1)
+    return float(min(line[0], breaks[near].min()))

@@ -1,0 +1,276 @@
+"""The call to Deepwave's elastic propagator.
+
+Deepwave is started on a uniform model, and the staggered parameters are written over it before the
+first step. Its own bound on the time step is about twice as strict as water over rock needs, and
+its averages cannot place a sea floor between two rows. Gradients come from a second solve.
+"""
+
+import logging
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import deepwave
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.water import WATER, WATER_DENSITY, from_below
+from torchfwi.core.signal.separable import (
+    apply_along_axes,
+    averaging,
+    linear_interpolation,
+    resampling,
+)
+from torchfwi.core.survey import COMPONENTS
+from torchfwi.physics.attenuation import Loss, dispersed, mean_loss
+from torchfwi.physics.equation import STAGGERED, Order
+from torchfwi.physics.equations.elastic.callback import Callback, Growth
+from torchfwi.physics.equations.elastic.fields import IMPOSSIBLE
+from torchfwi.physics.equations.elastic.points import (
+    BELOW,
+    BESIDE,
+    CORNER,
+    NODE,
+    PLACES,
+    RECEIVER_NAMES,
+    component_points,
+    nodes_of,
+    source_arguments,
+)
+from torchfwi.physics.numerics.points import Points
+from torchfwi.physics.shots.solver import Observer, Solver
+
+log = logging.getLogger(__name__)
+warnings.filterwarnings("ignore", category=deepwave.ZeroWidthFaceWarning, module=__name__)
+
+# Strong layers can guide waves into the PML that grow there. That solve is then repeated with a
+# multiaxial PML of this fraction, which is stable but reflects a few percent.
+MULTIAXIAL = 0.15
+
+
+class ElasticSolver(Solver):
+    """Its medium is ``[lambda + mu, mu, mu, 1 / rho, 1 / rho, 1 / Q, the mean of 1 / Q]``.
+
+    The first five lie at `PLACES`. Under a free surface the first row is a vacuum, and the surface
+    is the half-row below it.
+
+    Attenuation has two parts. The wavefield is damped, node by node, as the band's middle frequency
+    would be. An operator on the traces then makes the loss follow frequency, for the mean Q.
+    """
+
+    channels = (len(PLACES),)
+
+    @property
+    def _source_grid(self) -> Grid:
+        """The grid of the fields that `_mean` is given."""
+        return self.mesh.model
+
+    @cached_property
+    def _grids(self) -> dict[tuple[float, float], Grid]:
+        mesh, step = self.mesh.grid, self.scheme.spacing
+        return {
+            place: Grid(
+                mesh.shape, step, [o + step * by for o, by in zip(mesh.origin, place, strict=True)]
+            )
+            for place in PLACES
+        }
+
+    @cached_property
+    def _restrictions(self) -> dict[tuple[float, float], list[Tensor]]:
+        return {place: resampling(self.mesh.model, grid) for place, grid in self._grids.items()}
+
+    def _mean(self, values: Tensor, place: tuple[float, float]) -> Tensor:
+        """A positive field, band-limited."""
+        least = 0.5 * float(values.detach().min())
+        return apply_along_axes(self._restrictions[place], values).clamp(min=least)
+
+    def medium(self, velocity: Tensor, **others: Tensor) -> Tensor:
+        """Long waves average the compliances and the density. Each node is rock or water."""
+        model, mesh = self._source_grid, self.mesh.grid
+        shear, density, q = others["shear_velocity"], others["density"], others.get("q")
+        rock = shear > 0
+        solid = apply_along_axes(linear_interpolation(model, mesh), rock.to(velocity)) > 0.4999
+        welded = _least_around(solid.float()) > 0
+        inverse_q = torch.zeros_like(solid, dtype=velocity.dtype)
+        if q is not None:
+            faster = dispersed(q := q.detach(), self.source.middle, self.plan.q_frequency)
+            velocity, shear = faster * velocity, faster * shear
+            inverse_q = apply_along_axes(averaging(model, mesh), 1 / q)
+        ratio, rigidity = (
+            from_below(values, rock).clamp(min=1e-6)
+            for values in ((shear / velocity) ** 2, density * shear**2)
+        )
+        down, along = (1 / self._mean(density, place) for place in (BELOW, BESIDE))
+        # A stiff node among light ones would set the time step.
+        lightest = self._felt(down, 0).maximum(self._felt(along, 1))
+        modulus = 1 / self._mean(velocity**-2 / density, NODE).maximum(lightest / self.fastest**2)
+        mu = modulus * self._mean(ratio, NODE).clamp(max=IMPOSSIBLE**2) * solid
+        room = _least_around(self.fastest**2 / lightest - modulus + mu)
+        corner = (1 / self._mean(1 / rigidity, CORNER)).minimum(room)
+        medium = torch.stack([modulus - mu, mu, corner * welded, down, along])
+        medium = medium * self._surface.to(medium) if self.plan.free_surface else medium
+        return torch.cat([medium, inverse_q[None], mean_loss(q, inverse_q)[None]])
+
+    @cached_property
+    def _surface(self) -> Tensor:
+        """Factors on the medium's first five channels, which make its free surface."""
+        weights = torch.ones(len(PLACES), self.mesh.grid.shape[0], 1, dtype=torch.float64)
+        weights[:, 0] = 0
+        own = _surface_weights(self.scheme.order)[: weights.shape[1]]
+        weights[3, : len(own)] = own[:, None]
+        return weights
+
+    def _felt(self, buoyancy: Tensor, axis: int) -> Tensor:
+        """The mean buoyancy that a node's stencil reaches along an axis."""
+        weights = [abs(c) for c in STAGGERED[self.scheme.order]]
+        index = torch.arange(size := buoyancy.shape[axis], device=buoyancy.device)
+        terms = [
+            weight * buoyancy.index_select(axis, (index + shift).clamp(0, size - 1))
+            for j, weight in enumerate(weights)
+            for shift in (j, -j - 1)
+        ]
+        return torch.stack(terms).sum(0) / (2 * sum(weights))
+
+    def loss(self, medium: Tensor) -> Loss:
+        return Loss(float(medium.detach()[-1].max()), self.source.middle, self.source.middle)
+
+    def _decay(self, medium: Tensor) -> Tensor:
+        """What is left of a wave after one stride."""
+        return torch.exp(-math.pi * self.source.middle * self.interval * medium[5])
+
+    def _locate(self, positions: Tensor, codes: Tensor, medium: Tensor) -> Points:
+        present = (medium.detach()[:2] > 0).cpu()
+        parts = (part.contiguous().numpy().tobytes() for part in (positions, codes.long(), present))
+        slack = max(1.0, self.mesh.model.spacing[0] / self.scheme.spacing)
+        wavenumbers = self._wavenumber(WATER[0]), self._wavenumber()
+        return component_points(*parts, self.grid, slack, wavenumbers, medium.dtype, medium.device)
+
+    def _wavenumber(self, speed: float | None = None) -> float:
+        """The band's greatest, in radians for each cell. By default it is that of the S waves."""
+        speed = speed or self.plan.equation.shortest or self.plan.slowest  # type: ignore[attr-defined]
+        return 2 * math.pi * self.source.quantile(0.99) * self.scheme.spacing / speed
+
+    def receivers(self, shot: int, medium: Tensor) -> Points:
+        return self._locate(self.survey.receivers[shot], self.survey.simulated(shot)[1], medium)
+
+    def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:
+        """By reciprocity, the time function stays that of the survey's own source."""
+        code, explosive = self.survey.simulated(shot)[0], self.survey.source == "explosive"
+        # A force acts at each step, and a volume rate half a step later.
+        if explosive:
+            wavelet = self.stepping.early_source if code else self.stepping.source
+            strength = wavelet.values.cumsum(0) * self.scheme.dt / WATER_DENSITY
+        else:
+            strength = (
+                self.stepping.source.values if code else self.stepping.early_source.values.roll(-1)
+            )
+        sign = 1 if explosive == (code == 0) else -1
+        points = self._locate(self.survey.sources[shot, None], torch.tensor([code]), medium)
+        return source_arguments(
+            points, (sign * strength / self.scheme.spacing**2).to(medium)[None], medium
+        )
+
+    def _resamplings(
+        self, receivers: Points, medium: Tensor
+    ) -> Iterator[tuple[bool, Tensor, Tensor]]:
+        """For hydrophones and for geophones, which lag by half a step: their rows and matrix."""
+        assert receivers.codes is not None
+        for moving in (False, True):
+            if len(rows := ((receivers.codes > 0) == moving).nonzero()[:, 0].to(medium.device)):
+                yield (
+                    moving,
+                    rows,
+                    self.stepping.to_traces(-moving / 2, self.loss(medium)).like(medium),
+                )
+
+    def traces(self, receivers: Points, recorded: Tensor, medium: Tensor) -> Tensor:
+        steps = receivers.gather(recorded[0])
+        traces = steps.new_empty(len(steps), len(self.times))
+        for _, rows, matrix in self._resamplings(receivers, medium):
+            traces[rows] = steps[rows] @ matrix
+        return traces
+
+    def reverse(self, receivers: Points, residual: Tensor, medium: Tensor) -> dict[str, Any]:
+        """The field that they excite is the adjoint field's rate of change, with its decay's."""
+        rates = residual.new_empty(len(residual), self.stepping.steps)
+        decay = math.pi * self.source.middle * self.loss(medium).inverse_q
+        for moving, rows, matrix in self._resamplings(receivers, medium):
+            steps = F.pad((residual[rows] @ matrix.T).flip(1), (1 + moving, -moving))
+            rate = steps.diff() / self.scheme.dt + decay * (steps[:, 1:] + steps[:, :-1]) / 2
+            rates[rows] = -rate if moving else rate
+        return source_arguments(receivers, rates, medium) | {"adjoint": True}
+
+    def stretch(self, history: Tensor, channels: slice) -> None:
+        for own, place in zip(history.unbind(1), PLACES[channels], strict=True):
+            self.layer.stretch_history(own, place)
+
+    def gradient(self, medium: Tensor, correlation: Tensor) -> Tensor:
+        parameters, total = medium[:5], self.scheme.stride * self.layer.fold(correlation)
+        total[3:] *= -1
+        # Both fields were seen before they were damped.
+        gradient = (total * self._decay(medium) / parameters / parameters).where(parameters > 0, 0)
+        return F.pad(gradient, (0, 0, 0, 0, 0, 2))
+
+    def solve(
+        self,
+        medium: Tensor,
+        sources: dict[str, Any],
+        receivers: Points | None = None,
+        observers: Sequence[Observer] = (),
+        **options: Any,
+    ) -> Tensor:
+        medium, codes = medium.detach(), range(len(COMPONENTS)) if receivers else ()
+        nodes = {RECEIVER_NAMES[code]: nodes_of(receivers, code) for code in codes}
+        nodes = {name: own for name, own in nodes.items() if own.numel()}
+        uniform = torch.ones_like(medium[0])
+        settings: dict[str, Any] = self.settings() | {"boundary": None}
+
+        def run(fraction: float) -> Any:
+            return deepwave.elastic(
+                (0.9 * self.fastest) ** 2 * uniform,
+                0 * uniform,
+                uniform,
+                sources=sources["sources"],
+                receivers=nodes or None,
+                mpml_fraction=fraction,
+                forward_callback=Callback(
+                    self, medium, decay, observers, "adjoint" in sources, watch=not fraction
+                ),
+                **settings,
+            )
+
+        decay = self._decay(medium) if medium[5].any() else None
+        try:
+            out = run(0.0)
+        except Growth:
+            log.debug("a wave grew in the PML, so the solve is repeated with a multiaxial one")
+            out = run(MULTIAXIAL)
+        parts = [getattr(out, f"receiver_amplitudes_{name}") for name in nodes]
+        return torch.cat(parts, 1) if parts else medium.new_empty(0)
+
+
+def _least_around(values: Tensor) -> Tensor:
+    """At each corner, of its four nodes."""
+    return -F.max_pool2d(-F.pad(values[None], (0, 1, 0, 1), "replicate"), 2, 1)[0]
+
+
+@cache
+def _surface_weights(order: Order) -> Tensor:
+    """Factors on the buoyancy of the first half-rows, the first of which is the surface.
+
+    The stencils are cut off there. With these factors they are still exact for a pressure that
+    rises evenly from the surface, so the ghost keeps its time and its strength.
+    """
+    size = 24
+    lags = torch.arange(size + order)[None] - torch.arange(size + order)[:, None]
+    slope = torch.zeros(lags.shape, dtype=torch.float64)  # [half-row, row], without the vacuum.
+    for j, weight in enumerate(STAGGERED[order]):
+        slope += weight * ((lags == j).double() - (lags == -j - 1).double())
+    gradient = slope @ (torch.arange(size + order).double() + 0.5)
+    # The flow that leaves every row's pressure unchanged, and is 1 at depth.
+    flow = torch.linalg.solve(slope[:size, :size].T, -slope[size:, :size].sum(0))
+    return (flow / gradient[:size])[:order]
