@@ -92,6 +92,10 @@ start:
   fixed_depth: null # Nodes shallower than this are not updated,
   sea_floor: null # nor those above this: a table of x and depth, or detect.
   water_velocity: null # Fills those nodes.
+  # Makes the ground a free surface. stations takes it from their elevations, model from the zeros
+  # at the top of the model's file, and flat ignores both. It may also be a table of x and elevation.
+  topography: null
+  from_records: false # On land, estimate a missing start or S velocity from the records.
   # Each of these is a number, a file that is laid out as the velocity's, or a _target_.
   density: null # kg/m3, or gardner, which is the default for physics=variable_density.
   impedance: null # In its place.
@@ -129,6 +133,7 @@ free_surface: false # The model's top reflects waves. Otherwise it absorbs them.
 bounds: # m/s. null is 0.75 times the start's slowest, and 1.25 times its fastest.
   min: null
   max: null
+  room: null # Other factors for those defaults, such as [0.5, 1.5]. They hold for the S velocity too.
 
 parameters: # A group for each field that the physics has.
   velocity:
@@ -163,7 +168,7 @@ iterations:
 weights: # On observed and modelled traces alike.
   offset_power: 0.5
   time_power: 0.0 # Samples are multiplied by their time to this power.
-  min_offset: 0.0
+  min_offset: 0.0 # Nearer traces are left out. On land, null is 1.75 receiver intervals.
   max_offset: null
   top_mute: {time: null, velocity: null, taper: 0.2} # Ends at time + offset / velocity.
   bottom_mute: {time: null, velocity: null, taper: 0.2} # Begins there.

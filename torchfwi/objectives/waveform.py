@@ -117,7 +117,7 @@ class WaveformProblem:
             fields = [shot.gradient(residual, spectra[1:])]
             if resolver:
                 fields.append(resolver.part(part, own, *spectra))
-            relative = (fields[0] * own).reshape(-1, *part.grid.shape)[0]
+            relative = (fields[0] * own).reshape(-1, *part.grid.shape)[solver.leading].sum(0)
             return [misfit, *map(part.put, [relative.double() ** 2, *fields])]
 
         misfit, squares, *on_mesh = self._data.sum(work, shots)

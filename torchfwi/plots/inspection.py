@@ -11,6 +11,7 @@ from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
 from torchfwi.core.survey import Survey
 from torchfwi.plots import panels
+from torchfwi.plots.land import Dispersion, draw_dispersion
 
 MOST_POINTS = 20_000
 
@@ -31,13 +32,18 @@ class Sample:
 
 
 def inspection_figure(
-    velocity: Tensor | None, grid: Grid | None, survey: Survey | None, sample: Sample | None
+    velocity: Tensor | None,
+    grid: Grid | None,
+    survey: Survey | None,
+    sample: Sample | None,
+    dispersion: Dispersion | None = None,
 ) -> Figure:
     """Whichever of these there are. A velocity without a ``grid`` is drawn by its nodes."""
     top = ["model"] * (velocity is not None or survey is not None) + ["spread"] * (
         survey is not None
     )
     rows = [row for row in (top, ["gather", "spectrum"] * (sample is not None)) if row]
+    rows += [["dispersion", "profile"]] * (dispersion is not None)
     figure = panels.new_figure(13, 4.5 * len(rows))
     cells = figure.subplot_mosaic([[row[0], row[-1]] for row in rows], width_ratios=[3, 2])
     if velocity is not None:
@@ -48,14 +54,21 @@ def inspection_figure(
         if grid is None:
             cells["model"].set(xlabel="x (nodes)", ylabel="depth (nodes)")
     if survey is not None:
-        _draw_survey(cells["spread"], cells["model"] if grid or velocity is None else None, survey)
+        section = cells["model"] if grid or velocity is None else None
+        x = torch.cat([survey.sources, *survey.receivers])[:, -1]
+        extent = max(grid.extent) if grid else float(x.max() - x.min())
+        _draw_survey(cells["spread"], section, survey, *panels.length_unit(extent))
+    if dispersion is not None:
+        draw_dispersion(cells["dispersion"], cells["profile"], dispersion)
     if sample is not None:
         _draw_sample(cells["gather"], cells["spectrum"], sample)
     return figure
 
 
-def _draw_survey(spread: Axes, section: Axes | None, survey: Survey) -> None:
-    sources, receivers = survey.sources / 1000, torch.cat(survey.receivers) / 1000
+def _draw_survey(
+    spread: Axes, section: Axes | None, survey: Survey, size: float, unit: str
+) -> None:
+    sources, receivers = survey.sources / size, torch.cat(survey.receivers) / size
     sizes = torch.tensor([len(table) for table in survey.receivers])
     numbers = torch.tensor(survey.numbers)
     some = slice(None, None, 1 + len(receivers) // MOST_POINTS)
@@ -66,7 +79,9 @@ def _draw_survey(spread: Axes, section: Axes | None, survey: Survey) -> None:
     )
     spread.plot(receivers[some, -1], theirs[some], ".", color="0.3", ms=2, label="receivers")
     spread.plot(sources[:, -1], ours, "r*", label="sources")
-    spread.set(title="Survey", xlabel="x (km)", ylabel="shot" if survey.ndim == 2 else "y (km)")
+    spread.set(
+        title="Survey", xlabel=f"x ({unit})", ylabel="shot" if survey.ndim == 2 else f"y ({unit})"
+    )
     spread.legend(loc="lower right")
     if section is None:
         return
@@ -75,7 +90,7 @@ def _draw_survey(spread: Axes, section: Axes | None, survey: Survey) -> None:
     )
     section.plot(sources[:, -1], sources[:, 0], "r*", ms=8, clip_on=False)
     if not section.images:
-        section.set(title="Sources and receivers", xlabel="x (km)", ylabel="depth (km)")
+        section.set(title="Sources and receivers", xlabel=f"x ({unit})", ylabel=f"depth ({unit})")
         section.invert_yaxis()
 
 

@@ -69,14 +69,15 @@ def report_figure(
     listed = 0.15 * min(len(by_stage(history)), MOST_LABELS) + 0.1
     rows = {"pmm": 2.6, "kkk": listed, "aab": 3.4} | ({"ddd": 1.8} if delays else {})
     cells = right.subplot_mosaic(";".join(rows), height_ratios=list(rows.values()))
+    size, unit = panels.length_unit(max(grid.extent))
     for (name, model), colour in zip(models.items(), ("C0", "C3", "k"), strict=False):
-        depths = grid.coordinates(0) / 1000
+        depths = grid.coordinates(0) / size
         cells["p"].plot(model.movedim(0, -1)[node[1:]], depths, colour, label=name, lw=1.2)
     place = [
-        f"{grid.axes[i]} = {grid.coordinates(i)[node[i]] / 1000:.4g}" for i in range(1, grid.ndim)
+        f"{grid.axes[i]} = {grid.coordinates(i)[node[i]] / size:.4g}" for i in range(1, grid.ndim)
     ]
-    title = f"At {', '.join(place)} km"
-    cells["p"].set(title=title, xlabel="m/s", ylabel="depth (km)")
+    title = f"At {', '.join(place)} {unit}"
+    cells["p"].set(title=title, xlabel="m/s", ylabel=f"depth ({unit})")
     cells["p"].invert_yaxis()
     cells["p"].legend()
     _draw_misfit(cells["m"], cells["k"], history)

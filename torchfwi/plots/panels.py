@@ -39,20 +39,26 @@ def section(values: Tensor) -> NDArray[np.float32]:
     return values.detach().cpu().float().numpy()
 
 
+def length_unit(extent: float) -> tuple[float, str]:
+    """The metres in the unit that suits an axis of so many metres, and its name."""
+    return (1000.0, "km") if extent >= 1000 else (1.0, "m")
+
+
 def draw_section(
     axes: Axes, values: Tensor, grid: Grid, title: str, colours: str, limits: tuple[float, float]
 ) -> AxesImage:
     (top, bottom), (left, right) = (
         (grid.origin[i] - grid.spacing[i] / 2, grid.end[i] + grid.spacing[i] / 2) for i in (0, -1)
     )
-    axes.set(title=title, xlabel="x (km)", ylabel="depth (km)")
+    size, unit = length_unit(max(grid.extent))
+    axes.set(title=title, xlabel=f"x ({unit})", ylabel=f"depth ({unit})")
     return axes.imshow(
         section(values),
         cmap=colours,
         vmin=limits[0],
         vmax=limits[1],
         aspect="auto",
-        extent=(left / 1000, right / 1000, bottom / 1000, top / 1000),
+        extent=(left / size, right / size, bottom / size, top / size),
     )
 
 
@@ -78,9 +84,10 @@ def draw_slice(
     """One plane of a 3D field."""
     kept, plane = [other for other in range(3) if other != axis], values.select(axis, index)
     flat = Grid(plane.shape, [grid.spacing[i] for i in kept], [grid.origin[i] for i in kept])
-    place = f"{title}, {grid.axes[axis]} = {grid.coordinates(axis)[index] / 1000:.4g} km"
+    size, unit = length_unit(max(flat.extent))
+    place = f"{title}, {grid.axes[axis]} = {grid.coordinates(axis)[index] / size:.4g} {unit}"
     image = draw_section(axes, plane, flat, place, colours, limits)
-    axes.set(xlabel=f"{grid.axes[kept[1]]} (km)", ylabel="depth (km)" if axis else "y (km)")
+    axes.set(xlabel=f"{grid.axes[kept[1]]} ({unit})", ylabel=f"{'depth' if axis else 'y'} ({unit})")
     return image
 
 
@@ -122,9 +129,9 @@ def draw_gather(
 
 def clip_level(values: Tensor) -> float:
     sizes = np.abs(values.detach().cpu().numpy())
-    return float(np.percentile(sizes, 99) or sizes.max() or 1.0)
+    return float(np.nanpercentile(sizes, 99) or np.nanmax(sizes) or 1.0)
 
 
 def value_limits(*models: Tensor | None) -> tuple[float, float]:
-    known = [model for model in models if model is not None]
+    known = [model[~model.isnan()] for model in models if model is not None]
     return min(float(m.min()) for m in known), max(float(m.max()) for m in known)

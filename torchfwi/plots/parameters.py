@@ -20,7 +20,7 @@ def parameters_figure(
         name: values
         for name, values in result.items()
         if name == "velocity"
-        or any((own != start[name]).any() for own in (values, truth.get(name, values)))
+        or any((own - start[name]).nan_to_num().any() for own in (values, truth.get(name, values)))
     }
     dark = None if dark is None else torch.from_numpy(panels.section(dark))
     figure = panels.new_figure(15 if truth else 10, 2.4 * len(result) + 0.3)
@@ -31,7 +31,7 @@ def parameters_figure(
         panels.shade(row[0], dark)
         changes = {"Update": values - start[name]}
         changes |= {"True difference": truth[name] - start[name]} if name in truth else {}
-        most = max(float(change.abs().max()) for change in changes.values()) or 1.0
+        most = max(float(change.nan_to_num().abs().max()) for change in changes.values()) or 1.0
         for axes, (title, change) in zip(row[1:], changes.items(), strict=False):
             image = panels.draw_section(axes, change, grid, title, "RdBu_r", (-most, most))
         panels.shade(row[1], dark)

@@ -5,13 +5,15 @@ from typing import Any
 from torch.optim import Optimizer
 
 from torchfwi.core.angles import AngleBand
-from torchfwi.core.errors import InputError, concerning, flag, one_of
+from torchfwi.core.errors import InputError, concerning, flag, one_of, positive
 from torchfwi.core.frequencies import FrequencyBand
-from torchfwi.core.model import GridModel, Model
-from torchfwi.core.parameters.fields import FIELDS, physics_of
+from torchfwi.core.model import GridModel, Model, filled
+from torchfwi.core.parameters.bounds import Bounds
+from torchfwi.core.parameters.fields import FIELDS, Fields, physics_of
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
 from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.stage import Stage
+from torchfwi.imaging.dispersion import receiver_interval
 from torchfwi.misfits.weights import Mute, TraceWeights
 from torchfwi.optim.schedulers import Scheduler, StepScheduler
 from torchfwi.runtime.resources import choose_device
@@ -30,6 +32,9 @@ from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.settings.defaults import default_keys
 from torchfwi.workflows.settings.targets import option
 from torchfwi.workflows.settings.tree import Settings
+
+# ``weights.min_offset=null`` is this many receiver intervals. Nearer traces are often clipped.
+NEAR_RECEIVERS = 1.75
 
 
 def build_model(settings: Settings, start: VelocityModel) -> Model:
@@ -55,7 +60,7 @@ def build_model(settings: Settings, start: VelocityModel) -> Model:
             hold.append(form)
         else:
             invert.append(form)
-            bounds[form] = own["min"], own["max"]
+            bounds[form] = _bounds(own, settings["bounds.room"], form, fields)
     make = settings.factory("model", "velocity", "grid")
     own_physics = {"physics": physics(settings)} if chosen_physics(settings).added else {}
     return make(
@@ -68,8 +73,23 @@ def build_model(settings: Settings, start: VelocityModel) -> Model:
         bounds=bounds,
         fixed_depth=start.fixed_depth,
         free_surface=settings["free_surface"],
+        **({} if start.ground_depth is None else {"ground_depth": start.ground_depth}),
         q_frequency=settings["start.q_frequency"],
     )
+
+
+def _bounds(given: dict[str, Any], room: Any, form: str, start: Fields) -> Bounds:
+    """A speed's that are not ``given`` are ``room`` times the start's least and greatest."""
+    ends = [given["min"], given["max"]]
+    if room is not None and PARAMETERISATIONS[form].unit == "m/s":
+        if not isinstance(room, list) or len(room) != 2:
+            raise InputError(f"bounds.room is two factors, such as [0.5,1.5], not {room!r}.")
+        extremes = PARAMETERISATIONS[form].of(filled(start)).aminmax()
+        usual = [
+            positive("bounds.room", by) * float(end) for by, end in zip(room, extremes, strict=True)
+        ]
+        ends = [own if end is None else end for end, own in zip(ends, usual, strict=True)]
+    return ends[0], ends[1]
 
 
 def build_groups(settings: Settings, model: Model) -> dict[str, dict[str, Any]]:
@@ -117,6 +137,9 @@ def build_optimiser(settings: Settings, model: Model) -> Any:
 
 def build_weights(settings: Settings) -> TraceWeights:
     section = settings["weights"]
+    if section["min_offset"] is None:
+        survey = getattr(settings.opened, "survey", None)
+        section["min_offset"] = NEAR_RECEIVERS * receiver_interval(survey) if survey else 0.0
     for name in ("top_mute", "bottom_mute"):
         given = {key: value for key, value in section[name].items() if value is not None}
         section[name] = Mute(**given) if given.keys() & {"time", "velocity"} else None

@@ -14,8 +14,8 @@ def explain(settings: Settings) -> None:
     if environment is None:
         if isinstance(settings["data.path"], str | list):
             log.info(
-                "For field records from the sea, environment=marine chooses the physics and the "
-                "conditioning. This run keeps to physics=%s.",
+                "For field records, environment=marine or environment=land chooses the physics and "
+                "the conditioning. This run keeps to physics=%s.",
                 settings["physics"],
             )
         return

@@ -1,6 +1,7 @@
 """Saying what was read, and what inverting it would take."""
 
 import logging
+import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +17,8 @@ from torchfwi.data.band import band_plan
 from torchfwi.data.screening import BadTrace, describe, screened
 from torchfwi.data.spectrum import ShotCollection
 from torchfwi.data.summaries import ShotSummaries
+from torchfwi.imaging.dispersion import VELOCITIES
+from torchfwi.imaging.profiles import Profile
 from torchfwi.io.files import PathLike
 from torchfwi.io.records.reader import ShotFiles
 from torchfwi.io.runs.summary import stamped, write_summary
@@ -24,12 +27,14 @@ from torchfwi.optim.momentum import Momentum
 from torchfwi.physics.numerics.storage import choose_storage
 from torchfwi.physics.numerics.timing import seconds_per_solve
 from torchfwi.plots.inspection import Sample, inspection_figure
+from torchfwi.plots.land import Dispersion
 from torchfwi.plots.panels import save
 from torchfwi.training.checks import check_positions
 from torchfwi.training.reciprocity import simulations
 from torchfwi.workflows import components
 from torchfwi.workflows.environment import explain
 from torchfwi.workflows.inputs.bands import chosen_bands, given_bands, mean_spectrum
+from torchfwi.workflows.inputs.from_records import estimate_start, line_image, needs_start
 from torchfwi.workflows.inputs.keywords import ModelLike, RecordsLike, WaveletLike, settings_from
 from torchfwi.workflows.inputs.models import load_model, read_file, with_fields
 from torchfwi.workflows.inputs.records import conditioned, lay_survey, open_source, placed
@@ -83,21 +88,30 @@ def inspect(
 
 def run_inspection(job: Job) -> Inspection:
     explain(settings := job.settings)
-    velocity, model = _model(settings)
+    velocity, model, problems = _model(settings)
     source = open_source(settings, model)
     if source is None and velocity is None:
         raise InputError("there is nothing to inspect. Set data.path, start.path or both.")
     survey = source.survey if source else None
     described, sample, bad = _describe_records(settings, source) if source else ({}, None, [])
-    summary: dict[str, Any] = {"problems": [], **described, **_describe_model(velocity, model)}
+    summary: dict[str, Any] = {
+        "problems": problems,
+        **described,
+        **_describe_model(velocity, model),
+    }
     try:
+        if model:
+            model = with_fields(settings, "start", model)
+            summary |= (
+                _describe_model(model.velocity, model) if model.ground_depth is not None else {}
+            )
         if model and (records := _records(settings, model, source)):
             survey = records.survey
             summary["stages"] = _stages(job, model, records)
         elif isinstance(source, ShotFiles):
             source.records()
     except InputError as error:
-        summary["problems"].append(str(error))
+        summary["problems"] += [str(error)] * (str(error) not in problems)
     summary |= _extent(survey) if survey else {}
 
     for key, value in summary.items():
@@ -107,7 +121,11 @@ def run_inspection(job: Job) -> Inspection:
     for problem in summary["problems"]:
         log.warning("WARNING: an inversion would stop: %s", problem)
     summary = stamped(summary)
-    draw = partial(inspection_figure, velocity, model.grid if model else None, survey, sample)
+    if model and model.ground_depth is not None:
+        velocity = model.velocity.masked_fill(~model.rock, math.nan)
+    dispersion = _dispersion(settings, model) if source and source.survey else None
+    drawn = velocity, model.grid if model else None, survey, sample, dispersion
+    draw = partial(inspection_figure, *drawn)
     if folder := job.output_folder():
         if bad:
             log.info(
@@ -170,17 +188,43 @@ def _describe_model(velocity: Tensor | None, model: VelocityModel | None) -> dic
     return summary
 
 
-def _model(settings: Settings) -> tuple[torch.Tensor | None, VelocityModel | None]:
-    """The start, or else the truth. A file without a spacing gives its values alone."""
+def _dispersion(settings: Settings, model: VelocityModel | None) -> Dispersion | None:
+    """On land: the records' image, with the curve of the start's mean profile."""
+    if settings["environment.name"] != "land":
+        return None
+    try:
+        image = line_image(settings, model)[1]
+    except InputError:
+        return None
+    drawn = Dispersion(image.frequencies, VELOCITIES, image.coherence)
+    if model is None or model.ground_depth is None or "shear_velocity" not in model.others:
+        return drawn
+    mean = Profile.mean(model.fields, model.grid, model.ground_depth)
+    return drawn._replace(
+        curve=mean.rayleigh(image.frequencies), profile=(mean.tops, mean.p, mean.s)
+    )
+
+
+def _model(settings: Settings) -> tuple[torch.Tensor | None, VelocityModel | None, list[str]]:
+    """The start, or else the truth. A file without a spacing gives its values alone.
+
+    If no start can be estimated from the records, that is a problem, and they are still drawn.
+    """
+    if needs_start(settings):
+        open_source(settings, None)
+        try:
+            estimate_start(settings)
+        except InputError as error:
+            return None, None, [str(error)]
     name = "truth" if settings.has("truth.path") and not settings.has("start.path") else "start"
     unplaced = not isinstance(settings[f"{name}.path"], VelocityModel | None)
     if unplaced and not settings.has(f"{name}.spacing"):
         file = read_file(settings, name)
         if file.spacing is None:
             log.info("set %s.spacing to see the survey over the model, and the stages", name)
-            return file.velocity, None
+            return file.velocity, None, []
     model = load_model(settings, name)
-    return (model.velocity, model) if model else (None, None)
+    return (model.velocity, model, []) if model else (None, None, [])
 
 
 def sample_of(settings: Settings, source: ShotFiles | Records, balanced: ShotCollection) -> Sample:
@@ -200,10 +244,10 @@ def _records(
 ) -> Records | None:
     """Those that were given, or blanks in place of the synthetic ones that would be made."""
     if source:
-        return placed(settings, source, model.grid)
+        return placed(settings, source, model)
     if given_bands(settings) is None:
         return None
-    survey = lay_survey(settings, model.grid)
+    survey = lay_survey(settings, model)
     dt, duration = (positive(k, settings[k]) for k in ("simulation.dt", "simulation.duration"))
     blank = torch.zeros(()).expand(
         len(survey), max(map(len, survey.receivers)), round(duration / dt) + 1
@@ -213,7 +257,7 @@ def _records(
 
 def _stages(job: Job, start: VelocityModel, records: Records) -> list[dict[str, Any]]:
     settings = job.settings
-    model = components.build_model(settings, with_fields(settings, "start", start))
+    model = components.build_model(settings, start)
     parts = components.trainer_parts(settings, model)
     wavelet, rows, seconds = load_signature(settings), [], {}
     check_positions(records.survey, model)

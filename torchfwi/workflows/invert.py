@@ -16,6 +16,7 @@ from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
 from torchfwi.core.model import error_ratios
 from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.parameters.ground import blank_air, filled_air
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, reported
 from torchfwi.core.records import Records
 from torchfwi.core.results.history import Iteration
@@ -59,7 +60,7 @@ class Inversion(Result):
     """The result of `invert`. Its tensors are float32, on the CPU.
 
     Attributes:
-        velocity: In m/s, ``[z, x]`` or ``[z, y, x]``.
+        velocity: In m/s, ``[z, x]`` or ``[z, y, x]``. On land it is 0 above the ground.
         fields: Every field and inverted parameter, by name.
         grid: Where their nodes lie.
         model: The same, with the start's water, as a start for another job.
@@ -98,7 +99,7 @@ def invert(
         start: What `read_model` returns, or a path or an array with ``spacing=`` in metres.
         wavelet: A `Wavelet` or its path. None, or a `SourceEstimation`, estimates it.
         truth: A model like ``start``. It only scores the result, and makes synthetic records.
-        environment: ``marine`` chooses the physics and the conditioning for field records.
+        environment: ``marine`` or ``land`` chooses the physics and the rest for field records.
         recipe: A schedule with the settings that go with it, such as ``no_low_frequencies``.
         folder: Gets the models, the report, TensorBoard's events and a checkpoint for `resume`.
             None writes nothing.
@@ -180,9 +181,11 @@ def run_inversion(job: Job, monitors: Sequence[Monitor] = ()) -> Inversion:
         write_summary(folder, summary)
     place = f"; results in {folder}" if folder else ""
     log.info("ended at iteration %d after %.0f s%s", len(history), summary["seconds"], place)
-    fields = {name: report.result[name] for name in setup.start.fields}
+    fields = filled_air(
+        {name: report.result[name] for name in setup.start.fields}, setup.start.rock
+    )
     return Inversion(
-        velocity=fields["velocity"],
+        velocity=report.result["velocity"],
         fields=report.result,
         grid=report.grid,
         model=replace(setup.start, velocity=fields.pop("velocity"), others=fields),
@@ -271,11 +274,11 @@ def _set_up(job: Job) -> _Setup:
 
 def _known_parameters(job: Job, setup: _Setup) -> tuple[Fields, Fields]:
     """Each reported parameter of the start, and those of the truth that are known."""
-    inverted = setup.trainer.model.inverted
-    start = reported(setup.start.fields, inverted)
+    inverted, rock = setup.trainer.model.inverted, setup.start.rock
+    start = blank_air(reported(setup.start.fields, inverted), rock)
     if setup.truth is None:
         return start, {}
-    truth = reported(setup.truth.on(setup.start.grid), inverted)
+    truth = blank_air(reported(setup.truth.on(setup.start.grid), inverted), rock)
     # Where the truth borrows a field from the start, that is true only of synthetic records.
     stated = given_forms(job.settings, "truth") if job.settings.has("data.path") else truth
     known = [name for name in truth if name in start and PARAMETERISATIONS[name].field in stated]
@@ -332,6 +335,12 @@ def _summary(
         "traces_turned_down": len(setup.bad_traces),
         "validation": validation,
     }
+    if report.section:
+        summary |= report.section.summary()
+        site = (
+            "Vs30 needs 30 m" if summary["vs30"] is None else f"Vs30 is {summary['vs30']:.0f} m/s"
+        )
+        log.info("the waves light about the top %.3g m; %s", summary["lit_depth"], site)
     ratios = error_ratios(report.result, report.start, report.truth)
     if "velocity" in ratios:
         summary["error_ratio"] = ratios["velocity"]

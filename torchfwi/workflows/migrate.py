@@ -116,7 +116,8 @@ def run_migration(job: Job) -> Migration:
     velocity = background(start.velocity, start.grid, middle, length)
     velocity = velocity.to(choose_device(settings["device"]))
     bounds = None, 1.05 * float(velocity.max())
-    model = GridModel(velocity, start.grid, bounds=bounds, free_surface=settings["free_surface"])
+    surface = {"free_surface": settings["free_surface"], "ground_depth": start.ground_depth}
+    model = GridModel(velocity, start.grid, bounds=bounds, **surface)
     migrator = Migrator(
         reflection_data(records, wavelet, model, band, weights, tolerance, job.resources), velocity
     )

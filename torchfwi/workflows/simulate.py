@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from torchfwi.core.errors import InputError, positive
+from torchfwi.core.parameters.ground import blank_air
 from torchfwi.core.records import Records
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
@@ -95,7 +96,7 @@ def run_simulation(job: Job) -> Simulation:
     dt, duration = (positive(k, settings[k]) for k in ("simulation.dt", "simulation.duration"))
     if job.folder:
         check_writable(dt, round(duration / dt) + 1)
-    survey = template.survey if template else lay_survey(settings, model.grid)
+    survey = template.survey if template else lay_survey(settings, model)
 
     records = synthesise(settings, model, survey, wavelet)
     traces = sum(len(table) for table in survey.receivers)
@@ -106,7 +107,7 @@ def run_simulation(job: Job) -> Simulation:
         write_records(folder / "shots.sgy", records)
         write_wavelet(folder / "wavelet.txt", wavelet)
         for name, own in models.items():
-            write_fields(folder, own.fields if own else {}, name)
+            write_fields(folder, blank_air(own.fields, own.rock) if own else {}, name)
         write_summary(folder, summary)
         log.info("wrote %s", folder / "shots.sgy")
     draw = partial(_figure, settings, model, records)

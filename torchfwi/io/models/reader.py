@@ -16,6 +16,7 @@ from torchfwi.core import arrays
 from torchfwi.core.errors import InputError, count
 from torchfwi.core.parameters.fields import check_velocity
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.core.parameters.water import from_below
 from torchfwi.io.arrays.containers import Wanted, check_size, reader_for
 from torchfwi.io.arrays.rsf import is_rsf, read_rsf
 from torchfwi.io.arrays.stored import Array, Stored
@@ -58,6 +59,7 @@ class ModelFile:
         spacing: None unless the file gives that of every axis.
         steps: The spacing of each axis, or NaN.
         frame: Where on the map it lies, if its axes are not the map's.
+        air: The rows of air in each column, if it has any. They hold the ground's velocity.
     """
 
     velocity: Tensor
@@ -65,6 +67,7 @@ class ModelFile:
     origin: tuple[float, ...] | None
     steps: tuple[float, ...] = ()
     frame: Frame | None = None
+    air: Tensor | None = None
 
 
 def read_model_file(
@@ -73,6 +76,7 @@ def read_model_file(
     unit: str | None = None,
     variable: str | None = None,
     checked: bool = True,
+    land: bool = False,
     **keys: Any,
 ) -> ModelFile:
     """Read a model. Its format is told from its content.
@@ -82,6 +86,7 @@ def read_model_file(
         unit: One of `torchfwi.io.units.UNITS`.
         variable: The array to take, from a file with several.
         checked: Refuse what is plainly no velocity with depth down.
+        land: Zeros or NaN at the top of a column are air, and soil may be very slow.
         keys: See `ModelOptions`.
     """
     options = ModelOptions(**keys)
@@ -96,9 +101,10 @@ def read_model_file(
                     f"set <model>.axes={_order(stored)} if its headers are wrong."
                 )
         values, order = _depth_first(file, stored, options)
-        check_velocity(values, str(file))
+        values, air = _without_air(values) if land else (values, None)
+        _check_positive(values, file)
         unit = unit or velocity_unit(stored.unit)
-        if checked and not unit:
+        if checked and not (unit or land):
             checks.check_quantity(file, values)
         velocity = in_metres_per_second(file, values, unit)
         if checked and not said and (stored.guessed or not stored.axes):
@@ -106,14 +112,29 @@ def read_model_file(
         if checked and not re.search("[-+]z", said or "", re.I):
             checks.check_top(file, velocity, order, bool(said))
     if order != _order(stored):
-        return ModelFile(velocity, None, None)
+        return ModelFile(velocity, None, None, air=air)
     axes = [stored.axes[order.index(name)] for name in "zyx" if name in order]
     steps, starts = (tuple(own) for own in zip(*((a.step, a.start) for a in axes), strict=True))
     spacing = None if np.isnan(steps).any() else steps
     origin = tuple(np.nan_to_num(starts).tolist())
     return ModelFile(
-        velocity, spacing, origin if spacing or any(origin) else None, steps, stored.frame
+        velocity, spacing, origin if spacing or any(origin) else None, steps, stored.frame, air
     )
+
+
+def _without_air(values: Tensor) -> tuple[Tensor, Tensor | None]:
+    air = (values.nan_to_num() == 0).cumprod(0).bool()
+    if not air.any() or air[-1].any():
+        return values, None
+    return from_below(values, ~air), air.sum(0)
+
+
+def _check_positive(values: Tensor, file: Path) -> None:
+    try:
+        check_velocity(values, str(file))
+    except InputError as error:
+        hint = " If they are air, set start.topography=model." * bool((values[0] == 0).any())
+        raise InputError(f"{error}{hint}") from None
 
 
 def read_field(

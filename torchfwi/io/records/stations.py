@@ -56,8 +56,9 @@ def read_stations(role: str, traces: TraceKeys, options: RecordOptions, notes: s
         rows = _rows(np.column_stack(keys), np.column_stack(listed), key)
         if role == "receiver":
             _check_channels(listed[-1], traces.channel, rows, notes)
-    height = found.get("elevation", 0.0) * (-1 if options.elevations == "down" else 1)
-    axes = np.broadcast_arrays(found.get("depth", 0.0) - height, found.get("y", 0.0), found["x"])
+    found = dict.fromkeys(("y", "elevation", "depth"), 0 * found["x"]) | found
+    height = found["elevation"] * (-1 if options.elevations == "down" else 1)
+    axes = found["depth"] - height, found["y"], found["x"]
     return np.vstack([np.column_stack(axes), np.full(3, np.nan)])[rows]
 
 

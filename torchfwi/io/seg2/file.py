@@ -150,4 +150,4 @@ def _twenty_bit(words: NDArray[np.int16]) -> NDArray[np.float64]:
     """Four exponents share a word, and four mantissas in one's complement follow it."""
     groups = words.reshape(-1, 5).astype(np.int64)
     exponents, mantissas = (groups[:, :1] >> np.arange(0, 16, 4)) & 15, groups[:, 1:]
-    return ((mantissas + (mantissas < 0)) * 2.0**exponents).ravel()
+    return np.ldexp(mantissas + (mantissas < 0), exponents).ravel()

@@ -55,7 +55,8 @@ def interval(file: Seg2File, kept: NDArray[np.bool_], options: RecordOptions) ->
     if len(stated) != 1 or not 1e-7 < min(stated) < 1:
         listed = ", ".join(f"{own:g}" for own in sorted(stated)[:3])
         raise InputError(
-            f"{file.path} states no one sound SAMPLE_INTERVAL, but {listed}. Set data.dt, in seconds."
+            f"{file.path} has the SAMPLE_INTERVAL {listed}, which cannot be used. "
+            "Set data.dt, in seconds."
         )
     return float(stated.pop())
 

@@ -42,10 +42,12 @@ class Solver(ABC):
     Attributes:
         grid: The part of the mesh that it solves on.
         channels: The fields in a snapshot, as a shape. The first shows the illumination.
+        leading: The medium's channels whose gradient shows where the waves light the model.
         interval: Seconds between the wavefields that an observer sees.
     """
 
     channels: tuple[int, ...] = ()
+    leading = slice(1)
 
     def __init__(
         self, plan: SimulationPlan, histories: int = 1, budget: float | None = None

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from torchfwi.core.model import Model
 from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.parameters.ground import blank_air
 from torchfwi.core.parameters.parameterisations import reported
 from torchfwi.core.results.delays import Delays
 from torchfwi.core.results.history import Iteration, ShotComparison
@@ -63,8 +64,9 @@ class Progress:
 
     @property
     def parameters(self) -> Fields:
-        """The fields and the inverted parameters, on the CPU."""
-        return reported({name: own.cpu() for name, own in self.fields.items()}, self.gradients)
+        """The fields and the inverted parameters, on the CPU. They are 0 in the air."""
+        fields = {name: own.cpu() for name, own in self.fields.items()}
+        return blank_air(reported(fields, self.gradients), self.model.rock)
 
 
 Monitor = Callable[[Progress], object]

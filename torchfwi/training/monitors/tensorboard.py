@@ -1,5 +1,6 @@
 """Curves and pictures for TensorBoard."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
@@ -15,6 +16,7 @@ from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError, count
 from torchfwi.core.model import error_ratios
 from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.parameters.ground import blank_air
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, reported
 from torchfwi.core.results.history import ShotComparison
 from torchfwi.core.results.image import Image
@@ -104,7 +106,8 @@ class TensorBoardMonitor:
         for name, angles in stage.parameter_angles:
             scalars[f"stage/min_deflection/{name}"] = angles.min_deflection
             scalars[f"stage/max_deflection/{name}"] = angles.max_deflection
-        for name, ratio in error_ratios(progress.parameters, start, self._truth).items():
+        known = (blank_air(own, progress.model.rock) for own in (start, self._truth))
+        for name, ratio in error_ratios(progress.parameters, *known).items():
             scalars[_tag("model/error_ratio", name)] = ratio
         for tag, value in scalars.items():
             if value is not None:
@@ -137,8 +140,12 @@ class TensorBoardMonitor:
             figures["migration/image"] = image_figure(image, grid, self._image_clip)
         if progress.delays:
             figures["fit/delays"] = delays_figure(progress.delays)
-        for name, values in progress.parameters.items():
-            limits = _limits(name, start[name], self._truth.get(name))
+        result, truth = (
+            blank_air(own, progress.model.rock, math.nan)
+            for own in (progress.parameters, self._truth)
+        )
+        for name, values in result.items():
+            limits = _limits(name, start[name], truth.get(name))
             figures[f"model/{name}"] = model_figure(values, grid, name, limits)
         for name, raw in progress.gradients.items():
             title, filtered = f"Gradient of {name.replace('_', ' ')}", progress.filtered[name]

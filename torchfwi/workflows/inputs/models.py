@@ -18,6 +18,13 @@ from torchfwi.io.models.reader import ModelFile, read_model_file
 from torchfwi.io.models.sea_floor import read_picks
 from torchfwi.runtime.memory import check_fits
 from torchfwi.workflows.inputs.fields import file_options, given_forms, load_fields
+from torchfwi.workflows.inputs.from_records import (
+    estimate_shear,
+    estimate_start,
+    needs_shear,
+    needs_start,
+)
+from torchfwi.workflows.inputs.ground import grounded
 from torchfwi.workflows.inputs.velocity_model import VelocityModel, interpolated
 from torchfwi.workflows.settings.tree import Settings
 
@@ -31,12 +38,16 @@ def with_fields(
     settings: Settings, name: str, model: VelocityModel, start: VelocityModel | None = None
 ) -> VelocityModel:
     """With its density and anisotropy. What a truth does not give, it takes from the ``start``."""
+    if name == "start" and needs_shear(settings):
+        estimate_shear(settings, model)
     known = start if start and start.grid.ndim == model.grid.ndim else model
+    if known.ground_depth is not None and not settings.has(f"{name}.path"):  # It is not yet hung.
+        known = replace(known, grid=Grid(known.grid.shape, known.grid.spacing, model.grid.origin))
     fixed = (~free_nodes(known.grid, known.fixed_depth)).float()
     fallback = interpolated({**known.others, "fixed": fixed}, known.grid, model.grid)
     water = fallback.pop("fixed") > 0.5
     others = load_fields(settings, name, model, water, fallback)
-    return replace(model, velocity=others.pop("velocity"), others=others)
+    return grounded(settings, name, replace(model, velocity=others.pop("velocity"), others=others))
 
 
 def _source(section: dict[str, Any]) -> Tensor | str:
@@ -51,6 +62,7 @@ def read_file(settings: Settings, name: str) -> ModelFile:
         "unit": section["unit"],
         "variable": section["variable"],
         "checked": not settings["resume"],
+        "land": settings.has("start.topography"),
     }
     file = read_model_file(_source(section), **options, **file_options(settings, name))
     placed: dict[str, Any] = {}
@@ -79,6 +91,8 @@ def read_file(settings: Settings, name: str) -> ModelFile:
 
 def load_model(settings: Settings, name: str) -> VelocityModel | None:
     """The ``start`` or ``truth`` model, or None if the settings give none."""
+    if name == "start" and needs_start(settings):
+        estimate_start(settings)
     section = settings[name]
     if name == "start" and settings["environment.name"] == "marine":
         section["marine"] = True
@@ -101,7 +115,7 @@ def load_model(settings: Settings, name: str) -> VelocityModel | None:
         grid = Grid(file.velocity.shape, _spacing(name, file.spacing), file.origin or 0.0)
         source = f"the {name}" if isinstance(given, Tensor) else given
         log.info("%s: %s, %.0f to %.0f m/s", source, grid, *file.velocity.aminmax())
-        return _with_water(VelocityModel(file.velocity, grid, frame=file.frame), section)
+        return _with_water(_from_file(file, grid), section)
     if section.get("linear") is not None:
         return _linear(section)
     if section["builtin"] is None:
@@ -110,6 +124,11 @@ def load_model(settings: Settings, name: str) -> VelocityModel | None:
     velocity = as_tensor(settings.build(f"{name}.builtin", grid=grid), f"{name}.builtin")
     check_velocity(velocity, f"{name}.builtin")
     return _with_water(VelocityModel(velocity, grid), section)
+
+
+def _from_file(file: ModelFile, grid: Grid) -> VelocityModel:
+    ground = None if file.air is None else grid.origin[0] + grid.spacing[0] * file.air.double()
+    return VelocityModel(file.velocity, grid, frame=file.frame, ground_depth=ground)
 
 
 def _spacing(name: str, spacing: Any) -> Any:
@@ -248,4 +267,4 @@ def _true_velocity(settings: Settings, start: VelocityModel) -> VelocityModel | 
     twin = (file.velocity.shape, spacing) == (start.grid.shape, start.grid.spacing)
     if twin and settings.is_reference("truth.origin") and not _overlaps(origin, start.grid):
         origin = start.grid.origin  # The user has moved the start, or its file has no origin.
-    return VelocityModel(file.velocity, Grid(file.velocity.shape, spacing, origin))
+    return _from_file(replace(file, frame=None), Grid(file.velocity.shape, spacing, origin))

@@ -8,11 +8,14 @@ from torchfwi.workflows.inputs.fields import field_keys, names_file
 from torchfwi.workflows.settings.keys import PATH_KEYS, literal
 from torchfwi.workflows.settings.tree import OBJECT, Settings
 
+# What these keys may hold in the place of a path.
+WORDS = {"start.sea_floor": ("detect",), "start.topography": ("stations", "model", "flat")}
+
 
 def file_keys() -> list[str]:
     """All that may name a file."""
     fields = [f"{name}.{key}" for name in ("start", "truth") for key in field_keys()]
-    return [*PATH_KEYS, "start.sea_floor", *fields]
+    return [*PATH_KEYS, "start.sea_floor", "start.topography", *fields]
 
 
 def named_paths(settings: Settings) -> Iterator[tuple[str, list[Path]]]:
@@ -21,7 +24,7 @@ def named_paths(settings: Settings) -> Iterator[tuple[str, list[Path]]]:
         value, last = settings[key], key.partition(".")[2]
         if isinstance(value, list) and key in PATH_KEYS:
             yield key, [Path(str(own)).expanduser() for own in value]
-        elif not isinstance(value, str | int | float) or value in ("detect", OBJECT):
+        elif not isinstance(value, str | int | float) or value in (*WORDS.get(key, ()), OBJECT):
             continue
         elif last not in field_keys() or names_file(last, value):
             yield key, [Path(str(value)).expanduser()]

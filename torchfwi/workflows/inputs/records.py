@@ -2,11 +2,14 @@
 
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
+
+import torch
 
 from torchfwi.core.errors import InputError, flag, positive
 from torchfwi.core.frequencies import FrequencyBand
-from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import PHYSICS
+from torchfwi.core.parameters.ground import ground_at
 from torchfwi.core.records import Records
 from torchfwi.core.signal.spreading import as_line_source
 from torchfwi.core.survey import Survey
@@ -21,6 +24,7 @@ from torchfwi.runtime.resources import choose_device
 from torchfwi.synthetic.noise import Noise
 from torchfwi.synthetic.records import simulate
 from torchfwi.workflows.inputs.fields import chosen_physics, physics
+from torchfwi.workflows.inputs.stations import on_ground, with_land_sensors
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.inputs.wavelets import load_wavelet
 from torchfwi.workflows.settings.defaults import default_keys
@@ -48,12 +52,29 @@ def observe(
     for band in bands:
         band.check_sampling(positive("simulation.dt", settings["simulation.dt"]))
         Source(wavelet, band)
-    return synthesise(settings, truth, lay_survey(settings, start.grid), wavelet, ranks)
+    return synthesise(settings, truth, lay_survey(settings, start), wavelet, ranks)
 
 
 def open_source(settings: Settings, model: VelocityModel | None) -> ShotFiles | Records | None:
     """The files at ``data.path``, the records that were given in their place, or None."""
+    if settings.opened is None:
+        settings.opened = _open(settings, model)
+    return settings.opened
+
+
+def open_records(settings: Settings, model: VelocityModel | None) -> Records | None:
+    """Those of a 2D line, wherever its stations lie."""
+    source = open_source(settings, model)
+    records = source.records() if isinstance(source, ShotFiles) else source
+    if records is not None and records.survey.ndim != 2:
+        raise InputError("the stations stray too far from a straight line for 2D. Keep one line.")
+    return records
+
+
+def _open(settings: Settings, model: VelocityModel | None) -> ShotFiles | Records | None:
     options = settings["data"]
+    if settings.has("start.topography"):  # Depths then count from the ground.
+        options |= {"source_depth": None, "receiver_depth": None}
     if isinstance(path := options.pop("path"), Records):
         defaults = default_keys()["data"] | {
             "spreading_correction": options["spreading_correction"]
@@ -64,18 +85,21 @@ def open_source(settings: Settings, model: VelocityModel | None) -> ShotFiles | 
         return path
     if options["components"] is None and len(PHYSICS[physics(settings)].components) > 1:
         options["components"] = "headers"
+    if settings.has("start.topography"):
+        options["elevations"] = options["elevations"] or "up"
     paths = list(map(str, path)) if isinstance(path, list) else str(path)
     grid, frame = (model.grid, model.frame) if model else (None, None)
     return ShotFiles(paths, RecordOptions(**options), grid, frame)
 
 
-def placed(settings: Settings, source: ShotFiles | Records, grid: Grid) -> Records:
+def placed(settings: Settings, source: ShotFiles | Records, model: VelocityModel) -> Records:
     """Their records, if the survey lies in the model."""
     records = source.records() if isinstance(source, ShotFiles) else source
     try:
-        records.survey.check_inside(grid)
-        if settings["free_surface"]:
-            records.survey.check_below(grid)
+        survey = on_ground(settings, with_land_sensors(settings, records.survey), model)
+        survey.check_inside(model.grid)
+        if settings["free_surface"] or model.ground_depth is not None:
+            survey.check_below(model.grid, model.ground_depth)
     except InputError as error:
         if records is source:
             raise
@@ -83,16 +107,22 @@ def placed(settings: Settings, source: ShotFiles | Records, grid: Grid) -> Recor
             f"{settings['data.path']}: {error} The model's keys are start.spacing, .axes and "
             ".origin; the survey's are data.origin, .azimuth, .unit and .elevations."
         ) from None
-    return records
+    return records if survey is records.survey else replace(records, survey=survey)
 
 
 def load_records(settings: Settings, model: VelocityModel) -> Records | None:
     source = open_source(settings, model)
-    return None if source is None else placed(settings, source, model.grid)
+    return None if source is None else placed(settings, source, model)
 
 
-def lay_survey(settings: Settings, grid: Grid) -> Survey:
+def lay_survey(settings: Settings, model: VelocityModel) -> Survey:
+    grid, ground = model.grid, model.ground_depth
     survey = settings.build("acquisition", grid=grid)
+    if ground is not None and not isinstance(settings["acquisition"], Survey):
+        down = torch.tensor([1, 0])
+        survey = survey.moved(
+            lambda own, _: own + down * (ground_at(grid, ground, own[:, 1:]) - grid.origin[0])
+        )
     names, source = settings["data.components"], settings["data.source"]
     if (names, source) != (None, None):  # Every station then has each of the components.
         names = names if isinstance(names, list) else [names or "pressure"]
@@ -104,7 +134,7 @@ def lay_survey(settings: Settings, grid: Grid) -> Survey:
             source=source or "explosive",
         )
     survey.check_inside(grid)
-    return survey
+    return with_land_sensors(settings, survey)
 
 
 def synthesise(
@@ -115,7 +145,7 @@ def synthesise(
     log.info("modelling %d shots", len(survey))
     fields = {name: own.to(choose_device(settings["device"])) for name, own in truth.fields.items()}
     options = settings["simulation"] | {"free_surface": settings["free_surface"]}
-    options |= {"q_frequency": settings["start.q_frequency"]}
+    options |= {"q_frequency": settings["start.q_frequency"], "ground_depth": truth.ground_depth}
     options |= {"grid": truth.grid, "survey": survey, "wavelet": wavelet, "ranks": ranks}
     if (chosen := chosen_physics(settings)).added:
         options["physics"] = chosen.name

@@ -26,6 +26,7 @@ OUTPUTS = (
     *("image.npy", "gathers.npy", "kernel.npy", "slowness.npy", "parameters.png", "radiation.png"),
     *("ranking.csv", "comparison.png", "optimization_results.yaml", "multirun.yaml"),
     *("shots.sgy", "image.sgy", "gathers.sgy", "wavelet.txt", "wavelets.npy", "lit.npy"),
+    *("section.png", "section.csv", "ground.csv"),
 )
 
 # What is written before a task has begun.

@@ -1,5 +1,6 @@
 """The figures and the files that a finished inversion writes."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +9,17 @@ from matplotlib.figure import Figure
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.parameters.ground import blank_air
 from torchfwi.core.results.history import Iteration, by_stage
+from torchfwi.core.results.section import Section
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.io.models.writer import field_file, write_array, write_fields
+from torchfwi.io.runs.section import write_section_tables
 from torchfwi.io.runs.trace_lists import write_skipped
 from torchfwi.io.segy.writing import write_section
 from torchfwi.io.wavelets import write_wavelet
 from torchfwi.plots.inversion import report_figure
+from torchfwi.plots.land import section_figure
 from torchfwi.plots.panels import save
 from torchfwi.plots.parameters import parameters_figure
 from torchfwi.plots.wavelets import wavelet_figure
@@ -37,6 +42,7 @@ class Report:
     Attributes:
         result: Each reported parameter, on the CPU.
         unlit: The nodes that the waves hardly light, if the objective can tell.
+        section: On land, the velocities as far down as they are lit.
         wavelets: The survey's estimated wavelet, then each shot's. Empty if it is known.
     """
 
@@ -46,17 +52,28 @@ class Report:
         self.grid, self.history, self.start, self.truth = last.model.grid, history, start, truth
         self.result, self.unlit, self.wavelets = last.parameters, last.unlit(), last.wavelets()
         self._shot, self._delays = last.compare_shot(), last.delays
+        self._rock, ground, self.section = last.model.rock.cpu(), last.model.ground_depth, None
+        if ground is not None and self.unlit is not None:
+            speeds: Fields = {
+                n: self.result[n] for n in ("velocity", "shear_velocity") if n in self.result
+            }
+            self.section = Section(self.grid, speeds, ground, self.unlit)
+            self.unlit = self._rock & ~self.section.lit
+
+    def _drawn(self) -> list[Fields]:
+        """The start, the result and the truth, with blank air."""
+        return [
+            blank_air(own, self._rock, math.nan) for own in (self.start, self.result, self.truth)
+        ]
 
     def figure(self) -> Figure:
         if self._shot is None:
             raise InputError("this rank has no shot to draw. Plot on rank 0.")
-        start, result, truth = (
-            self.start["velocity"],
-            self.result["velocity"],
-            self.truth.get("velocity"),
-        )
+        start, result, truth = self._drawn()
         details = self.history, self._shot, self._delays, self.unlit
-        return report_figure(self.grid, start, result, truth, *details)
+        return report_figure(
+            self.grid, start["velocity"], result["velocity"], truth.get("velocity"), *details
+        )
 
     def stages(self) -> list[dict[str, Any]]:
         return [
@@ -76,10 +93,14 @@ class Report:
             write_section(folder / field_file(name, suffix=".sgy"), values, self.grid)
         save(self.figure(), folder / "report.png")
         if len(self.result) > 1:
-            figure = parameters_figure(self.grid, self.start, self.result, self.truth, self.unlit)
+            start, result, truth = self._drawn()
+            figure = parameters_figure(self.grid, start, result, truth, self.unlit)
             save(figure, folder / "parameters.png")
+        if self.section:
+            save(section_figure(self.section), folder / "section.png")
+            write_section_tables(folder, self.section)
         if self.unlit is not None:
-            write_array(folder / "lit.npy", ~self.unlit)
+            write_array(folder / "lit.npy", self._rock & ~self.unlit)
         if self._delays:
             write_skipped(folder / "skipped.csv", self._delays)
         if self.wavelets:

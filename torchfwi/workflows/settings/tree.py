@@ -28,6 +28,7 @@ class Settings:
         choices: Each config group's option.
         home: The working folder when the run began.
         trust: Judges each ``_target_``, if the settings come from a stored run.
+        opened: The files at ``data.path``, once their headers have been read.
     """
 
     tree: Tree
@@ -35,6 +36,7 @@ class Settings:
     choices: dict[str, Any] = field(default_factory=dict)
     home: Path = field(default_factory=Path.cwd)
     trust: Trust | None = None
+    opened: Any = field(default=None, init=False, repr=False)
 
     def __getitem__(self, key: str) -> Any:
         """The value with its references followed, or None if there is no such key."""

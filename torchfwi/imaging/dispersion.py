@@ -1,0 +1,93 @@
+"""The dispersion image of a land line, by the phase-shift method (Park, Miller & Xia, 1998)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from torchfwi.core.errors import InputError
+from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.records import Records
+from torchfwi.core.signal.fourier import analysis, ramp
+from torchfwi.core.survey import COMPONENTS, Survey
+from torchfwi.data.spectrum import evenly_spread
+
+Values = NDArray[np.float64]
+VELOCITIES = np.geomspace(40, 2500, 400)
+FREQUENCIES, SHOTS = 60, 24
+# One side of a shot needs this many traces. No more than the nearest 36 are used, since the
+# ground changes along a line.
+FEWEST_TRACES, MOST_TRACES = 6, 36
+
+
+@dataclass(frozen=True)
+class DispersionImage:
+    """How well the traces line up at each frequency and phase velocity.
+
+    Attributes:
+        coherence: ``[frequency, velocity]``: 1 for one pure wave, and about 0 for noise.
+        strength: The records' amplitude at each frequency, with a peak of 1.
+        wavelengths: The shortest and the longest that the spreads can measure, in metres.
+    """
+
+    frequencies: Values
+    coherence: Values
+    strength: Values
+    wavelengths: tuple[float, float]
+
+    def along(self, curves: Values) -> Values:
+        """The coherence on ``[..., frequency]`` phase velocities, where it can be measured."""
+        columns = np.searchsorted(VELOCITIES, np.nan_to_num(curves)).clip(0, len(VELOCITIES) - 1)
+        lengths = curves / self.frequencies
+        measured = (lengths >= self.wavelengths[0]) & (lengths <= self.wavelengths[1])
+        return self.coherence[np.arange(len(self.frequencies)), columns] * measured
+
+
+def receiver_interval(survey: Survey) -> float:
+    """The usual metres between neighbouring receivers of a line."""
+    steps = torch.cat([table[:, -1].unique().diff() for table in survey.receivers])
+    return float(steps.median()) if len(steps) else 0.0
+
+
+def vertical_traces(records: Records, shot: int) -> tuple[Tensor, Tensor]:
+    """A shot's live traces of one component, vertical if it has that, and their signed offsets."""
+    survey, traces = records.survey, records[shot].cpu().double()
+    code = min(survey.recorded, key=lambda code: COMPONENTS[code] != "vz")
+    rows = (survey.sensors(shot) == code) & traces.any(1)
+    side = (survey.receivers[shot][:, -1] - survey.sources[shot, -1]).sign()
+    return traces[rows], (side * survey.distances(shot))[rows]
+
+
+def dispersion_image(records: Records, band: FrequencyBand) -> DispersionImage:
+    """The mean over both sides of some shots, each of which counts by its length."""
+    interval, times = receiver_interval(records.survey), records.times
+    lowest = max(band.low, 2 / float(times[-1] - times[0]), band.high / 20)
+    frequencies = torch.from_numpy(np.geomspace(lowest, band.high, FREQUENCIES))
+    fade = ramp(times, times[-1], 0.9 * times[-1] + 0.1 * times[0])
+    transform = analysis(times, frequencies) * fade[:, None]
+    wavenumbers = 2 * math.pi * frequencies[:, None] / torch.from_numpy(VELOCITIES)
+    total, strength, count, longest = torch.zeros_like(wavenumbers), 0 * frequencies, 0, 0.0
+    for shot in evenly_spread(len(records), SHOTS):
+        traces, offsets = vertical_traces(records, shot)
+        spectra = (traces - traces.mean(1, keepdim=True)).to(transform) @ transform
+        for along in (offsets, -offsets):
+            rows = along.argsort()
+            rows = rows[along[rows] > 0.9 * interval][:MOST_TRACES]
+            if (size := len(rows)) < FEWEST_TRACES:
+                continue
+            shifts = torch.exp(1j * wavenumbers[..., None] * along[rows])
+            stack = (shifts @ spectra[rows].sgn().T[..., None])[..., 0]
+            total += (stack.abs() ** 2 - size) / (size - 1)
+            strength += torch.nn.functional.normalize(spectra[rows].abs()).sum(0)
+            count, longest = count + size, max(longest, float(along[rows].max()))
+    if not count:
+        raise InputError(
+            f"no shot has {FEWEST_TRACES} live traces on one side, so no surface wave can be "
+            "measured. Check the positions, or give start.path and start.shear_velocity."
+        )
+    coherence, strength = (total / count).numpy(), strength / strength.max()
+    wavelengths = 1.1 * interval, 0.7 * longest
+    return DispersionImage(frequencies.numpy(), coherence, strength.numpy(), wavelengths)

@@ -1,0 +1,74 @@
+"""Figures of a land line: its section, and its dispersion image."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
+from numpy.typing import NDArray
+
+from torchfwi.core.parameters.ground import below_ground, filled_air
+from torchfwi.core.results.section import Section
+from torchfwi.plots import panels
+
+Values = NDArray[np.float64]
+TITLES = {"shear_velocity": "S velocity", "velocity": "P velocity"}
+
+
+class Dispersion(NamedTuple):
+    """A ``[frequency, velocity]`` image, and the start's curve and mean profile if there is one.
+
+    Attributes:
+        profile: Depths below the ground, then the P and the S velocity.
+    """
+
+    frequencies: Values
+    velocities: Values
+    coherence: Values
+    curve: Values | None = None
+    profile: tuple[Values, Values, Values] | None = None
+
+
+def section_figure(section: Section) -> Figure:
+    """Each velocity against elevation, between the ground and the lit depth."""
+    names, grid = [name for name in TITLES if name in section.velocities], section.grid
+    fields = filled_air(section.velocities, below_ground(grid, section.ground))
+    x, ground = grid.coordinates(1), 0 - section.ground
+    bottom, step = ground - section.lit_depths, grid.spacing[0]
+    figure = panels.new_figure(12, 0.4 + 3.2 * len(names))
+    for axes, name in zip(figure.subplots(len(names), squeeze=False)[:, 0], names, strict=True):
+        least, most = panels.value_limits(fields[name].masked_fill(~section.lit, math.nan))
+        colours = {"cmap": panels.VELOCITY_COLOURS, "vmin": least, "vmax": most}
+        image = axes.pcolormesh(
+            x, 0 - grid.coordinates(0), fields[name], shading="gouraud", **colours
+        )
+        axes.fill_between(x, ground, step - grid.origin[0], color="w", lw=0)
+        axes.fill_between(x, bottom, -step - grid.end[0], color="0.85", lw=0)
+        axes.plot(x, ground, "k", lw=1)
+        title = f"{TITLES[name]}, grey where the waves do not light it"
+        axes.set(title=title, xlabel="x (m)", ylabel="elevation (m)")
+        axes.set_ylim(max(float(bottom.min()) - step, -grid.end[0]), float(ground.max()) + step)
+        figure.colorbar(image, ax=axes, label="m/s", pad=0.01)
+    return figure
+
+
+def draw_dispersion(image: Axes, profile: Axes, dispersion: Dispersion) -> None:
+    frequencies, velocities, coherence, curve, start = dispersion
+    mesh = image.pcolormesh(frequencies, velocities, coherence.T, vmin=0, cmap="magma")
+    image.set(title="Dispersion image", xlabel="frequency (Hz)", ylabel="phase velocity (m/s)")
+    image.set_yscale("log")
+    image.yaxis.set_major_formatter("{x:.0f}")
+    image.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 1)))
+    image.figure.colorbar(mesh, ax=image, label="coherence", pad=0.01)
+    if curve is None or start is None:
+        return profile.set_axis_off()
+    image.plot(frequencies, curve, "c", label="the start's Rayleigh wave")
+    image.legend(loc="upper right")
+    for name, speeds in zip("PS", start[1:], strict=True):
+        profile.plot(speeds, start[0], label=name)
+    profile.set(title="The start's mean profile", xlabel="m/s", ylabel="depth below ground (m)")
+    profile.set_xlim(left=0)
+    profile.invert_yaxis()
+    profile.legend()
