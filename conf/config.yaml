@@ -118,6 +118,7 @@ truth: # Only makes synthetic records and scores the result.
   decimal: null
   builtin: null
   extent: ${start.extent}
+  topography: null # The true ground, if it is not start.topography.
   density: null # For each of these, null is the start's.
   impedance: null
   epsilon: null

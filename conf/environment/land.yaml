@@ -1,7 +1,7 @@
 # @package _global_
 # A near-surface line of geophones, with its surface waves.
 defaults:
-  - override /misfit: correlation
+  - override /misfit: source_independent
   - override /recipe: mini_batches
 
 physics: elastic
@@ -23,8 +23,26 @@ weights:
 parameters:
   shear_velocity:
     form: shear_velocity
+iterations:
+  per_band: 50
+regularisation:
+  damping: 0.03
+  lateral: 4.0
 
 environment:
   name: land
   reasons: # Each is printed with its key's value, unless you have changed that.
     physics: most of the energy is in Rayleigh waves, which only elastic physics has
+    start.topography: the ground is a free surface, at the elevations of the stations
+    start.from_records: a missing start, or a missing S velocity, is fitted to the dispersion and the first arrivals
+    start.q: soil attenuates strongly, so lossless waves would keep too many high frequencies
+    data.source: null is a vertical force here, as from a hammer or a vibrator
+    data.components: null is a vertical geophone here, unless the trace headers name the components
+    wavelet.estimate: no two blows are alike, so each shot has its own wavelet
+    misfit: each trace's shape is compared, so uneven coupling does no harm, and the wavelet follows the model
+    weights.min_offset: null leaves out the traces within 1.75 receiver intervals, which are often clipped
+    conditioning.turn_down: a few noisy or spiky traces would draw artefacts
+    conditioning.top: the bands end at this multiple of the peak frequency, since cost goes as its cube
+    bounds.room: soil varies far more than deep rock, so the bounds are these factors on the start's range
+    recipe: many iterations on a few shots each converge sooner than a few on all
+    data.spreading_correction: nothing tells a line source from a point source. Set it to true for real records

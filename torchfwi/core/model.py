@@ -31,7 +31,8 @@ from torchfwi.core.parameters.water import from_below, water_nodes
 def error_ratio(result: Tensor, start: Tensor, truth: Tensor) -> float | None:
     """``|result - truth| / |start - truth|``: 1 is no progress. None if the start is true."""
     initial = float((start - truth).double().norm())
-    return float((result - truth).double().norm()) / initial if initial else None
+    wrong = initial > 1e-6 * float(truth.double().norm())  # By more than its rounding.
+    return float((result - truth).double().norm()) / initial if wrong else None
 
 
 def error_ratios(result: Fields, start: Fields, truth: Fields) -> dict[str, float]:

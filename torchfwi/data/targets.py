@@ -101,6 +101,8 @@ class Targets:
             weights = weights * _balance(weighted, stage.balance)
         check = plain * _balance(weighted, CHECK_BALANCE) * (clearance[:, None] > 1)
         onsets = _onsets(envelope * (check > 0)).masked_fill(clearance * ONSET < 2, math.nan)
+        if self._data.solver.plan.ground is not None and "shear_velocity" in self._data.fields:
+            onsets = onsets * math.nan  # A train of surface waves has no clear beginning.
         return Target(
             *(
                 part.to(self._like)

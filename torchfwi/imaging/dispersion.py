@@ -14,10 +14,13 @@ from torchfwi.core.records import Records
 from torchfwi.core.signal.fourier import analysis, ramp
 from torchfwi.core.survey import COMPONENTS, Survey
 from torchfwi.data.spectrum import evenly_spread
+from torchfwi.imaging.layers import Values
 
-Values = NDArray[np.float64]
 VELOCITIES = np.geomspace(40, 2500, 400)
 FREQUENCIES, SHOTS = 60, 24
+# High frequencies below this share of the peak amplitude are not fitted. Weak low ones are, since
+# nothing else tells the velocity at depth.
+WEAK = 0.1
 # One side of a shot needs this many traces. No more than the nearest 36 are used, since the
 # ground changes along a line.
 FEWEST_TRACES, MOST_TRACES = 6, 36
@@ -31,19 +34,29 @@ class DispersionImage:
         coherence: ``[frequency, velocity]``: 1 for one pure wave, and about 0 for noise.
         strength: The records' amplitude at each frequency, with a peak of 1.
         wavelengths: The shortest and the longest that the spreads can measure, in metres.
+        offsets: Of the traces on a usual side of a shot.
     """
 
     frequencies: Values
     coherence: Values
     strength: Values
     wavelengths: tuple[float, float]
+    offsets: Values
 
-    def along(self, curves: Values) -> Values:
-        """The coherence on ``[..., frequency]`` phase velocities, where it can be measured."""
-        columns = np.searchsorted(VELOCITIES, np.nan_to_num(curves)).clip(0, len(VELOCITIES) - 1)
-        lengths = curves / self.frequencies
-        measured = (lengths >= self.wavelengths[0]) & (lengths <= self.wavelengths[1])
-        return self.coherence[np.arange(len(self.frequencies)), columns] * measured
+    def _measured(self) -> Values:
+        lengths = VELOCITIES / self.frequencies[:, None]
+        return self.coherence * (
+            (lengths >= self.wavelengths[0]) & (lengths <= self.wavelengths[1])
+        )
+
+    def ridge(self) -> Values:
+        """The most coherent phase velocity at each frequency."""
+        return VELOCITIES[self._measured().argmax(1)]
+
+    def coherent(self, level: float) -> NDArray[np.bool_]:
+        """The frequencies at which a wave is this coherent, up to the last that is strong."""
+        strong = np.maximum.accumulate(self.strength[::-1])[::-1] > WEAK
+        return (self._measured().max(1) > level) & strong
 
 
 def receiver_interval(survey: Survey) -> float:
@@ -64,12 +77,12 @@ def vertical_traces(records: Records, shot: int) -> tuple[Tensor, Tensor]:
 def dispersion_image(records: Records, band: FrequencyBand) -> DispersionImage:
     """The mean over both sides of some shots, each of which counts by its length."""
     interval, times = receiver_interval(records.survey), records.times
-    lowest = max(band.low, 2 / float(times[-1] - times[0]), band.high / 20)
+    lowest = max(band.low, 2 / float(times[-1] - times[0]), band.high / 30)
     frequencies = torch.from_numpy(np.geomspace(lowest, band.high, FREQUENCIES))
     fade = ramp(times, times[-1], 0.9 * times[-1] + 0.1 * times[0])
     transform = analysis(times, frequencies) * fade[:, None]
     wavenumbers = 2 * math.pi * frequencies[:, None] / torch.from_numpy(VELOCITIES)
-    total, strength, count, longest = torch.zeros_like(wavenumbers), 0 * frequencies, 0, 0.0
+    total, strength, sides = torch.zeros_like(wavenumbers), 0 * frequencies, []
     for shot in evenly_spread(len(records), SHOTS):
         traces, offsets = vertical_traces(records, shot)
         spectra = (traces - traces.mean(1, keepdim=True)).to(transform) @ transform
@@ -82,12 +95,14 @@ def dispersion_image(records: Records, band: FrequencyBand) -> DispersionImage:
             stack = (shifts @ spectra[rows].sgn().T[..., None])[..., 0]
             total += (stack.abs() ** 2 - size) / (size - 1)
             strength += torch.nn.functional.normalize(spectra[rows].abs()).sum(0)
-            count, longest = count + size, max(longest, float(along[rows].max()))
-    if not count:
+            sides += [along[rows].numpy()] * size
+    if not sides:
         raise InputError(
             f"no shot has {FEWEST_TRACES} live traces on one side, so no surface wave can be "
             "measured. Check the positions, or give start.path and start.shear_velocity."
         )
-    coherence, strength = (total / count).numpy(), strength / strength.max()
-    wavelengths = 1.1 * interval, 0.7 * longest
-    return DispersionImage(frequencies.numpy(), coherence, strength.numpy(), wavelengths)
+    sides.sort(key=len)
+    coherence, peaked = (total / len(sides)).numpy(), (strength / strength.max()).numpy()
+    wavelengths = 1.1 * interval, 0.7 * sides[-1].max()
+    usual = sides[len(sides) // 2]
+    return DispersionImage(frequencies.numpy(), coherence, peaked, wavelengths, usual)

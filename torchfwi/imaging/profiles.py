@@ -1,16 +1,17 @@
-"""A 1D start for a land line: S velocity from the dispersion, and P from the first arrivals."""
+"""A 1D start for a land line, from its dispersion image and its first arrivals.
 
-import itertools
-from dataclasses import dataclass, replace
+The whole image is fitted, and no curve is picked (Forbriger, 2003). Over stiff ground or a shallow
+water table the strongest ridge passes from one mode to another, and a fit of the fundamental mode
+to that ridge is far too fast at depth.
+"""
+
+import math
 
 import numpy as np
-from scipy.optimize import least_squares
+import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.grid import Grid
-from torchfwi.core.parameters.fields import Fields
-from torchfwi.core.parameters.ground import draped
 from torchfwi.core.records import Records
 from torchfwi.core.signal.first_breaks import first_breaks
 from torchfwi.data.spectrum import evenly_spread
@@ -18,107 +19,119 @@ from torchfwi.imaging.dispersion import (
     SHOTS,
     VELOCITIES,
     DispersionImage,
-    Values,
     receiver_interval,
     vertical_traces,
 )
+from torchfwi.imaging.layers import Profile, Values, head_waves, surface_response
 
-LAYERS = 14
-# Vp / Vs is at least the first, and is the second where the first arrivals say nothing.
+LAYERS, FREQUENCIES, WAVENUMBERS = 12, 16, 96
+# Vp / Vs is at least the first, and is the second where the records say nothing.
 LEAST_RATIO, USUAL_RATIO = 1.6, 2.0
-# A pick needs this coherence, and lies within this factor of the curve that guides it.
-COHERENT, WINDOW = 0.12, 1.2
-FEWEST_PICKS = 8
-# The weight on the S profile's curvature, against errors in the phase velocity as shares.
-SMOOTHING = 0.06
+# Of soil. It only sets how wide the modelled ridges are, and how soon the slow modes fade.
+Q = 20.0
+# A surface wave has this coherence, at this many of the image's frequencies.
+COHERENT, FEWEST_FREQUENCIES = 0.15, 8
+# So many profiles are tried. The best few are then refined, for so many steps.
+TRIALS, KEPT, STEPS = 512, 6, 90
+# Weights on the first arrivals, the S profile's curvature and an unusual Vp / Vs.
+ARRIVALS, SMOOTHING, PRIOR = 0.2, 0.1, 0.01
 
 
-@dataclass(frozen=True)
-class Profile:
-    """Layers over a half-space, in m/s. ``tops`` are depths below the ground, from zero."""
-
-    tops: Values
-    p: Values
-    s: Values
-
-    @classmethod
-    def mean(cls, fields: Fields, grid: Grid, ground: Tensor) -> "Profile":
-        """Of a model along its line, with a layer for each row below the ground."""
-        rows = max(2, int((grid.end[0] - float(ground.max())) / grid.spacing[0]) + 1)
-        level = (
-            draped(fields[n], grid, 2 * grid.origin[0] - ground)
-            for n in ("velocity", "shear_velocity")
-        )
-        p, s = (own[:rows].double().mean(1).numpy() for own in level)
-        return cls((grid.spacing[0] * (np.arange(rows) - 0.5)).clip(0), p, s)
-
-    def rayleigh(self, frequencies: Values) -> Values:
-        """The fundamental mode's phase velocity at rising frequencies. NaN where it has none."""
-        from disba import DispersionError, PhaseDispersion  # Numba is slow to import.
-
-        thickness, density = np.diff(self.tops, append=2 * self.tops[-1]), 310 * self.p**0.25
-        layers = np.array([thickness, self.p, self.s, density]) / 1000
-        speeds = np.full(len(frequencies), np.nan)
-        try:
-            found = PhaseDispersion(*layers, dc=float(self.s.min()) / 2e5)(1 / frequencies[::-1])
-        except DispersionError:
-            return speeds
-        speeds[: len(found.velocity)] = 1000 * found.velocity
-        return speeds[::-1]
-
-    def first_arrivals(self, offsets: Values) -> Values:
-        """The earliest of the head waves. The P velocity must not fall with depth."""
-        slowness = 1 / self.p
-        vertical = np.sqrt((slowness[:-1] ** 2 - slowness[:, None] ** 2).clip(0))
-        return (2 * vertical @ np.diff(self.tops) + offsets[:, None] * slowness).min(1)
-
-    def at(self, depths: Values) -> tuple[Values, Values]:
-        """The P and the S velocity, without the steps between the layers."""
-        middles = self.tops + np.diff(self.tops, append=2 * self.tops[-1] - self.tops[-2]) / 2
-        return np.interp(depths, middles, self.p), np.interp(depths, middles, self.s)
-
-
-def fitted_profile(records: Records, image: DispersionImage) -> tuple[Profile, Values]:
-    """The profile, and the phase velocities that were picked, with NaN for none."""
-    picks = _picks(image, _best_power_law(image))
+def fitted_profile(records: Records, image: DispersionImage) -> tuple[Profile, float]:
+    """The profile, and the correlation of its own image with the records'."""
     offsets, times = _first_arrivals(records)
-    _check_surface_wave(image, picks, offsets, times)
-    lengths = (picks / image.frequencies)[~np.isnan(picks)]
-    tops = np.r_[0, np.geomspace(lengths.min() / 6, lengths.max() / 1.5, LAYERS - 1)]
-    # A Rayleigh wave travels at about 0.9 of the S velocity a third of its wavelength down.
-    order = lengths.argsort()
-    s = np.maximum.accumulate(
-        np.interp(tops, lengths[order] / 3, picks[~np.isnan(picks)][order] / 0.9)
-    )
-    profile = _fit_s(Profile(tops, USUAL_RATIO * s, s), image, picks)
-    if len(offsets) >= 4:
-        profile = _fit_p(profile, offsets, times)
-    picks = _picks(image, _fit_s(profile, image, picks).rayleigh(image.frequencies))
-    return _fit_s(profile, image, picks), picks
+    _check_surface_wave(image, offsets, times)
+    fit = _Fit(image, offsets, times)
+    with torch.no_grad():
+        trials = fit.trials()
+        costs = torch.cat([fit.cost(some) for some in trials.split(32)])
+    best = trials[costs.nan_to_num(math.inf).argsort()[:KEPT]].requires_grad_()
+    optimiser = torch.optim.Adam([best], betas=(0.7, 0.9))
+    with torch.enable_grad():
+        for step in range(STEPS):
+            optimiser.param_groups[0]["lr"] = 0.06 * (1 - step / STEPS) ** 2 + 0.002
+            best.grad = torch.autograd.grad(fit.cost(best).sum(), best)[0].nan_to_num(0, 0, 0)
+            optimiser.step()
+    with torch.no_grad():
+        p, s = fit.speeds(best[fit.cost(best).nan_to_num(math.inf).argmin()][None])
+        profile = Profile(*(own.double().numpy() for own in (fit.tops, p[0], s[0])))
+        return profile, float(fit.correlation(p, s))
 
 
-def _best_power_law(image: DispersionImage) -> Values:
-    """Of all curves for ``v (1 + z / d)^power``. Those of one power differ only by two scales."""
-    tops, scaled = np.r_[0, np.geomspace(0.1, 300, 30)], np.geomspace(3e-3, 10, 60)
-    speeds, depths = np.geomspace(45, 1500, 90), image.wavelengths[0] * np.geomspace(0.05, 8, 12)
-    curves = []
-    for power, depth in itertools.product((0.0, 0.15, 0.3, 0.45, 0.6), depths):
-        if depth == depths[0]:
-            s = 100 * (1 + 1.15 * tops) ** power
-            shape = Profile(tops, USUAL_RATIO * s, s).rayleigh(100 * scaled) / 100
-        own = image.frequencies * depth / speeds[:, None]
-        curves.append(speeds[:, None] * np.interp(np.log(own), np.log(scaled), shape))
-    stacked = np.concatenate(curves)
-    return stacked[(image.along(stacked) @ image.strength).argmax()]
+class _Fit:
+    """The cost of trial profiles, as ``[trial, unknown]``.
 
+    The unknowns are logarithms: of each layer's S velocity, of Vp / Vs, and of the depth and the
+    velocity of a refractor such as the water table.
+    """
 
-def _picks(image: DispersionImage, guide: Values) -> Values:
-    """The ridge that lies near a curve."""
-    near = np.abs(np.log(VELOCITIES / guide[:, None])) < np.log(WINDOW)
-    columns = np.where(near, image.coherence, -1).argmax(1).clip(1, len(VELOCITIES) - 2)
-    inside = (near[np.arange(len(near)), columns + by] for by in (-1, 1))
-    picks = VELOCITIES[columns]
-    return np.where((image.along(picks) > COHERENT) & np.logical_and(*inside), picks, np.nan)
+    def __init__(self, image: DispersionImage, offsets: Values, times: Values) -> None:
+        self._offsets, self._times = torch.tensor(offsets).float(), torch.tensor(times).float()
+        rows = image.coherent(COHERENT).nonzero()[0]
+        rows = rows[np.linspace(0, len(rows) - 1, FREQUENCIES).round().astype(int)]
+        self._frequencies = torch.tensor(image.frequencies[rows]).float()
+        self._ridge = image.ridge()[rows]
+        lengths = self._ridge / image.frequencies[rows]
+        first = lengths.min() / 7
+        self.tops = torch.tensor(
+            [0, *np.geomspace(first, max(lengths.max() / 2, 8 * first), LAYERS - 1)]
+        )
+        self.tops = self.tops.float()
+
+        shortest, longest = image.wavelengths
+        k = 2 * math.pi / shortest * 1.25 * (np.arange(WAVENUMBERS) + 0.5) / WAVENUMBERS
+        x, shown = image.offsets, k[(k > 2 * math.pi / longest) & (k < 2 * math.pi / shortest)]
+        taper = np.sin(np.pi / 2 * ((1 - k / k[-1]) / 0.2).clip(max=1)) ** 2
+        self._wavenumbers = torch.tensor(k).float()
+        self._to_traces = torch.tensor(taper[:, None] * np.cos(k[:, None] * x), dtype=torch.cfloat)
+        self._to_image = torch.tensor(np.exp(1j * x[:, None] * shown), dtype=torch.cfloat)
+        observed = [
+            np.interp(
+                2 * math.pi * image.frequencies[row] / shown, VELOCITIES, image.coherence[row]
+            )
+            for row in rows
+        ]
+        self._observed = torch.nn.functional.normalize(torch.tensor(np.array(observed)).float())
+        weights = torch.tensor(image.strength[rows] ** 0.25).float()
+        self._weights = weights / weights.sum()
+
+    def trials(self) -> Tensor:
+        """Power laws of depth, half of them with a step."""
+        draws = torch.quasirandom.SobolEngine(7, scramble=True, seed=0).draw(TRIALS).T[..., None]
+        top, power, knee, step, level, ratio, table = draws
+        depths, slowest = self.tops / self.tops[-1], float(np.quantile(self._ridge, 0.1))
+        s = math.log(0.5 * slowest) + 0.9 * top + 0.6 * power * (depths / (0.3 * 0.1**knee)).log1p()
+        s = s + (1.6 * step - 0.8).clamp(min=0) * (torch.linspace(0, 1, LAYERS) > level)
+        slopes = self._times.diff() / self._offsets.diff()
+        slowness = float(slopes[len(slopes) // 3 :].median()) if len(slopes) >= 3 else 0.0
+        fast = math.log(1 / slowness if slowness > 1e-4 else 2 * slowest) + 0 * top
+        depth = self.tops[1].log() + table * (self.tops[-1] / self.tops[1]).log()
+        return torch.cat([s, math.log(1.7) + 0.4 * ratio, depth, fast], 1)
+
+    def speeds(self, values: Tensor) -> tuple[Tensor, Tensor]:
+        """The S velocity never falls with depth: the waveforms are left to find soft layers."""
+        s = values[:, :LAYERS].sort(1).values.exp()
+        ratio, depth, fast = values[:, LAYERS:, None].exp().unbind(1)
+        middles = self.tops + self.tops.diff(append=self.tops[-1:]) / 2
+        below, dry = torch.sigmoid(8 * (middles / depth).log()), ratio.clamp(min=LEAST_RATIO) * s
+        return 1 / torch.lerp(1 / dry, 1 / dry.maximum(fast), below), s
+
+    def correlation(self, p: Tensor, s: Tensor) -> Tensor:
+        waves = surface_response(self.tops, p, s, self._frequencies, self._wavenumbers, Q)
+        stack = (waves @ self._to_traces).sgn() @ self._to_image
+        image = torch.nn.functional.normalize(stack.abs() ** 2 - len(self._to_image), dim=2)
+        return (image * self._observed).sum(2) @ self._weights
+
+    def cost(self, values: Tensor) -> Tensor:
+        p, s = self.speeds(values)
+        cost = 1 - self.correlation(p, s) + SMOOTHING * s.log().diff(n=2).square().sum(1)
+        cost = cost + PRIOR * (values[:, LAYERS] - math.log(USUAL_RATIO)) ** 2
+        if len(self._offsets) < 4:
+            return cost
+        # The blow's own time is not known well enough, so only differences count.
+        misses = head_waves(self.tops, p, self._offsets) - self._times
+        misses = (misses - misses.median(1, keepdim=True).values) / self._times.std()
+        return cost + ARRIVALS * (misses**2 + 0.05**2).sqrt().mean(1)
 
 
 def _first_arrivals(records: Records) -> tuple[Values, Values]:
@@ -131,15 +144,16 @@ def _first_arrivals(records: Records) -> tuple[Values, Values]:
     for own in (bins == index for index in np.unique(bins[offsets > step / 4])):
         if (picked := own & ~np.isnan(times)).sum() > own.sum() / 2:
             rows.append([np.median(offsets[picked]), np.median(times[picked])])
-    table = np.array(rows).reshape(-1, 2)
-    return table[:, 0], table[:, 1]
+    distances, times = np.array(rows).reshape(-1, 2).T
+    # Where the first arrival sinks into the noise, the picks jump to a later and slower wave.
+    late = times[1:] > 1.5 * times[:-1] * distances[1:] / distances[:-1]
+    kept = ~np.r_[False, late & (np.arange(len(late)) >= 3)].cumsum()[: len(times)].astype(bool)
+    return distances[kept], times[kept]
 
 
-def _check_surface_wave(
-    image: DispersionImage, picks: Values, offsets: Values, times: Values
-) -> None:
-    found = picks[~np.isnan(picks)]
-    if len(found) < FEWEST_PICKS:
+def _check_surface_wave(image: DispersionImage, offsets: Values, times: Values) -> None:
+    found = image.ridge()[image.coherent(COHERENT)]
+    if len(found) < FEWEST_FREQUENCIES:
         reason = "no wave lines up across the spread"
     elif (
         len(offsets) >= 4
@@ -154,54 +168,3 @@ def _check_surface_wave(
         "channels with task=inspect. If the surface waves were muted, give start.path with "
         "physics=scalar."
     )
-
-
-def _fit_s(profile: Profile, image: DispersionImage, picks: Values) -> Profile:
-    used = ~np.isnan(picks)
-    weights = np.sqrt(image.along(picks)[used] * image.strength[used])
-
-    def trial(logs: Values) -> Profile:
-        return replace(profile, s=np.exp(logs), p=profile.p.clip(LEAST_RATIO * np.exp(logs)))
-
-    def errors(logs: Values) -> Values:
-        misses = np.nan_to_num(
-            np.log(trial(logs).rayleigh(image.frequencies[used]) / picks[used]), nan=0.5
-        )
-        slopes = np.diff(logs)
-        return np.r_[
-            weights * misses,
-            SMOOTHING * np.diff(slopes),
-            SMOOTHING * slopes[-1],
-            3 * SMOOTHING * slopes.clip(max=0),
-        ]
-
-    return trial(
-        least_squares(
-            errors, np.log(profile.s), diff_step=1e-3, max_nfev=25, loss="soft_l1", f_scale=0.03
-        ).x
-    )
-
-
-def _fit_p(profile: Profile, offsets: Values, times: Values) -> Profile:
-    """The unknowns are the source's delay, the first log velocity and each rise in it."""
-    scale, shear = 0.05 * np.median(times - times.min()) + 1e-4, np.log(profile.s)
-
-    def trial(values: Values) -> Profile:
-        return replace(profile, p=np.exp(values[1:].cumsum()))
-
-    def errors(values: Values) -> Values:
-        misses = (trial(values).first_arrivals(offsets) - times) / scale + values[0]
-        ratios = values[1:].cumsum() - shear
-        too_slow = 10 * (ratios - np.log(LEAST_RATIO)).clip(max=0)
-        return np.r_[
-            misses, 0.2 * values[0], too_slow, 0.2 * (ratios - np.log(USUAL_RATIO)), values[2:]
-        ]
-
-    def fit(ratio: float) -> tuple[float, Values]:
-        first = np.r_[0, shear[0] + np.log(ratio), np.diff(shear).clip(0.01)]
-        lowest = np.r_[-np.inf, -np.inf, np.zeros(LAYERS - 1)]
-        found = least_squares(errors, first, bounds=(lowest, np.inf), loss="soft_l1")
-        return found.cost, found.x
-
-    best = trial(min(map(fit, (2.0, 3.5, 6.0)), key=lambda own: own[0])[1])
-    return replace(best, p=best.p.clip(LEAST_RATIO * profile.s))

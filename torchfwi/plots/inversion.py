@@ -54,17 +54,18 @@ def report_figure(
     shot: ShotComparison,
     delays: Delays | None,
     dark: Tensor | None = None,
+    label: str = "m/s",
 ) -> Figure:
     """The models, a profile, the misfit by stage, one shot's fit and the skipped traces.
 
-    The result is veiled at the ``dark`` nodes.
+    The result is veiled at the ``dark`` nodes. ``label`` stands on the velocity axes.
     """
     figure = panels.new_figure(16 + 4 * (grid.ndim - 2), 11)
     halves = figure.add_gridspec(1, 2, width_ratios=[1 + (grid.ndim - 2) / 2, 1])
     left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     models = {"Start": start, "Result": result} | ({} if truth is None else {"Truth": truth})
     node = _busiest(result - start) if grid.ndim == 3 else (0, grid.shape[-1] // 2)
-    _draw_models(left, grid, models, node, dark)
+    _draw_models(left, grid, models, node, dark, label)
 
     listed = 0.15 * min(len(by_stage(history)), MOST_LABELS) + 0.1
     rows = {"pmm": 2.6, "kkk": listed, "aab": 3.4} | ({"ddd": 1.8} if delays else {})
@@ -77,7 +78,7 @@ def report_figure(
         f"{grid.axes[i]} = {grid.coordinates(i)[node[i]] / size:.4g}" for i in range(1, grid.ndim)
     ]
     title = f"At {', '.join(place)} {unit}"
-    cells["p"].set(title=title, xlabel="m/s", ylabel=f"depth ({unit})")
+    cells["p"].set(title=title, xlabel=label, ylabel=f"depth ({unit})")
     cells["p"].invert_yaxis()
     cells["p"].legend()
     _draw_misfit(cells["m"], cells["k"], history)
@@ -101,6 +102,7 @@ def _draw_models(
     models: dict[str, Tensor],
     node: tuple[int, ...],
     dark: Tensor | None,
+    label: str,
 ) -> None:
     """A row for each, or for the update in place of the truth. In 3D, slices through ``node``."""
     limits = panels.value_limits(models["Start"], models.get("Truth", models["Result"]))
@@ -119,7 +121,7 @@ def _draw_models(
             for axes, axis in zip(row, (1, 2, 0), strict=True):
                 image = panels.draw_slice(axes, model, grid, axis, node[axis], name, colours, ends)
                 panels.shade(axes, None if veiled is None else veiled.select(axis, node[axis]))
-        figure.colorbar(image, ax=row, label="m/s", pad=0.01)
+        figure.colorbar(image, ax=row, label=label, pad=0.01)
 
 
 def _draw_misfit(axes: Axes, key: Axes, history: Sequence[Iteration]) -> None:

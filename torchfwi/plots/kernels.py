@@ -25,7 +25,7 @@ def kernel_figure(
     for axes, (title, kernel) in zip(cells, kernels.items(), strict=False):
         image = panels.draw_signed(axes, kernel, grid, title)
         axes.title.set_fontsize(10)
-        _mark(axes, points)
+        _mark(axes, grid, points)
         axes.label_outer()
     for axes in cells[len(kernels) :]:
         axes.set_axis_off()
@@ -48,7 +48,7 @@ def slowness_figure(
     top = figure.add_subplot(cells[0, :])
     panels.draw_field(top, velocity, grid, "velocity", panels.value_limits(velocity))
     panels.draw_signed(top, wavefield, grid, "Wavefield over the model", "gray").set_alpha(0.6)
-    _mark(top, points)
+    _mark(top, grid, points)
     edge = 1000 * limit
     for index, (point, speed, scan) in enumerate(zip(points, speeds, scans, strict=True)):
         axes = figure.add_subplot(cells[1, index])
@@ -59,6 +59,7 @@ def slowness_figure(
     return figure
 
 
-def _mark(axes: Axes, points: Sequence[Position]) -> None:
-    across, down = ([point[axis] / 1000 for point in points] for axis in (-1, 0))
+def _mark(axes: Axes, grid: Grid, points: Sequence[Position]) -> None:
+    size, _ = panels.length_unit(max(grid.extent))
+    across, down = ([point[axis] / size for point in points] for axis in (-1, 0))
     axes.plot(across, down, "o", color="white", markeredgecolor="black", markersize=5)

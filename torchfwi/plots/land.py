@@ -18,16 +18,17 @@ TITLES = {"shear_velocity": "S velocity", "velocity": "P velocity"}
 
 
 class Dispersion(NamedTuple):
-    """A ``[frequency, velocity]`` image, and the start's curve and mean profile if there is one.
+    """A ``[frequency, velocity]`` image, and the start's curves and mean profile if there is one.
 
     Attributes:
+        curves: The phase velocity of the fundamental Rayleigh mode, and of the first higher one.
         profile: Depths below the ground, then the P and the S velocity.
     """
 
     frequencies: Values
     velocities: Values
     coherence: Values
-    curve: Values | None = None
+    curves: list[Values] | None = None
     profile: tuple[Values, Values, Values] | None = None
 
 
@@ -55,16 +56,17 @@ def section_figure(section: Section) -> Figure:
 
 
 def draw_dispersion(image: Axes, profile: Axes, dispersion: Dispersion) -> None:
-    frequencies, velocities, coherence, curve, start = dispersion
+    frequencies, velocities, coherence, curves, start = dispersion
     mesh = image.pcolormesh(frequencies, velocities, coherence.T, vmin=0, cmap="magma")
     image.set(title="Dispersion image", xlabel="frequency (Hz)", ylabel="phase velocity (m/s)")
     image.set_yscale("log")
     image.yaxis.set_major_formatter("{x:.0f}")
     image.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 1)))
     image.figure.colorbar(mesh, ax=image, label="coherence", pad=0.01)
-    if curve is None or start is None:
+    if curves is None or start is None:
         return profile.set_axis_off()
-    image.plot(frequencies, curve, "c", label="the start's Rayleigh wave")
+    for curve, style, mode in zip(curves, ("c", "c--"), ("fundamental", "higher"), strict=True):
+        image.plot(frequencies, curve, style, label=f"the start's {mode} mode")
     image.legend(loc="upper right")
     for name, speeds in zip("PS", start[1:], strict=True):
         profile.plot(speeds, start[0], label=name)

@@ -25,7 +25,8 @@ def image_figure(image: Image, grid: Grid, clip: float | None = None) -> Figure:
 
 def draw_gathers(axes: Axes, image: Image, grid: Grid, title: str) -> None:
     """Each gather fills the stretch of the line that it is the middle of."""
-    edges = torch.linspace(grid.origin[1], grid.end[1], GATHERS_SHOWN + 1) / 1000
+    size, _ = panels.length_unit(max(grid.extent))
+    edges = torch.linspace(grid.origin[1], grid.end[1], GATHERS_SHOWN + 1) / size
     columns = ((torch.arange(GATHERS_SHOWN) + 0.5) * (grid.shape[1] - 1) / GATHERS_SHOWN).round()
     side_by_side = image.gathers[:, :, columns.long()].permute(1, 2, 0).flatten(1)
     title += (

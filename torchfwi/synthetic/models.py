@@ -92,3 +92,27 @@ def gas_cloud(
     """`reflectors` with a Gaussian lens, slower by the share ``slowdown`` at its centre."""
     lens = anomaly(grid, 0.0, finite("slowdown", slowdown), centre, semi_axes)
     return (reflectors(grid, surface, slope, depths, jump) * (1 - lens)).float()
+
+
+def hill(grid: Grid, height: float, centre: float, width: float) -> Tensor:
+    """The ground's elevation at each column: a Gaussian that falls to 1 / e at ``width`` metres."""
+    across = (grid.coordinates(1) - finite("centre", centre)) / positive("width", width)
+    return finite("height", height) * torch.exp(-(across**2))
+
+
+def soil(grid: Grid, surface: float, slope: float, bedrock: float, factor: float = 1.0) -> Tensor:
+    """A `gradient` with a soft lens and a stiff block, over bedrock whose top dips to the right.
+
+    Args:
+        grid: The grid to fill. The bodies keep their places in it.
+        surface: As in `gradient`.
+        slope: As in `gradient`.
+        bedrock: How many times faster the bedrock is than the soil above it.
+        factor: On the whole, such as Vp / Vs to make the P velocity from the same numbers.
+    """
+    depth, width = grid.extent
+    lens = radius(grid, (0.14 * depth, 0.33 * width), (0.09 * depth, 0.11 * width)) <= 1
+    block = radius(grid, (0.16 * depth, 0.68 * width), (0.08 * depth, 0.07 * width)) <= 1
+    deep = grid.depths() > depth * (0.3 + 0.1 * grid.coordinates(1) / width)
+    contrast = torch.where(deep, positive("bedrock", bedrock), 1 - 0.25 * lens + 0.25 * block)
+    return (positive("factor", factor) * gradient(grid, surface, slope) * contrast).float()

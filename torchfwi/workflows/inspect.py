@@ -18,7 +18,7 @@ from torchfwi.data.screening import BadTrace, describe, screened
 from torchfwi.data.spectrum import ShotCollection
 from torchfwi.data.summaries import ShotSummaries
 from torchfwi.imaging.dispersion import VELOCITIES
-from torchfwi.imaging.profiles import Profile
+from torchfwi.imaging.layers import Profile
 from torchfwi.io.files import PathLike
 from torchfwi.io.records.reader import ShotFiles
 from torchfwi.io.runs.summary import stamped, write_summary
@@ -38,6 +38,7 @@ from torchfwi.workflows.inputs.from_records import estimate_start, line_image, n
 from torchfwi.workflows.inputs.keywords import ModelLike, RecordsLike, WaveletLike, settings_from
 from torchfwi.workflows.inputs.models import load_model, read_file, with_fields
 from torchfwi.workflows.inputs.records import conditioned, lay_survey, open_source, placed
+from torchfwi.workflows.inputs.stations import with_land_sensors
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.inputs.wavelets import load_signature
 from torchfwi.workflows.job import Job, Result, started
@@ -159,7 +160,8 @@ def _describe_records(
         watched = ShotSummaries(source.records() if isinstance(source, ShotFiles) else source, peak)
         balanced, bad = screened(watched.records)
         sample, peaks = sample_of(settings, source, balanced), watched.values()
-        summary["components"] = [COMPONENTS[code] for code in source.survey.recorded]
+        recorded = with_land_sensors(settings, source.survey).recorded
+        summary["components"] = [COMPONENTS[code] for code in recorded]
         summary["bad_traces"], traces = len(bad), sum(map(len, source.survey.receivers))
     summary |= {"traces": traces, "samples": source.samples, "dt": float(source.dt)}
     summary |= {"start_time": float(source.start_time), "shots": len(source)}
@@ -200,9 +202,8 @@ def _dispersion(settings: Settings, model: VelocityModel | None) -> Dispersion |
     if model is None or model.ground_depth is None or "shear_velocity" not in model.others:
         return drawn
     mean = Profile.mean(model.fields, model.grid, model.ground_depth)
-    return drawn._replace(
-        curve=mean.rayleigh(image.frequencies), profile=(mean.tops, mean.p, mean.s)
-    )
+    curves = [mean.rayleigh(image.frequencies, mode) for mode in (0, 1)]
+    return drawn._replace(curves=curves, profile=(mean.tops, mean.p, mean.s))
 
 
 def _model(settings: Settings) -> tuple[torch.Tensor | None, VelocityModel | None, list[str]]:

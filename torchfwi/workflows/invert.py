@@ -41,6 +41,7 @@ from torchfwi.workflows import components
 from torchfwi.workflows.environment import explain
 from torchfwi.workflows.inputs.bands import as_band, chosen_bands, given_bands, mean_spectrum
 from torchfwi.workflows.inputs.fields import ESTIMATE, given_forms
+from torchfwi.workflows.inputs.ground import under_same_ground
 from torchfwi.workflows.inputs.keywords import ModelLike, RecordsLike, WaveletLike, settings_from
 from torchfwi.workflows.inputs.models import load_start, load_truth
 from torchfwi.workflows.inputs.records import conditioned, observe
@@ -207,7 +208,7 @@ def _set_up(job: Job) -> _Setup:
     start = load_start(settings)
     truth = load_truth(settings, start)
     if truth is not None:
-        truth.on(start.grid)
+        under_same_ground(truth, start).on(start.grid)
     model = components.build_model(settings, start)
     parts = components.trainer_parts(settings, model)
     bands, wavelet = given_bands(settings), load_signature(settings)
@@ -278,7 +279,8 @@ def _known_parameters(job: Job, setup: _Setup) -> tuple[Fields, Fields]:
     start = blank_air(reported(setup.start.fields, inverted), rock)
     if setup.truth is None:
         return start, {}
-    truth = blank_air(reported(setup.truth.on(setup.start.grid), inverted), rock)
+    fields = under_same_ground(setup.truth, setup.start).on(setup.start.grid)
+    truth = blank_air(reported(fields, inverted), rock)
     # Where the truth borrows a field from the start, that is true only of synthetic records.
     stated = given_forms(job.settings, "truth") if job.settings.has("data.path") else truth
     known = [name for name in truth if name in start and PARAMETERISATIONS[name].field in stated]
@@ -346,5 +348,12 @@ def _summary(
         summary["error_ratio"] = ratios["velocity"]
     if ratios:
         summary["error_ratios"] = ratios
-        log.info("error ratio of %s", ", ".join(f"{n} {r:.3f}" for n, r in ratios.items()))
+        log.info("error ratio of %s", _listed(ratios))
+    if ratios and report.section:
+        summary["lit_error_ratios"] = lit = report.lit_error_ratios()
+        log.info("where the waves light it: %s", _listed(lit))
     return stamped(summary)
+
+
+def _listed(ratios: dict[str, float]) -> str:
+    return ", ".join(f"{name} {ratio:.3f}" for name, ratio in ratios.items())

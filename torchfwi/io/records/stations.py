@@ -50,7 +50,7 @@ def read_stations(role: str, traces: TraceKeys, options: RecordOptions, notes: s
             keys, listed = [own], [stated]
         if role == "receiver":
             keys.append(traces.channel)
-            listed.append(found.get("channel", 1.0 + np.arange(len(table.values))))
+            listed.append(found.get("channel", np.arange(1, len(table.values) + 1).astype(float)))
         elif not keys:
             keys, listed = _in_order(len(table.values), traces, notes)
         rows = _rows(np.column_stack(keys), np.column_stack(listed), key)

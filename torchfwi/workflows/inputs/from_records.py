@@ -7,7 +7,6 @@ the same start.
 import logging
 import math
 
-import numpy as np
 import torch
 
 from torchfwi.core.errors import flag, positive
@@ -15,7 +14,8 @@ from torchfwi.core.grid import Grid, spacings
 from torchfwi.core.records import Records
 from torchfwi.data.validation import split
 from torchfwi.imaging.dispersion import DispersionImage, dispersion_image, receiver_interval
-from torchfwi.imaging.profiles import LEAST_RATIO, Profile, fitted_profile
+from torchfwi.imaging.layers import Profile
+from torchfwi.imaging.profiles import LEAST_RATIO, fitted_profile
 from torchfwi.workflows.inputs.bands import mean_spectrum
 from torchfwi.workflows.inputs.fields import chosen_physics
 from torchfwi.workflows.inputs.ground import ground_of
@@ -54,14 +54,12 @@ def line_image(settings: Settings, model: VelocityModel | None) -> tuple[Records
 
 def _profile(settings: Settings, model: VelocityModel | None) -> Profile:
     records, image = line_image(settings, model)
-    profile, picks = fitted_profile(records, image)
-    used = ~np.isnan(picks)
-    misses = np.log(profile.rayleigh(image.frequencies) / picks)[used]
+    profile, correlation = fitted_profile(records, image)
     log.info(
-        "the Rayleigh wave travels at %.0f m/s at %.3g Hz and %.0f m/s at %.3g Hz, which the "
-        "start fits to %.1f%% (start.from_records)",
-        *(own[used][end] for end in (0, -1) for own in (picks, image.frequencies)),
-        100 * np.sqrt(np.nanmean(misses**2)),
+        "the start has S velocities of %.0f to %.0f m/s and P velocities of %.0f to %.0f m/s, and "
+        "its dispersion image correlates %.2f with the records' (start.from_records)",
+        *(own[end] for own in (profile.s, profile.p) for end in (0, -1)),
+        correlation,
     )
     return profile
 

@@ -105,7 +105,8 @@ def _section(name: str, value: Any) -> Mapping[str, Any]:
     if not isinstance(value, VelocityModel):
         return {"path": value}
     water = {"fixed_depth": value.fixed_depth} if name == "start" else {}
-    return {"path": value, **water, **value.others}
+    ground = {} if value.ground_depth is None else {"topography": "model"}
+    return {"path": value, **water, **ground, **value.others}
 
 
 def _check_source(name: str, value: object) -> None:

@@ -24,7 +24,7 @@ from torchfwi.workflows.inputs.from_records import (
     needs_shear,
     needs_start,
 )
-from torchfwi.workflows.inputs.ground import grounded
+from torchfwi.workflows.inputs.ground import grounded, topography_key
 from torchfwi.workflows.inputs.velocity_model import VelocityModel, interpolated
 from torchfwi.workflows.settings.tree import Settings
 
@@ -62,7 +62,7 @@ def read_file(settings: Settings, name: str) -> ModelFile:
         "unit": section["unit"],
         "variable": section["variable"],
         "checked": not settings["resume"],
-        "land": settings.has("start.topography"),
+        "land": settings.has(topography_key(settings, name)),
     }
     file = read_model_file(_source(section), **options, **file_options(settings, name))
     placed: dict[str, Any] = {}

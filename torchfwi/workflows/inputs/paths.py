@@ -9,13 +9,15 @@ from torchfwi.workflows.settings.keys import PATH_KEYS, literal
 from torchfwi.workflows.settings.tree import OBJECT, Settings
 
 # What these keys may hold in the place of a path.
-WORDS = {"start.sea_floor": ("detect",), "start.topography": ("stations", "model", "flat")}
+WORDS = {"start.sea_floor": ("detect",)} | dict.fromkeys(
+    ("start.topography", "truth.topography"), ("stations", "model", "flat")
+)
 
 
 def file_keys() -> list[str]:
     """All that may name a file."""
     fields = [f"{name}.{key}" for name in ("start", "truth") for key in field_keys()]
-    return [*PATH_KEYS, "start.sea_floor", "start.topography", *fields]
+    return [*PATH_KEYS, *WORDS, *fields]
 
 
 def named_paths(settings: Settings) -> Iterator[tuple[str, list[Path]]]:

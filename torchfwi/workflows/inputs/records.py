@@ -4,12 +4,9 @@ import logging
 from collections.abc import Iterable
 from dataclasses import replace
 
-import torch
-
 from torchfwi.core.errors import InputError, flag, positive
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.parameters.fields import PHYSICS
-from torchfwi.core.parameters.ground import ground_at
 from torchfwi.core.records import Records
 from torchfwi.core.signal.spreading import as_line_source
 from torchfwi.core.survey import Survey
@@ -23,8 +20,9 @@ from torchfwi.runtime.ranks import ALONE, Ranks
 from torchfwi.runtime.resources import choose_device
 from torchfwi.synthetic.noise import Noise
 from torchfwi.synthetic.records import simulate
+from torchfwi.workflows.inputs.bands import mean_spectrum
 from torchfwi.workflows.inputs.fields import chosen_physics, physics
-from torchfwi.workflows.inputs.stations import on_ground, with_land_sensors
+from torchfwi.workflows.inputs.stations import on_ground, regrounded, with_land_sensors
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.inputs.wavelets import load_wavelet
 from torchfwi.workflows.settings.defaults import default_keys
@@ -52,7 +50,9 @@ def observe(
     for band in bands:
         band.check_sampling(positive("simulation.dt", settings["simulation.dt"]))
         Source(wavelet, band)
-    return synthesise(settings, truth, lay_survey(settings, start), wavelet, ranks)
+    survey = lay_survey(settings, start)
+    records = synthesise(settings, truth, regrounded(survey, start, truth), wavelet, ranks)
+    return replace(records, survey=survey)
 
 
 def open_source(settings: Settings, model: VelocityModel | None) -> ShotFiles | Records | None:
@@ -119,10 +119,7 @@ def lay_survey(settings: Settings, model: VelocityModel) -> Survey:
     grid, ground = model.grid, model.ground_depth
     survey = settings.build("acquisition", grid=grid)
     if ground is not None and not isinstance(settings["acquisition"], Survey):
-        down = torch.tensor([1, 0])
-        survey = survey.moved(
-            lambda own, _: own + down * (ground_at(grid, ground, own[:, 1:]) - grid.origin[0])
-        )
+        survey = regrounded(survey, replace(model, ground_depth=None), model)
     names, source = settings["data.components"], settings["data.source"]
     if (names, source) != (None, None):  # Every station then has each of the components.
         names = names if isinstance(names, list) else [names or "pressure"]
@@ -164,6 +161,8 @@ def conditioned(
         records, bad = screened(records, ranks)
         log.info("%s are turned down", describe(bad))
     if flag("data.spreading_correction", settings["data.spreading_correction"]):
+        # Its gain quietens the start of each trace, which would then hide the noise there.
+        settings["conditioning.low_cut"] = mean_spectrum(settings, records, ranks).low_cut
         fired = wavelet.time_of(0.5) if isinstance(wavelet, Wavelet) else 0.0
         records = as_line_source(records, fired)
     return records, bad

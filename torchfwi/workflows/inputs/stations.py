@@ -51,6 +51,21 @@ def on_ground(settings: Settings, survey: Survey, model: VelocityModel) -> Surve
     return survey.moved(place)
 
 
+def regrounded(survey: Survey, old: VelocityModel, new: VelocityModel) -> Survey:
+    """Each station at the depth below the ``new`` ground that it has below the ``old``."""
+
+    def ground(model: VelocityModel, x: Tensor) -> Tensor | float:
+        own = model.ground_depth
+        return model.grid.origin[0] if own is None else ground_at(model.grid, own, x)
+
+    def place(points: Tensor, _: str) -> Tensor:
+        z, x = points.T
+        return torch.stack([z + ground(new, x) - ground(old, x), x], 1)
+
+    on_land = old.ground_depth is not None or new.ground_depth is not None
+    return survey.moved(place) if on_land else survey
+
+
 def _is_flat(settings: Settings) -> bool:
     return isinstance(given := settings["start.topography"], str) and given == "flat"
 

@@ -45,7 +45,8 @@ def _packed(item: object) -> dict[str, Any] | None:
             item.frame.origin and list(map(float, item.frame.origin)),
             item.frame.azimuth and float(item.frame.azimuth),
         ]
-        return {"kind": "model", "velocity": item.velocity, "grid": vars(item.grid), "frame": frame}
+        place = {"grid": vars(item.grid), "frame": frame, "ground_depth": item.ground_depth}
+        return {"kind": "model", "velocity": item.velocity, **place}
     if not (isinstance(item, Records) and isinstance(item.traces, Tensor | list | tuple)):
         return None
     survey, shots = item.survey, range(len(item))
@@ -70,7 +71,8 @@ def _unpacked(kind: str, **own: Any) -> object:
         return Wavelet(**own)
     if kind == "model":
         frame = own["frame"] and Frame(*own["frame"])
-        return VelocityModel(own["velocity"], Grid(**own["grid"]), frame=frame)
+        grid, ground = Grid(**own["grid"]), own["ground_depth"]
+        return VelocityModel(own["velocity"], grid, frame=frame, ground_depth=ground)
     names = [[COMPONENTS[code] for code in codes.tolist()] for codes in own.pop("components")]
     positions = [own.pop(key) for key in ("sources", "receivers", "numbers")]
     return Records(Survey(*positions, components=names, source=own.pop("source")), **own)

@@ -28,6 +28,7 @@ SUBJECTS = {
     "start": "the model in start.path",
     "truth": "the model in truth.path, which makes the records,",
     "sea_floor": "the sea floor in start.sea_floor",
+    "ground": "the ground in start.topography",
 }
 
 
@@ -51,6 +52,8 @@ class Fingerprints:
             parts["start"] = [start.velocity, torch.tensor([start.grid.spacing, start.grid.origin])]
         if settings.has("start.sea_floor") or isinstance(start.fixed_depth, Tensor):
             parts["sea_floor"] = [model.free]
+        if settings.has("start.topography") and start.ground_depth is not None:
+            parts["ground"] = [(1000 * start.ground_depth).round().long()]
         self._digests = {name: digest(tensors) for name, tensors in parts.items()}
         for key in (f"{name}.{key}" for name in ("start", "truth") for key in field_keys()):
             if (value := settings[key]) is not None:

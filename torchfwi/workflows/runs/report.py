@@ -8,6 +8,7 @@ import torch
 from matplotlib.figure import Figure
 
 from torchfwi.core.errors import InputError
+from torchfwi.core.model import error_ratios
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.ground import blank_air
 from torchfwi.core.results.history import Iteration, by_stage
@@ -70,10 +71,15 @@ class Report:
         if self._shot is None:
             raise InputError("this rank has no shot to draw. Plot on rank 0.")
         start, result, truth = self._drawn()
-        details = self.history, self._shot, self._delays, self.unlit
-        return report_figure(
-            self.grid, start["velocity"], result["velocity"], truth.get("velocity"), *details
-        )
+        name, label = "velocity", "m/s"
+        if self.section and "shear_velocity" in result:  # It is what surface waves resolve.
+            name, label = "shear_velocity", "S velocity (m/s)"
+        details = self.history, self._shot, self._delays, self.unlit, label
+        return report_figure(self.grid, start[name], result[name], truth.get(name), *details)
+
+    def lit_error_ratios(self) -> dict[str, float]:
+        lit = self._rock if self.unlit is None else self._rock & ~self.unlit
+        return error_ratios(*(blank_air(own, lit) for own in (self.result, self.start, self.truth)))
 
     def stages(self) -> list[dict[str, Any]]:
         return [
