@@ -95,3 +95,30 @@ def seabed():
         wavelet=wavelet,
         records=records,
     )
+
+
+@cache
+def hillside():
+    """A soft lens under a hill, with four hammer blows into 24 vertical geophones."""
+    grid = Grid((19, 53), 1.0, (-103.0, 0.0))
+    ground = -100 - models.hill(grid, 3.0, 26.0, 9.0)
+    below = (grid.depths() - ground).clamp(min=0).float()
+    shear, shape = 170 + 14 * below, torch.exp(-(((below - 2) / 2) ** 2))
+    shape = shape * torch.exp(-(((grid.coordinates(1) - 20) / 5) ** 2)).float()
+    sources, stations = (
+        [[float(ground[x]), x] for x in own] for own in ((4, 18, 34, 48), range(3, 50, 2))
+    )
+    truth, wavelet = shear * (1 - 0.15 * shape), Wavelet.ricker(18.0, 0.002)
+    options = {"duration": 0.5, "dt": 0.004, "tolerance": 1.0, "ground_depth": ground}
+    survey = Survey(sources, [stations] * 4, components="vz", source="force_z")
+    fields = {"shear_velocity": truth, "density": 310 * (2 * truth) ** 0.25}
+    return SimpleNamespace(
+        grid=grid,
+        ground=ground,
+        shear=shear,
+        truth=truth,
+        lens=shape,
+        wavelet=wavelet,
+        records=simulate(2 * truth, grid, survey, wavelet, **fields, **options),
+        pressures=simulate(2 * truth, grid, Survey(sources, [stations] * 4), wavelet, **options),
+    )

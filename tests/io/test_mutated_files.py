@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from seg2_files import write_line, write_seg2
 from seismic_files import TRACES, write_segy, write_su
 from test_model_files import MODEL, WRITERS
 
@@ -64,6 +65,25 @@ def test_segy(tmp_path, first, span, patches, cut):
 def test_su(tmp_path, patches, cut, span):
     mutate(path := write_su(tmp_path / "a.su"), patches, cut, span=span)
     check_records(path)
+
+
+@settings(max_examples=150)
+@pytest.mark.parametrize(("code", "span"), [(1, 60), (3, None), (4, None)])
+@given(patches=PATCHES, cut=CUTS)
+def test_seg2(tmp_path, code, span, patches, cut):
+    keywords = {"SOURCE_LOCATION": 1, "RECEIVER_LOCATION": [2, 4, 6], "DELAY": -0.004, "STACK": 2}
+    path = write_seg2(tmp_path / "a.dat", 100 * TRACES[:3, :16], code, **keywords)
+    mutate(path, patches, cut, span=span)
+    check_records(path)
+
+
+@settings(max_examples=100)
+@given(patches=PATCHES, name=st.sampled_from(["sources", "receivers"]))
+def test_tables_of_stations(tmp_path_factory, patches, name):
+    folder, points = tmp_path_factory.mktemp("line"), [[-5.5, 0], [-6, 2], [-6.5, 4]]
+    tables = write_line(folder, [TRACES[:3]] * 3, points, points)
+    mutate(folder / f"{name}.csv", patches, 0)
+    check_records(folder / "shots", **tables)
 
 
 @given(patches=PATCHES)

@@ -17,6 +17,7 @@ TOLERATED = {
     "least_squares": 0.4,
     "huber": 0.4,
     "correlation": 0.4,
+    "source_independent": None,  # A delay that all traces share costs nothing.
     "envelope": 1.5,
     "travel_time": 6,
     "first_arrival": 6,
@@ -73,6 +74,7 @@ def test_dead_traces_stay_finite(name, dtype, all_dead):
     )
 
 
+@pytest.mark.parametrize("name", [name for name, periods in TOLERATED.items() if periods])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_how_wide_a_time_shift_it_tolerates(name, sign):
     periods = torch.arange(0, 6.01, 0.1)
@@ -94,6 +96,15 @@ def test_the_first_arrival_is_a_weak_refraction_ahead_of_a_strong_water_wave(wea
     misfit = build("first_arrival")
     assert float(misfit(late_refraction, observed, DT)) == pytest.approx(0.5 - misfit.knee, abs=0.1)
     assert float(misfit(late_water, observed, DT)) < 0.05
+
+
+def test_the_source_independent_misfit_sees_only_what_differs_between_traces():
+    misfit, observed = build("source_independent"), ricker(1.0, 1.4, 1.8)
+    filtered = torch.tensor([[3.0], [1], [0.2]]) * (ricker(1.3, 1.7, 2.1) * -1).diff(
+        prepend=torch.zeros(3, 1)
+    )
+    assert misfit(filtered, observed, DT).max() < 0.01
+    assert misfit(ricker(1.0, 1.5, 1.8), observed, DT).max() > 0.5
 
 
 def test_huber_is_least_squares_until_an_outlier():

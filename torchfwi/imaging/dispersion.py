@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
@@ -44,10 +45,11 @@ class DispersionImage:
     offsets: Values
 
     def _measured(self) -> Values:
+        """The image's peaks, where the spreads can measure them."""
         lengths = VELOCITIES / self.frequencies[:, None]
-        return self.coherence * (
-            (lengths >= self.wavelengths[0]) & (lengths <= self.wavelengths[1])
-        )
+        peaks = self.coherence == maximum_filter1d(self.coherence, 5)
+        measured = (lengths >= self.wavelengths[0]) & (lengths <= self.wavelengths[1])
+        return self.coherence * (peaks & measured)
 
     def ridge(self) -> Values:
         """The most coherent phase velocity at each frequency."""

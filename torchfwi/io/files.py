@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -40,13 +40,22 @@ def expanded(pattern: Path) -> list[Path]:
     return []
 
 
-def matching(path: PathLike, suffixes: tuple[str, ...]) -> list[Path]:
-    """One file, a folder's files with these suffixes, or a glob's matches, in natural order."""
+def matching(
+    path: PathLike, suffixes: tuple[str, ...], is_known: Callable[[bytes], bool]
+) -> list[Path]:
+    """One file, a folder's files with these suffixes, or a glob's matches, in natural order.
+
+    If a folder has none of those, it gives the files whose first bytes ``is_known`` accepts. Others
+    that are named like them go along, so that a damaged one is reported and not passed over.
+    """
     place = Path(path).expanduser()
     endings = tuple(suffix + more for suffix in suffixes for more in ("", *PACKED))
     if place.is_dir():
-        visible = (file for file in place.iterdir() if not file.name.startswith("."))
+        visible = [file for file in place.iterdir() if not file.name.startswith(".")]
         files = [file for file in visible if file.name.lower().endswith(endings)]
+        if not files:
+            known = {_kind(own) for own in visible if own.is_file() and is_known(first_bytes(own))}
+            files = [file for file in visible if _kind(file) in known]
         if not files:
             raise InputError(
                 f"{place} holds no file that ends in {', '.join(suffixes)}. "
@@ -59,6 +68,10 @@ def matching(path: PathLike, suffixes: tuple[str, ...]) -> list[Path]:
     else:
         files = [place]
     return [existing(file) for file in sorted(files, key=natural)]
+
+
+def _kind(file: Path) -> str:
+    return re.sub(r"[0-9]+", "0", file.name.lower())
 
 
 def natural(file: Path) -> list[str | int]:

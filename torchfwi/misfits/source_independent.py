@@ -15,7 +15,8 @@ class SourceIndependent(NormalisedCorrelation):
     that was estimated in a poor model cannot hold the model back.
 
     Args:
-        water_level: Frequencies with less than this share of the modelled peak power are damped.
+        water_level: Frequencies with less than this share of the modelled peak power get the
+            gather's plain gain.
     """
 
     def __init__(self, water_level: float = 1e-3) -> None:
@@ -33,5 +34,7 @@ class SourceIndependent(NormalisedCorrelation):
         )
         energy = power(ours).sum(-2, keepdim=True)
         cross = (theirs * ours.conj()).sum(-2, keepdim=True)
-        response = cross / (energy + self.water_level * (energy.amax(-1, keepdim=True) + FAINT))
+        floor = self.water_level * (energy.amax(-1, keepdim=True) + FAINT)
+        gain = cross.real.sum(-1, keepdim=True) / (energy.sum(-1, keepdim=True) + FAINT**2)
+        response = (cross + floor * gain) / (energy + floor)
         return super().forward(torch.fft.irfft(ours * response)[..., :samples], observed, dt)

@@ -53,6 +53,7 @@ class Equation(Physics):
         first_row: The mesh's first row lies this many cells below a free surface. None if it
             cannot model one.
         margin: Cells that the mesh needs beyond the stencils of the sources and receivers.
+        staircase: Topography follows the rows of the mesh, which must then be finer.
         orders: Those that its finite differences may have.
     """
 
@@ -67,6 +68,7 @@ class Equation(Physics):
     cost: ClassVar[float] = 3.0
     first_row: ClassVar[float | None] = 1.0
     margin: ClassVar[int] = 0
+    staircase: ClassVar[bool] = True
     orders: ClassVar[tuple[Order, ...]] = tuple(CENTRED)
 
     def __post_init__(self) -> None:

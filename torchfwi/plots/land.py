@@ -36,14 +36,14 @@ def section_figure(section: Section) -> Figure:
     """Each velocity against elevation, between the ground and the lit depth."""
     names, grid = [name for name in TITLES if name in section.velocities], section.grid
     fields = filled_air(section.velocities, below_ground(grid, section.ground))
-    x, ground = grid.coordinates(1), 0 - section.ground
-    bottom, step = ground - section.lit_depths, grid.spacing[0]
+    x, ground = grid.coordinates(1).numpy(), 0 - section.ground.numpy()
+    bottom, step = ground - section.lit_depths.numpy(), grid.spacing[0]
     figure = panels.new_figure(12, 0.4 + 3.2 * len(names))
     for axes, name in zip(figure.subplots(len(names), squeeze=False)[:, 0], names, strict=True):
         least, most = panels.value_limits(fields[name].masked_fill(~section.lit, math.nan))
         colours = {"cmap": panels.VELOCITY_COLOURS, "vmin": least, "vmax": most}
         image = axes.pcolormesh(
-            x, 0 - grid.coordinates(0), fields[name], shading="gouraud", **colours
+            x, 0 - grid.coordinates(0).numpy(), fields[name].numpy(), shading="gouraud", **colours
         )
         axes.fill_between(x, ground, step - grid.origin[0], color="w", lw=0)
         axes.fill_between(x, bottom, -step - grid.end[0], color="0.85", lw=0)

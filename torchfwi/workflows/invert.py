@@ -2,6 +2,7 @@
 
 import logging
 import math
+import statistics
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -54,6 +55,9 @@ from torchfwi.workflows.runs.folder import INPUTS
 from torchfwi.workflows.runs.report import Report, labels
 
 log = logging.getLogger(__name__)
+
+# On land, Q is the median of its estimates in this many of the first bands.
+Q_BANDS = 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -254,8 +258,12 @@ def _set_up(job: Job) -> _Setup:
     )
     if settings["start.q"] == ESTIMATE:
         weights = components.build_weights(settings)
-        q = estimate_q(records, wavelet, model, first_band, weights, resources)
-        log.info("the rock's Q is estimated as %g, in the band %s (start.q)", q, first_band)
+        # On land the start's errors upset each band's estimate differently.
+        tried = list(dict.fromkeys(stage.band for stage in schedule.remaining()))
+        tried = tried[: 1 if model.ground_depth is None else Q_BANDS]
+        each = [estimate_q(records, wavelet, model, own, weights, resources) for own in tried]
+        q = statistics.median_low(each)
+        log.info("the rock's Q is estimated as %g, at %s (start.q)", q, ", ".join(map(str, tried)))
         start = start.with_q(q)
         model.restate("q", start.others["q"])
     return _Setup(

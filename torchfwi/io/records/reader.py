@@ -26,6 +26,7 @@ from torchfwi.io.records.arrays import ArrayFile
 from torchfwi.io.records.index import Indexer, Places, open_file
 from torchfwi.io.records.shots import labels, shot_of_each
 from torchfwi.io.seg2.file import SUFFIXES as SEG2_SUFFIXES
+from torchfwi.io.seg2.file import is_seg2
 from torchfwi.io.segy.file import OUR_MARK, Column, SegyFile
 from torchfwi.io.segy.structure import SUFFIXES
 from torchfwi.runtime.memory import check_fits
@@ -66,7 +67,7 @@ def _listed(
     """Every file, and its component if the user says."""
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise InputError(f"data.path is a path, or a list of them, not {paths!r}.")
-    groups = [matching(path, SUFFIXES + SEG2_SUFFIXES) for path in paths]
+    groups = [matching(path, SUFFIXES + SEG2_SUFFIXES, is_seg2) for path in paths]
     files = [file for group in groups for file in group]
     if len({file.resolve() for file in files}) < len(files) and len(paths) > 1:
         raise InputError("data.path lists a file twice. Give each component's file once.")

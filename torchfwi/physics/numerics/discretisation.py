@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -18,6 +19,8 @@ ABSORBING_COST = 3.0
 FEWEST_CELLS = 32
 # Traces and wavefields are sampled at this multiple of the top frequency.
 OVERSAMPLING = 2.5
+# Nodes to the shortest wavelength under a staircase of ground, whose error is of first order.
+STAIRCASE_NODES = 8.0
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ def discretise(
     """The cheapest scheme whose slowest wave lags at most the tolerance by the record's end."""
     slowest, fastest = settings.velocity_range
     widest = equation.widest_spacing(slowest, source.top) / slowest
+    if np.ptp(0 if settings.ground_depth is None else settings.ground_depth) and equation.staircase:
+        widest = min(widest, 1 / (STAIRCASE_NODES * source.top))
     cell_times = widest * torch.logspace(-2, 0, 400, dtype=torch.float64)
     schemes = []
     for order in equation.orders:

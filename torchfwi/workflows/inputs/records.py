@@ -20,7 +20,6 @@ from torchfwi.runtime.ranks import ALONE, Ranks
 from torchfwi.runtime.resources import choose_device
 from torchfwi.synthetic.noise import Noise
 from torchfwi.synthetic.records import simulate
-from torchfwi.workflows.inputs.bands import mean_spectrum
 from torchfwi.workflows.inputs.fields import chosen_physics, physics
 from torchfwi.workflows.inputs.stations import on_ground, regrounded, with_land_sensors
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
@@ -161,8 +160,6 @@ def conditioned(
         records, bad = screened(records, ranks)
         log.info("%s are turned down", describe(bad))
     if flag("data.spreading_correction", settings["data.spreading_correction"]):
-        # Its gain quietens the start of each trace, which would then hide the noise there.
-        settings["conditioning.low_cut"] = mean_spectrum(settings, records, ranks).low_cut
         fired = wavelet.time_of(0.5) if isinstance(wavelet, Wavelet) else 0.0
         records = as_line_source(records, fired)
     return records, bad

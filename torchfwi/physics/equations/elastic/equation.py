@@ -154,6 +154,7 @@ class ElasticOnLand(Elastic):
     solver = LandSolver
     first_row = -ROWS_OF_AIR
     orders = (4,)
+    staircase = False
 
     def suited_to(self, fields: Fields, grid: Grid, top: float, rock: Tensor) -> Self:
         """A Rayleigh wave feels the rock that an S wave would cross in a quarter of its period."""

@@ -1,0 +1,113 @@
+"""``environment=land`` on another solver's records, on a real line and over a hill.
+
+Run ``python benchmarks/land.py trench soda halves hill choices``.
+"""
+
+import json
+import shutil
+
+import numpy as np
+import torch
+from common import IMAGES, RUNS, load, main, measure, public_data
+from scipy import signal
+
+import torchfwi as fwi
+
+WINDOW = np.s_[:21, 10:-10]
+SHOTS = list(range(1001, 1048, 2))
+LEFT_OUT = SHOTS[2::6]
+
+
+def invert_trench(name: str, *overrides: str) -> None:
+    folder = public_data() / "land_trench"
+    models = [
+        f"{key}.{field}='{folder}/{role}_{wave}.npy'"
+        for key, role in (("start", "start"), ("truth", "true"))
+        for field, wave in (("path", "vp"), ("shear_velocity", "vs"))
+    ]
+    records = f"data.path='{folder}/shots.sgy'"
+    summary = measure(name, "environment=land", records, "start.spacing=0.5", *models, *overrides)
+    result, start, truth = (load(name, f"shear_velocity{own}") for own in ("", "_start", "_truth"))
+    window = (result - truth)[WINDOW].norm() / (start - truth)[WINDOW].norm()
+    print(f"S in the window {window:.3f}, Q {summary['q']}, {summary['error_ratios']}")
+
+
+def trench() -> None:
+    invert_trench("trench")
+
+
+def choices() -> None:
+    invert_trench("trench_correlation", "misfit=correlation")
+    invert_trench("trench_no_shear_start", "start.shear_velocity=null")
+
+
+def invert_soda(name: str, left_out: list[int]) -> None:
+    folder = public_data() / "soda_lakes"
+    tables = [f"data.{own}='{folder}/{own}.csv'" for own in ("sources", "receivers")]
+    line = [f"data.path='{folder}/shots'", *tables, "data.spreading_correction=true"]
+    summary = measure(name, "environment=land", *line, f"validation.shots={left_out}")
+    print(f"Q {summary['q']}, lit to {summary['lit_depth']} m, {summary['validation']}")
+
+
+def predicted(name: str, suffix: str) -> float:
+    """The left-out shots' mean trace correlation at 10-40 Hz, on a mesh of its own."""
+    folder, summary = (
+        public_data() / "soda_lakes",
+        json.loads((RUNS / name / "summary.json").read_text()),
+    )
+    tables = {own: str(folder / f"{own}.csv") for own in ("sources", "receivers")}
+    records = fwi.read_records(folder / "shots", **tables).subset(list(map(SHOTS.index, LEFT_OUT)))
+    velocity = load(name, "start" if suffix else "model")
+    others = {own: load(name, own + suffix) for own in ("shear_velocity", "density", "q")}
+    grid = fwi.Grid(velocity.shape, summary["model_spacing"], summary["model_origin"])
+    flat = records.survey.moved(lambda places, _: places * torch.tensor([0, 1]))
+    survey = fwi.Survey(flat.sources, flat.receivers, components="vz", source="force_z")
+    options = {"band": fwi.FrequencyBand(0, 80), "velocity_range": (75, float(velocity.max()))}
+    options |= {"duration": 0.5, "dt": 0.002, "tolerance": 2.0, "q_frequency": 35.0}
+    model = fwi.Propagator(
+        grid, survey, fwi.Wavelet.ricker(25, 0.001), physics="elastic", ground_depth=0, **options
+    )
+    band, means = signal.butter(4, [10, 40], "band", fs=500, output="sos"), []
+    for shot, modelled in enumerate(model(velocity, **others).numpy()):
+        observed = signal.decimate(records[shot].numpy()[:, 40:], 8, ftype="fir")[:, :251]
+        kept = (survey.offsets(shot).numpy() > 5) & observed.any(1)
+        ours, theirs = (unit(signal.sosfiltfilt(band, own[kept])) for own in (modelled, observed))
+        a, b = np.fft.rfft([ours, theirs], 1024)
+        energy = (np.abs(a) ** 2).sum(0)
+        fitted = np.fft.irfft(a * (b * a.conj()).sum(0) / (energy + 1e-3 * energy.max()))
+        means.append((unit(fitted[:, :251]) * theirs).sum(1).mean())
+    print(f"checked on a mesh of {model._solver.scheme.spacing:.2f} m")
+    return float(np.mean(means))
+
+
+def unit(traces: np.ndarray) -> np.ndarray:
+    return traces / np.linalg.norm(traces, axis=1, keepdims=True)
+
+
+def soda() -> None:
+    invert_soda("soda", LEFT_OUT)
+    print(f"start {predicted('soda', '_start'):.3f}, result {predicted('soda', ''):.3f}")
+    shutil.copy(RUNS / "soda" / "section.png", IMAGES / "land.png")
+
+
+def halves() -> None:
+    """From alternate shots, each with its own start. They are compared where either is lit."""
+    names = ["soda_first_half", "soda_second_half"]
+    for index, name in enumerate(names):
+        invert_soda(name, SHOTS[index::2])
+    first, second = (load(name, "shear_velocity") for name in names)
+    lit = load(names[0], "lit") | load(names[1], "lit")
+    print(
+        f"they differ by {(2 * (first - second) / (first + second))[lit].square().mean().sqrt():.1%}"
+    )
+
+
+def hill() -> None:
+    for name, overrides in {"hill": [], "hill_ignored": ["start.topography=flat"]}.items():
+        summary = measure(name, "experiment=hill", *overrides)
+        print(f"score {summary['score']:.3f}, where lit {summary['lit_error_ratios']}")
+    shutil.copy(RUNS / "hill" / "report.png", IMAGES / "hill.png")
+
+
+if __name__ == "__main__":
+    main(trench, soda, halves, hill, choices)
