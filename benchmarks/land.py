@@ -97,9 +97,8 @@ def halves() -> None:
         invert_soda(name, SHOTS[index::2])
     first, second = (load(name, "shear_velocity") for name in names)
     lit = load(names[0], "lit") | load(names[1], "lit")
-    print(
-        f"they differ by {(2 * (first - second) / (first + second))[lit].square().mean().sqrt():.1%}"
-    )
+    shares = (2 * (first - second) / (first + second))[lit]
+    print(f"their S velocities differ by {shares.square().mean().sqrt():.1%} RMS")
 
 
 def hill() -> None:

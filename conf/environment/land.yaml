@@ -16,7 +16,7 @@ wavelet:
 bounds:
   room: [0.4, 1.3]
 conditioning:
-  top: 2.0
+  top: 1.8
   turn_down: true
 weights:
   min_offset: null
@@ -26,8 +26,11 @@ parameters:
 iterations:
   per_band: 50
 regularisation:
-  damping: 0.03
+  total_variation: 0.15
+  damping: 0.2
   lateral: 4.0
+scaling:
+  power: 1.5
 
 environment:
   name: land

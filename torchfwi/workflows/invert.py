@@ -56,7 +56,8 @@ from torchfwi.workflows.runs.report import Report, labels
 
 log = logging.getLogger(__name__)
 
-# On land, Q is the median of its estimates in this many of the first bands.
+# On land, Q is the median of its estimates in this many of the last bands. The first are often
+# noisy, and the start's errors upset each one differently.
 Q_BANDS = 3
 
 
@@ -258,9 +259,8 @@ def _set_up(job: Job) -> _Setup:
     )
     if settings["start.q"] == ESTIMATE:
         weights = components.build_weights(settings)
-        # On land the start's errors upset each band's estimate differently.
         tried = list(dict.fromkeys(stage.band for stage in schedule.remaining()))
-        tried = tried[: 1 if model.ground_depth is None else Q_BANDS]
+        tried = [first_band] if model.ground_depth is None else tried[-Q_BANDS:]
         each = [estimate_q(records, wavelet, model, own, weights, resources) for own in tried]
         q = statistics.median_low(each)
         log.info("the rock's Q is estimated as %g, at %s (start.q)", q, ", ".join(map(str, tried)))

@@ -42,10 +42,12 @@ class Preconditioner:
     ) -> None:
         self.values, self._frequency = values.detach(), problem.frequency
         fields = filled(model.fields(self.values))
-        self._velocity = fields["velocity"]
-        weights = scaling(model.grid, self._velocity, problem.illumination) * model.free
+        # On land the records are of surface waves, which hardly feel a jump in the P velocity.
+        on_land = model.ground_depth is not None and "shear_velocity" in fields
+        velocity = fields["shear_velocity" if on_land else "velocity"]
+        weights = scaling(model.grid, velocity, problem.illumination) * model.free
         root = (weights / weights.max()).sqrt()
-        sizes = zip(groups.values(), model.sizes(self.values) / self._velocity, strict=True)
+        sizes = zip(groups.values(), model.sizes(self.values) / velocity, strict=True)
         self._roots = torch.stack([root * size * group.scale for group, size in sizes])
         self._filters = [
             (
