@@ -15,8 +15,11 @@ ROCK, DISTANCE = {"velocity": 3200.0, "shear_velocity": 1847.5, "density": 2200.
 WAVELET = fwi.Wavelet.ricker(14.5, 0.001, peak_time=0.1)
 
 
-def lamb_error(reference, degrees, **options):
-    """The relative L2 error of both components after one scale, and the mesh's spacing."""
+def lamb_error(reference, degrees, shift=0.0, **options):
+    """The relative L2 error of both components after one scale, and the mesh's spacing.
+
+    The reference is read ``shift`` seconds later.
+    """
     cosine, sine = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
     grid = fwi.Grid((round(45 + 180 * sine), 181), 10.0)
     ground = grid.coordinates(1) * sine / cosine
@@ -34,7 +37,7 @@ def lamb_error(reference, degrees, **options):
 
     times, *columns = np.loadtxt(reference).T
     exact = torch.tensor(
-        np.array([np.interp(np.arange(426) * 0.002 - 0.1, times, c) for c in columns])
+        np.array([np.interp(np.arange(426) * 0.002 - 0.1 + shift, times, c) for c in columns])
     )
     exact = model.bandpass(exact, 0.002) if "band" in options else exact
     exact[1] *= -1  # Its vertical axis points up.
@@ -46,6 +49,7 @@ def main(reference):
     print("| Mesh | Spacing | Flat | Tilted by 15 degrees |\n|---|---|---|---|")
     cases = {"An inversion's, to 35 Hz": {"band": fwi.FrequencyBand(0, 35), "tolerance": 10}}
     cases |= {f"tolerance={own}": {"tolerance": own} for own in (0.1, 0.03, 0.003, 0.0003)}
+    cases["The same, after a time shift"] = {"tolerance": 0.0003, "shift": -1.6e-4}
     for name, options in cases.items():
         (flat, spacing), (tilted, _) = (lamb_error(reference, by, **options) for by in (0, 15))
         print(f"| {name} | {spacing:.1f} m | {flat:.1%} | {tilted:.1%} |", flush=True)

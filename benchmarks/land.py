@@ -27,8 +27,9 @@ def invert_trench(name: str, *overrides: str) -> None:
     ]
     records = f"data.path='{folder}/shots.sgy'"
     summary = measure(name, "environment=land", records, "start.spacing=0.5", *models, *overrides)
-    result, start, truth = (load(name, f"shear_velocity{own}") for own in ("", "_start", "_truth"))
-    window = (result - truth)[WINDOW].norm() / (start - truth)[WINDOW].norm()
+    start, truth = (np.load(folder / f"{role}_vs.npy")[WINDOW] for role in ("start", "true"))
+    result = load(name, "shear_velocity").numpy()[WINDOW]
+    window = np.linalg.norm(result - truth) / np.linalg.norm(start - truth)
     print(f"S in the window {window:.3f}, Q {summary['q']}, {summary['error_ratios']}")
 
 
@@ -96,7 +97,7 @@ def halves() -> None:
     for index, name in enumerate(names):
         invert_soda(name, SHOTS[index::2])
     first, second = (load(name, "shear_velocity") for name in names)
-    lit = load(names[0], "lit") | load(names[1], "lit")
+    lit = load(names[0], "lit") + load(names[1], "lit") > 0
     shares = (2 * (first - second) / (first + second))[lit]
     print(f"their S velocities differ by {shares.square().mean().sqrt():.1%} RMS")
 

@@ -29,7 +29,7 @@ data: # null leaves each to the files.
   # SEG-Y, SU, SEG-2 or .npy: a file, a folder, a glob, or a list with one for each component.
   path: null # null models records in the truth.
   components: null # pressure, vz or vx: one name, or one for each path. null uses the trace codes.
-  source: null # explosive, which is the default, force_z or force_x. A force needs physics=elastic.
+  source: null # explosive, force_z or force_x. null is explosive, or force_z on land. A force needs physics=elastic.
   dt: null # Seconds between samples.
   start_time: null # Time of the first sample.
   samples: null # In each trace.

@@ -68,6 +68,7 @@ def test_tables_place_a_folder_of_shots_and_drop_other_channels(tmp_path, caplog
             "lists channel 9, but the files hold channels 1-6",
         ),
         ("receivers", "channel,elevation\n1,0\n2,2", "no column x"),
+        ("receivers", "channel,x,y,elevation\n1,0,5,\n2,2,6,", "4 names, and its rows 3 values"),
     ],
 )
 def test_a_table_that_does_not_match_its_files_is_refused(tmp_path, table, text, cause):

@@ -59,9 +59,10 @@ def draw_dispersion(image: Axes, profile: Axes, dispersion: Dispersion) -> None:
     frequencies, velocities, coherence, curves, start = dispersion
     mesh = image.pcolormesh(frequencies, velocities, coherence.T, vmin=0, cmap="magma")
     image.set(title="Dispersion image", xlabel="frequency (Hz)", ylabel="phase velocity (m/s)")
-    image.set_yscale("log")
-    image.yaxis.set_major_formatter("{x:.0f}")
-    image.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 1)))
+    image.loglog()
+    for axis in (image.xaxis, image.yaxis):
+        axis.set_major_formatter("{x:.0f}")
+        axis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 1)))
     image.figure.colorbar(mesh, ax=image, label="coherence", pad=0.01)
     if curves is None or start is None:
         return profile.set_axis_off()

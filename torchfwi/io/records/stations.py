@@ -65,6 +65,12 @@ def read_stations(role: str, traces: TraceKeys, options: RecordOptions, notes: s
 def _columns(table: Table, key: str, options: RecordOptions, notes: set[str]) -> dict[str, Column]:
     own, found = columns(table), {}
     if not any(column.title for column in own):
+        header = [word.lower() for word in table.above[-1]] if table.above else []
+        if sum(any(re.fullmatch(known, word) for known in NAMES.values()) for word in header) > 2:
+            raise InputError(
+                f"its header has {len(header)} names, and its rows {len(own)} values. Fill the "
+                "empty column, or remove its name."
+            )
         own = [column for index, column in enumerate(own) if index not in table.words]
         first = own[0].values
         keyed = len(own) > 3 or (len(own) > 1 and not table.words and first[0] and own[0].counts)
@@ -79,8 +85,10 @@ def _columns(table: Table, key: str, options: RecordOptions, notes: set[str]) ->
         name = key if name == "key" else name
         if name is None or (name in (key, "shot") and np.isnan(column.values).all()):
             continue
-        if name in found or not (np.abs(column.values) < 1e12).all():
-            raise InputError(f"{column.title!r} is there twice, or not all numbers. Correct it.")
+        if name in found:
+            raise InputError(f"two of its columns give the {name}. Remove {column.title!r}.")
+        if not (np.abs(column.values) < 1e12).all():
+            raise InputError(f"{column.title!r} is not all plain, finite numbers. Correct it.")
         length = column._replace(unit=options.unit or column.unit)
         found[name] = column.values if name in ("shot", "channel") else length.metres()
     if "x" not in found:
