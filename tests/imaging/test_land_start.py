@@ -7,7 +7,7 @@ import pytest
 import torch
 from support import hillside
 
-from torchfwi import FrequencyBand, Grid, InputError, Records, Survey, Wavelet
+from torchfwi import FrequencyBand, Grid, InputError, Records, Survey, Wavelet, read_records
 from torchfwi.imaging.dispersion import dispersion_image
 from torchfwi.imaging.layers import Profile, head_waves, surface_response
 from torchfwi.imaging.profiles import fitted_profile
@@ -66,3 +66,9 @@ def test_a_models_mean_profile_counts_depth_from_the_ground():
     fields = {"velocity": 2 * case.shear, "shear_velocity": case.shear}
     speeds = Profile.mean(fields, case.grid, case.ground).s
     assert speeds[1:] == pytest.approx(170 + 14 * np.arange(1, len(speeds)), abs=0.1)
+
+
+def test_marine_records_are_no_land_line(public_data):
+    records = read_records(public_data / "marmousi2_survey" / "shots.sgy")
+    with pytest.raises(InputError, match="no usable surface waves"):
+        fitted_profile(records, dispersion_image(records, FrequencyBand(1, 14)))

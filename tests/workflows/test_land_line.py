@@ -53,7 +53,7 @@ def in_python(start=None, **settings):
 
 def test_a_line_over_a_hill_becomes_a_section_with_blank_air(files, tmp_path):
     known = [f"truth.path={files}/true_vp.npy", f"truth.shear_velocity={files}/true.npy"]
-    short = ["bands=[[0,42]]", "iterations.per_angle=14", "batch.shots=2", "optimiser.rate=0.01"]
+    short = ["bands=[[0,42]]", "iterations.per_angle=20", "batch.shots=2", "optimiser.rate=0.01"]
     summary = run(tmp_path, *line(files), *start(files), *known, *short)
     assert summary["lit_error_ratios"]["shear_velocity"] < 0.8 and summary["vs30"] is None
     case, shear = hillside(), np.load(tmp_path / "shear_velocity.npy")

@@ -31,6 +31,9 @@ LEAST_RATIO, USUAL_RATIO = 1.6, 2.0
 Q = 20.0
 # A surface wave has this coherence, at this many of the image's frequencies.
 COHERENT, FEWEST_FREQUENCIES = 0.15, 8
+# A Rayleigh wave has at most this share of the first arrival's speed. But noise may hide the true
+# first arrival, so a wave whose speed varies by the second share is taken for one anyway.
+FASTEST, DISPERSED = 0.7, 0.25
 # So many profiles are tried. The best few are then refined, for so many steps.
 TRIALS, KEPT, STEPS = 512, 6, 90
 # Weights on the first arrivals, the S profile's curvature and an unusual Vp / Vs.
@@ -157,8 +160,8 @@ def _check_surface_wave(image: DispersionImage, offsets: Values, times: Values) 
         reason = "no wave lines up across the spread"
     elif (
         len(offsets) >= 4
-        and np.median(found) * np.median(np.diff(times) / np.diff(offsets)) > 0.85
-        and np.ptp(np.log(np.quantile(found, [0.2, 0.8]))) < 0.1
+        and np.median(found) * np.median(np.diff(times) / np.diff(offsets)) > FASTEST
+        and np.ptp(np.log(np.quantile(found, [0.2, 0.8]))) < DISPERSED
     ):
         reason = f"the strongest wave, at {np.median(found):.0f} m/s, is the first arrival"
     else:

@@ -202,7 +202,9 @@ def fastest(fields: Mapping[str, Tensor]) -> float:
         return float(physics_of(fields).speeds(fields).max())
 
 
-def check_scalar(physics: str, what: str, remedy: str = "Use physics=scalar.") -> None:
+def check_scalar(
+    physics: str, what: str, remedy: str = "Use physics=scalar, without a start.q."
+) -> None:
     """Refuse ``what``, which must see the wavefields."""
     if not PHYSICS[physics].observable:
         raise InputError(f"{what} does not work with physics={physics}. {remedy}")

@@ -59,7 +59,7 @@ def grounded(settings: Settings, name: str, model: VelocityModel) -> VelocityMod
         fields = {field: draped(values, grid, ground) for field, values in fields.items()}
     fields = dict(filled_air(fields, below_ground(grid, ground)))
     if name == "start":
-        log.info("the ground lies at elevations %.6g to %.6g m", 0 - ground.max(), 0 - ground.min())
+        log.info("the ground lies at elevations %.2f to %.2f m", 0 - ground.max(), 0 - ground.min())
     velocity = fields.pop("velocity")
     return replace(model, velocity=velocity, others=fields, grid=grid, ground_depth=ground)
 
