@@ -8,7 +8,8 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,7 @@ def run(name: str, *overrides: str) -> dict[str, Any]:
     if status:
         sys.exit(f"{name} failed: see {folder / 'output.txt'}")
     measured = {"wall": time.perf_counter() - began, "megabytes": usage.ru_maxrss / 1024}
-    return json.loads((folder / "summary.json").read_text()) | measured
+    return summary_of(name) | measured
 
 
 def medians(work: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
@@ -72,6 +73,18 @@ def measure(name: str, *overrides: str) -> dict[str, Any]:
         flush=True,
     )
     return summary
+
+
+def measure_all(runs: Mapping[str, Sequence[str]]) -> None:
+    """Each on a core of its own. Finished runs are kept, so remove ``RUNS`` to measure afresh."""
+    os.environ["OMP_NUM_THREADS"] = "1"
+    left = [name for name in runs if not (RUNS / name / "summary.json").exists()]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(lambda name: measure(name, *runs[name]), left))
+
+
+def summary_of(name: str) -> dict[str, Any]:
+    return json.loads((RUNS / name / "summary.json").read_text())
 
 
 def load(folder: str, name: str) -> torch.Tensor:

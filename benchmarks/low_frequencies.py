@@ -10,7 +10,12 @@ from torchfwi import Grid
 from torchfwi.plots import panels
 
 # Spacing and fixed depth, in metres.
-CASES = {"marmousi2_thin": (30, 60), "marmousi": (40, 80), "marmousi2": (40, 480)}
+CASES = {
+    "marmousi2_thin": (30, 60),
+    "marmousi": (40, 80),
+    "marmousi2": (40, 480),
+    "salt": (40, 120),
+}
 # The recipe's data, optimiser and scaling, with least squares and no regularisation.
 PLAIN = ["schedule=step", "regularisation.total_variation=0", "regularisation.damping=0"]
 CONVENTIONAL = [*PLAIN, "filter=none", "deflections=[180]"]
@@ -21,7 +26,8 @@ STARTS = [(1550, 4000), (1700, 3500), (1700, 4000), (1700, 4500), (1850, 4000)]
 def files(case: str, start: Path | None = None) -> list[str]:
     stem, (spacing, fixed) = public_data() / "no_low_frequencies" / case, CASES[case]
     paths = [f"truth.path='{stem}_true.npy'", f"start.path='{start or f'{stem}_start.npy'}'"]
-    return [*paths, f"start.spacing={spacing}", f"start.fixed_depth={fixed}"]
+    bounds = ["bounds.max=4600"] * (case == "salt")
+    return [*paths, f"start.spacing={spacing}", f"start.fixed_depth={fixed}", *bounds]
 
 
 def invert(case: str, variant: str, *overrides: str) -> None:
@@ -121,7 +127,7 @@ def figure() -> None:
     """Draw what `compare` left."""
     picture = panels.new_figure(13, 7)
     cells = picture.subplots(3, 3)
-    for column, (case, (spacing, _)) in zip(cells.T, CASES.items(), strict=True):
+    for column, (case, (spacing, _)) in zip(cells.T, CASES.items(), strict=False):
         truth = load(f"{case}_recipe", "truth")
         models = {f"{case}: truth": truth}
         for title, variant in (("The recipe", "recipe"), ("Conventional FWI", "conventional")):

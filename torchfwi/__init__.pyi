@@ -13,6 +13,7 @@ from .data.dataset import ShotDataset as ShotDataset
 from .filters.base import AngleFilter as AngleFilter
 from .filters.gaussian import GaussianFilter as GaussianFilter
 from .filters.plane_wave import PlaneWaveFilter as PlaneWaveFilter
+from .filters.smoothing import SmoothingFilter as SmoothingFilter
 from .filters.time_lag import TimeLagFilter as TimeLagFilter
 from .filters.velocity_extension import VelocityExtensionFilter as VelocityExtensionFilter
 from .io.models.writer import write_model as write_model

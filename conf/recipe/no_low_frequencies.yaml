@@ -2,11 +2,13 @@
 # For a 1D start and records without low frequencies.
 defaults:
   - override /schedule: automatic
+  - override /optimiser: long_lbfgs
+  - override /scaling: two_way
 
 deflections: [30, 60]
 iterations:
   per_angle: 10
-  per_band: 22
+  per_band: 35
 
 regularisation:
   total_variation: 1.0
@@ -15,6 +17,3 @@ regularisation:
 
 objective:
   tolerance: 0.3
-
-scaling:
-  power: 1.0

@@ -223,9 +223,10 @@ class Model(nn.Module, ABC):
         pairs = zip(self.inverted, values, strict=True)
         return torch.stack([PARAMETERISATIONS[name].size(own) for name, own in pairs])
 
-    def departures(self, values: Tensor) -> list[Tensor]:
-        """Each one's `Parameterisation.departure` from the start."""
-        parts = zip(self.inverted, values, self.origin(), strict=True)
+    def departures(self, values: Tensor, reference: Tensor | None = None) -> list[Tensor]:
+        """Each one's `Parameterisation.departure` from other values, or else the start."""
+        reference = self.origin() if reference is None else reference
+        parts = zip(self.inverted, values, reference, strict=True)
         changes = {
             name: PARAMETERISATIONS[name].departure(own, start) for name, own, start in parts
         }

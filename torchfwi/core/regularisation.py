@@ -1,12 +1,12 @@
 """Penalties on how far a model has moved from its start."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
-from torchfwi.core.errors import non_negative
+from torchfwi.core.errors import non_negative, one_of
 
 # Total variation is rounded off below this relative change per wavelength, to be differentiable.
 ROUNDING = 0.1
@@ -42,9 +42,15 @@ class Regularisation:
     def __bool__(self) -> bool:
         return bool(self.total_variation or self.smoothness or self.damping)
 
-    def scaled(self, factor: float) -> "Regularisation":
+    def scaled(self, factor: float | Mapping[str, float]) -> "Regularisation":
+        """With every weight multiplied by one factor, or those that are named by their own."""
         weights = ("total_variation", "smoothness", "damping")
-        return replace(self, **{name: factor * getattr(self, name) for name in weights})
+        factors = factor if isinstance(factor, Mapping) else dict.fromkeys(weights, factor)
+        scaled = {
+            one_of("a weight", name, weights): non_negative("a factor", by) * getattr(self, name)
+            for name, by in factors.items()
+        }
+        return replace(self, **scaled)
 
     def __call__(self, change: Tensor, spacing: Sequence[float]) -> Tensor:
         """The penalty of ``m``, whose nodes lie ``spacing`` wavelengths apart."""

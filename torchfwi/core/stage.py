@@ -45,6 +45,7 @@ class Stage:
         regularisation: Takes the place of the trainer's.
         vertical_time: Update the model at fixed vertical travel times, not at fixed depths.
             Reflectors then move with the velocity above them.
+        edit: Changes the model once, as the stage begins. The salt recipe floods it that way.
         round: Counts rounds, so that a stage can be set up afresh although nothing else changes.
     """
 
@@ -62,6 +63,7 @@ class Stage:
     regularisation: Regularisation | None = None
     vertical_time: bool = False
     round: int = 0
+    edit: Any = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "parameter_angles", tuple(dict(self.parameter_angles).items()))
@@ -112,6 +114,7 @@ class Stage:
             parts.append("stack {:.4g}-{:.4g} deg".format(*self.stack.reflections))
         parts.append(self.misfit and str(self.misfit).removesuffix("()"))
         parts += [LIMITS[name].format(value) for name, value in self.limits.items()]
+        parts.append(self.edit)
         parts.append(f"round {self.round + 1}" if self.round else None)
         return ", ".join(str(part) for part in parts if part is not None)
 
@@ -128,6 +131,7 @@ class Stage:
             "regularisation": self.regularisation and vars(self.regularisation),
             "vertical_time": self.vertical_time,
             "round": self.round,
+            "edit": self.edit and str(self.edit),
         }
         return {
             "band": [self.band.low, self.band.high],

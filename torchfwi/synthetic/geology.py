@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from torchfwi.core.errors import count, non_negative
+from torchfwi.core.errors import count, non_negative, positive
 from torchfwi.core.grid import Grid
 from torchfwi.synthetic.models import gradient
 
@@ -49,3 +49,34 @@ def faulted_folds(
     beds = departures[torch.bucketize(burial.contiguous(), tops)] * (burial / 0.3).clamp(max=1)
     trend = gradient(grid, surface, slope) + slope * grid.extent[0] * (burial - down)
     return (trend * (1 + non_negative("contrast", contrast) * beds)).float()
+
+
+def salt_body(
+    grid: Grid,
+    surface: float,
+    slope: float,
+    seed: int,
+    velocity: float = 4500.0,
+    width: float = 0.55,
+) -> Tensor:
+    """Gentle `faulted_folds` that hold a lens of salt, with a rugged top and a dipping base.
+
+    Args:
+        grid: The grid to fill.
+        surface: As in `gradient`.
+        slope: Likewise.
+        seed: Chooses the beds and the salt's shape.
+        velocity: The salt's, in m/s.
+        width: The share of the model's width that the salt spans.
+    """
+    generator = torch.Generator().manual_seed(count("seed", seed, 0))
+    centre, dip, *phases = (torch.rand(5, generator=generator) - 0.5).tolist()
+    down = (grid.depths() - grid.origin[0]) / grid.extent[0]
+    across = (grid.coordinates(-1) - grid.origin[-1]) / grid.extent[-1]
+    along = 2 * (across - 0.5 - 0.2 * centre) / positive("width", width)
+    lens = (1 - along**2).clamp(min=0) ** 0.7
+    bumps = sum(torch.sin(n * 2.5 * along + 2 * math.pi * p) / n for n, p in enumerate(phases, 1))
+    middle = 0.45 + 0.2 * dip * along
+    inside = (down > middle - lens * (0.2 + 0.04 * bumps)) & (down < middle + 0.12 * lens)
+    sediments = faulted_folds(grid, surface, slope, seed, contrast=0.05, relief=0.1)
+    return sediments.masked_fill(inside, positive("velocity", velocity))

@@ -44,6 +44,8 @@ def check_stages(
         raise InputError("a neural model needs an optimiser from torch.optim, as optimiser=adam.")
     for stage in stages:
         (stage.objective or objective).check(model, stage)
+        if stage.edit is not None:
+            stage.edit.check(model)
         for name, _ in stage.parameter_angles:
             one_of("a name in parameter_angles", name, groups)
         if not isinstance(optimiser, Optimizer):

@@ -1,16 +1,17 @@
 """The schedule for a poor start and no low frequencies."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from torchfwi.core.angles import ALL_ANGLES
-from torchfwi.core.errors import count, non_negative
+from torchfwi.core.errors import concerning, count
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.stage import Stage
 from torchfwi.misfits.first_arrival import FirstArrival
 from torchfwi.optim.automatic import AutomaticScheduler, Rung
 from torchfwi.optim.continuation import opening_to
+from torchfwi.training.salt import SaltSearch
 
 # First arrivals are timed in a band that reaches this many times higher, for a sharper onset.
 ARRIVAL_WIDENING = 1.4
@@ -31,8 +32,9 @@ def first_arrivals_then_angles(
     rounds: int,
     balance: float | None,
     vertical_time: bool,
-    relaxation: float,
+    relaxation: float | Mapping[str, float],
     safe: float | None,
+    salt: SaltSearch | None = None,
 ) -> AutomaticScheduler:
     """Fit first-arrival times, open the angle in the lowest band, then raise the frequency.
 
@@ -47,8 +49,10 @@ def first_arrivals_then_angles(
         rounds: The most rounds at all angles in the lowest band.
         balance: See `Stage`. It applies to the waveforms.
         vertical_time: Likewise.
-        relaxation: The regularisation is multiplied by this for each later band.
+        relaxation: The regularisation is multiplied by this for each later band. It is one
+            factor, or a factor for each weight that it names.
         safe: See `AutomaticScheduler`.
+        salt: Looks for a salt body before all that.
     """
     rungs = []
     if count("arrival_iterations", arrival_iterations, 0):
@@ -68,7 +72,10 @@ def first_arrivals_then_angles(
             rungs.append(Rung(replace(waveforms, angles=angles), angle_iterations, rounds=2))
     rungs.append(Rung(waveforms, band_iterations, rounds, SETTLED))
     for band in bands[1:]:
-        regularisation = regularisation.scaled(non_negative("relaxation", relaxation))
+        with concerning("relaxation"):
+            regularisation = regularisation.scaled(relaxation)
         stage = replace(waveforms, band=band, regularisation=regularisation)
         rungs.append(Rung(stage, band_iterations))
+    if salt is not None:
+        rungs = salt.before(rungs, max(bands, key=lambda band: band.high), balance)
     return AutomaticScheduler(rungs, safe)

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -34,6 +34,7 @@ from torchfwi.runtime.resources import Resources
 from torchfwi.training.batches import Batches
 from torchfwi.training.checkpoint import moved_to
 from torchfwi.training.checks import check_positions, check_records, check_stages
+from torchfwi.training.edits import REFERENCE, Workspace
 from torchfwi.training.groups import GroupScheduler, as_run, parameter_groups
 from torchfwi.training.monitors.progress import Monitor, Progress
 from torchfwi.training.reciprocity import as_simulated
@@ -119,6 +120,7 @@ class Trainer:
         self._regularisation = regularisation
         self.history: list[Iteration] = []
         self._marks: list[dict[str, Any]] = []  # The schedule's state before each iteration.
+        self._kept: dict[str, Tensor] = {}  # By the stages' edits.
         self._descent: Descent | None = None
         self._stage: Stage | None = None
         planned = stages, model, self._objective
@@ -169,7 +171,8 @@ class Trainer:
         if descent is None or last is None or not stage.shares_misfit(last):
             self._descent = None  # Frees the last stage's memory first.
             self._scan(stage)
-            descent, counted = self._begin(stage), 0
+            counted = -self._edit(stage) if stage.edit != (last and last.edit) else 0
+            descent = self._begin(stage)
         elif self._as_run(stage) != self._as_run(last):
             descent.recondition(self._preconditioner(descent.problem, stage, self.model.current()))
         descent.rebatch(self._batches[len(self.history)])
@@ -202,6 +205,28 @@ class Trainer:
             if group.scan and isinstance(self.model, GridModel):
                 settings = group.scan, stage.band, self._objective, self._resources
                 scan(self._records, self._wavelet, self.model, name, *settings)
+
+    def _edit(self, stage: Stage) -> int:
+        """Apply the stage's edit, if it has one. Returns the gradients that this took."""
+        if stage.edit is None:
+            return 0
+        assert isinstance(self.model, GridModel)
+        plain = replace(stage, regularisation=None, vertical_time=False)
+        shots, ranks, gradients = self._batches[len(self.history)], self._resources.ranks, 0
+
+        def misfit() -> Callable[[Tensor], Evaluation]:
+            cost = Cost(self._problem(plain), self.model, plain, ranks)
+
+            def evaluate(values: Tensor) -> Evaluation:
+                nonlocal gradients
+                gradients += 1
+                return cost.evaluate(ranks.broadcast(values), None, shots)
+
+            return evaluate
+
+        stage.edit(Workspace(self.model, self._kept, misfit))
+        self.model.assign(ranks.broadcast(self.model.current()))
+        return gradients
 
     def _outlook(self, stage: Stage) -> Outlook:
         """After the last iteration come all the shots, so that the result is checked on them."""
@@ -236,15 +261,17 @@ class Trainer:
     def _as_run(self, stage: Stage) -> Stage:
         return as_run(stage, self._groups)
 
-    def _begin(self, stage: Stage, state: dict[str, Any] | None = None) -> Descent:
-        model, optimiser = self.model, self._optimiser
+    def _problem(self, stage: Stage) -> Problem:
         objective = stage.objective or self._objective
-        problem = objective.problem(self._records, self._wavelet, model, stage, self._resources)
+        return objective.problem(self._records, self._wavelet, self.model, stage, self._resources)
+
+    def _begin(self, stage: Stage, state: dict[str, Any] | None = None) -> Descent:
+        model, optimiser, problem = self.model, self._optimiser, self._problem(stage)
         if stage.regularisation is None:
             stage = replace(stage, regularisation=self._regularisation)
         values = model.current() if state is None else state["filtered_in"]
         preconditioner = self._preconditioner(problem, stage, values)
-        cost = Cost(problem, model, stage, self._resources.ranks)
+        cost = Cost(problem, model, stage, self._resources.ranks, self._kept.get(REFERENCE))
         shots = self._batches[len(self.history) - (state is not None)]
         if isinstance(optimiser, Optimizer):
             return TorchOptimDescent(model, cost, optimiser, preconditioner, shots, state)
@@ -271,6 +298,7 @@ class Trainer:
             "descent": self._descent and self._descent.state_dict(),
             "schedule": self.schedule.state_dict(),
             "history": [iteration.as_dict() | {"schedule": mark} for iteration, mark in records],
+            "kept": dict(self._kept),
             "random": torch.get_rng_state(),
         }
 
@@ -278,6 +306,7 @@ class Trainer:
         """Take up the state of a trainer that was built the same way. It costs two gradients."""
         self.history, self._marks, self._descent = [], [], None
         state = state | {"descent": moved_to(state["descent"], self.model.start.device)}
+        self._kept = moved_to(state.get("kept", {}), self.model.start.device)
         for record in map(dict, state["history"]):
             self._marks.append(record.pop("schedule"))
             self._stage = self._replay(self._marks[-1], record)

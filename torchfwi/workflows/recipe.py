@@ -22,7 +22,7 @@ def recipe(
     They include the schedule, with bands that are chosen from the records.
 
     Args:
-        name: ``no_low_frequencies`` or ``mini_batches``. None gives the command's defaults.
+        name: ``no_low_frequencies``, ``salt`` or ``mini_batches``. None gives the defaults.
         model: A `GridModel`, or a `NeuralModel` with ``optimiser="adam"``.
         records: The observed shots.
         wavelet: The source signature. None estimates it.

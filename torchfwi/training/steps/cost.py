@@ -21,14 +21,21 @@ class Cost:
     """A problem's misfit plus the stage's penalty, as a function of the optimiser's position.
 
     The position is the model's stacked values, in depth or in vertical time. It starts as the model
-    now is.
+    now is. The penalty is on its departure from ``reference``, or else from the start.
 
     Attributes:
         weight: On the penalty: the first misfit that was evaluated.
     """
 
-    def __init__(self, problem: Problem, model: Model, stage: Stage, ranks: Ranks = ALONE) -> None:
-        self.ranks = ranks
+    def __init__(
+        self,
+        problem: Problem,
+        model: Model,
+        stage: Stage,
+        ranks: Ranks = ALONE,
+        reference: Tensor | None = None,
+    ) -> None:
+        self.ranks, self._reference = ranks, reference
         self.problem, self._model, self._penalty = problem, model, stage.regularisation
         wavelength = float(model.start_fields()["velocity"].mean()) / stage.band.high
         self._spacing = [step / wavelength for step in model.grid.spacing]
@@ -54,7 +61,7 @@ class Cost:
             self.weight = result.misfit
         penalty = position.new_zeros(())
         if self._penalty:
-            for departure in model.departures(position):
+            for departure in model.departures(position, self._reference):
                 penalty = penalty + self.weight * self._penalty(departure, self._spacing)
 
         def pulled_back(fields: Fields, extra: Tensor | float) -> Tensor:

@@ -1,0 +1,3 @@
+# For long stages. Each step that it remembers holds three copies of the model.
+_target_: torchfwi.optim.lbfgs.LBFGS
+history: 40

@@ -1,0 +1,8 @@
+defaults:
+  - automatic
+
+salt:
+  _target_: torchfwi.training.salt.SaltSearch
+  velocity: 4500.0 # Of the salt, in m/s.
+  near_offset: 2000.0 # The search uses the traces within this many metres.
+  iterations: 10 # To image the top, to fit its depth, and to image the base.

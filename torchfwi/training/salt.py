@@ -1,0 +1,189 @@
+"""Building a salt body: image its top, flood below that, image its base, and unflood."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from scipy.optimize import minimize
+from torch import Tensor
+
+from torchfwi.core.errors import InputError, count, positive
+from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.model import GridModel, Model, filled
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.core.regularisation import Regularisation
+from torchfwi.core.signal.separable import gaussian_smoothing
+from torchfwi.core.stage import Stage
+from torchfwi.imaging.horizons import pick_base, pick_top, share_below
+from torchfwi.objectives.base import Evaluation
+from torchfwi.optim.automatic import Rung
+from torchfwi.training.edits import REFERENCE, Edit, Workspace
+
+log = logging.getLogger(__name__)
+
+# The flood is kept if it leaves at most this share of the misfit that the sediments alone leave.
+ACCEPTED = 0.7
+# Horizons are picked on cells of this share of the shortest wavelength.
+CELL = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class SaltSearch:
+    """The stages that go before a schedule's own, and leave it a start with salt in it.
+
+    If a flood does not explain the records, they leave the start as it was.
+
+    Args:
+        velocity: The salt's, in m/s.
+        near_offset: Only traces within this many metres are used.
+        iterations: For each of the two images, and for the fit of the top.
+    """
+
+    velocity: float
+    near_offset: float
+    iterations: int
+
+    def __post_init__(self) -> None:
+        positive("salt.velocity", self.velocity)
+        positive("salt.near_offset", self.near_offset)
+        count("salt.iterations", self.iterations)
+
+    def before(self, rungs: list[Rung], band: FrequencyBand, balance: float | None) -> list[Rung]:
+        """Its own rungs, then these. The first of them also serves to find the sediments."""
+        first, *rest = rungs
+        image = Stage(
+            band=band,
+            max_offset=self.near_offset,
+            balance=balance,
+            regularisation=Regularisation(total_variation=1.0),
+        )
+        top, flood, unflood = (edit(self, band.high) for edit in (_Sediments, _Flood, _Unflood))
+        return [
+            replace(first, stage=replace(first.stage, max_offset=self.near_offset), rounds=1),
+            Rung(replace(image, edit=top), self.iterations, all_offsets=True),
+            Rung(replace(image, edit=flood), self.iterations, all_offsets=True),
+            replace(first, stage=replace(first.stage, edit=unflood)),
+            *rest,
+        ]
+
+
+@dataclass(frozen=True)
+class _SaltEdit(Edit):
+    search: SaltSearch
+    frequency: float
+
+    def check(self, model: Model) -> None:
+        if model.grid.ndim != 2 or not isinstance(model, GridModel) or not _velocity_form(model):
+            raise InputError(
+                "the salt search needs a 2D model on a grid, whose velocity is inverted. "
+                "Use recipe=no_low_frequencies."
+            )
+        flooded, row = self._with_salt(model, model.origin(), model.free), _row(model)
+        if not torch.allclose(model.project(flooded)[row], flooded[row], rtol=1e-3, atol=0):
+            raise InputError(
+                f"the salt's velocity, {self.search.velocity:g} m/s, lies outside the model's "
+                "bounds. Widen them with bounds.max, or change schedule.salt.velocity."
+            )
+
+    def _cell(self, model: Model) -> float:
+        return CELL * float(model.start_fields()["velocity"].min()) / self.frequency
+
+    def _with_salt(self, model: Model, sediments: Tensor, share: Tensor) -> Tensor:
+        """Values in which salt fills this share of each cell, averaged in squared slowness."""
+        fields, share = filled(model.fields(sediments)), share.to(sediments) * model.free
+        mixed = (1 - share) / fields["velocity"] ** 2 + share / self.search.velocity**2
+        values = list(sediments)
+        values[_row(model)] = PARAMETERISATIONS[_velocity_form(model)].of(
+            fields | {"velocity": mixed.rsqrt()}
+        )
+        return torch.stack(values)
+
+
+class _Sediments(_SaltEdit):
+    def __str__(self) -> str:
+        return "top of salt"
+
+    def __call__(self, work: Workspace) -> None:
+        work.kept["sediments"] = work.kept[REFERENCE] = work.model.current().clone()
+
+
+class _Flood(_SaltEdit):
+    def __str__(self) -> str:
+        return "base of salt"
+
+    def __call__(self, work: Workspace) -> None:
+        model, sediments, misfit = work.model, work.kept["sediments"], work.misfit()
+        top = pick_top(_update(work), model.grid, self._cell(model))
+        without = misfit(sediments).misfit
+        top, flooded = self._fitted(top, model, sediments, misfit)
+        if not flooded < ACCEPTED * without:
+            log.info(
+                "found no salt: a flood below the strongest reflector leaves %.2f times the misfit",
+                flooded / without,
+            )
+            return
+        across, depths = model.grid.coordinates(1)[top.isfinite()], top[top.isfinite()]
+        log.info(
+            "found salt from x = %.0f to %.0f m, with its top at %.0f to %.0f m. The flood leaves "
+            "%.2f times the misfit",
+            *(across.min(), across.max(), depths.min(), depths.max(), flooded / without),
+        )
+        work.kept["top"] = top
+        _restart(work, self._with_salt(model, sediments, share_below(top, model.grid)))
+
+    def _fitted(
+        self, top: Tensor, model: Model, sediments: Tensor, misfit: Callable[[Tensor], Evaluation]
+    ) -> tuple[Tensor, float]:
+        """The top whose flood fits best, and that misfit. A pick alone is too shallow."""
+        cell, tried = self._cell(model), []
+
+        @torch.enable_grad()
+        def evaluate(cells: np.ndarray) -> tuple[float, np.ndarray]:
+            shift = torch.tensor(cells, requires_grad=True)
+            moved = top + cell * gaussian_smoothing(shift, model.grid.spacing[1:], 2 * cell)
+            values = self._with_salt(model, sediments, share_below(moved, model.grid))
+            result = misfit(model.project(values.detach()))
+            tried.append((moved.detach(), result.misfit))
+            return result.misfit, torch.autograd.grad(values, shift, result.gradient)[0].numpy()
+
+        most = {"maxfun": self.search.iterations, "gtol": 0.0}
+        minimize(evaluate, np.full(len(top), 0.5), jac=True, method="L-BFGS-B", options=most)
+        return min(tried, key=lambda trial: trial[1])
+
+
+class _Unflood(_SaltEdit):
+    def __str__(self) -> str:
+        return "unflooded"
+
+    def __call__(self, work: Workspace) -> None:
+        model, values = work.model, work.model.origin()
+        if "top" in work.kept:
+            top = work.kept["top"].cpu()
+            base = pick_base(_update(work), top, model.grid, self._cell(model))
+            depths = base[base.isfinite()]
+            log.info("the salt's base lies at %.0f to %.0f m", depths.min(), depths.max())
+            share = share_below(top, model.grid) - share_below(base, model.grid)
+            values = self._with_salt(model, work.kept["sediments"], share)
+        work.kept.clear()
+        _restart(work, values)
+
+
+def _velocity_form(model: Model) -> str:
+    """The inverted parameter that states the velocity, or nothing."""
+    return next((n for n in model.inverted if PARAMETERISATIONS[n].field == "velocity"), "")
+
+
+def _row(model: Model) -> int:
+    return model.inverted.index(_velocity_form(model))
+
+
+def _update(work: Workspace) -> Tensor:
+    before = work.model.fields(work.kept[REFERENCE])["velocity"]
+    return (work.model.current_fields()["velocity"] / before).log()
+
+
+def _restart(work: Workspace, values: Tensor) -> None:
+    work.kept[REFERENCE] = work.model.project(values)
+    work.model.assign(work.kept[REFERENCE])
