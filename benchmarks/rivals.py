@@ -1,38 +1,38 @@
 """The angle filter against its fair rivals: ``python benchmarks/rivals.py inclusion marmousi ...``.
 
 A case's runs differ only in their filter. They share the optimiser, the regularisation and the
-schedule, and each takes one core.
+schedule.
 """
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from common import main, measure, picture
-from low_frequencies import CASES, files
+from common import main, measure_all, picture, summary_of
+from low_frequencies import CASES, recipe
 
-# Smoothing gets three schedules, whose lengths differ by factors of two.
-FILTERS = {"angles": [], "none": ["filter=none"]} | {
-    f"smoothing_{width}": ["filter=smoothing", f"filter.width={width}"] for width in (0.5, 1, 2)
-}
+# Smoothing begins with three schedules, whose lengths differ by factors of two.
+WIDTHS = (0.5, 1.0, 2.0)
 
 
 def compare(case: str) -> None:
-    built_in = case not in CASES
-    given = [f"experiment={case}"] if built_in else ["experiment=no_low_frequencies", *files(case)]
+    """While the shortest or the longest smoothing is the best, one more is tried beyond it."""
+    given = recipe(case) if case in CASES else [f"experiment={case}"]
 
-    def ratio(name: str) -> float:
-        return measure(f"rivals_{case}_{name}", *given, *FILTERS[name])["error_ratio"]
+    def ratios(filters: dict[object, list[str]]) -> dict[object, float]:
+        measure_all({f"{case}_{name}": [*given, *own] for name, own in filters.items()})
+        return {name: summary_of(f"{case}_{name}")["error_ratio"] for name in filters}
 
-    os.environ["OMP_NUM_THREADS"] = "1"
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        ratios = dict(zip(FILTERS, pool.map(ratio, FILTERS), strict=True))
+    ours, widths = ratios({"angles": [], "none": ["filter=none"]}), set(WIDTHS)
+    while True:
+        smoothed = ratios({w: ["filter=smoothing", f"filter.width={w}"] for w in sorted(widths)})
+        best = min(smoothed, key=smoothed.get)
+        if (more := {best / 2, best * 2} - widths) and 0.125 < best < 8:
+            widths |= more
+        else:
+            break
+    print(case, *(f"{name}: {own:.3f}" for name, own in (ours | smoothed).items()), sep=" | ")
     if case == "inclusion":
-        best = min((name for name in ratios if name.startswith("smoothing")), key=ratios.get)
         titles = {"none": "No filter", best: "The best smoothing", "angles": "The angle filter"}
-        runs = {
-            f"{own}: error ratio {ratios[n]:.2f}": f"rivals_{case}_{n}" for n, own in titles.items()
-        }
+        runs = {f"{own}: {(ours | smoothed)[n]:.2f}": f"{case}_{n}" for n, own in titles.items()}
         picture(case, 20.0, runs)
 
 

@@ -12,3 +12,4 @@ truth:
   builtin:
     _target_: torchfwi.synthetic.geology.salt_body
     slope: 0.7
+    seed: 1

@@ -8,7 +8,7 @@ defaults:
 deflections: [30, 60]
 iterations:
   per_angle: 10
-  per_band: 35
+  per_band: 40
 
 regularisation:
   total_variation: 1.0

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from torchfwi.core.model import GridModel, Model
+from torchfwi.core.stage import Stage
 from torchfwi.objectives.base import Evaluation
 
 # Under this name, the values that regularisation measures from, in place of the start.
@@ -20,12 +21,12 @@ class Workspace:
     Attributes:
         model: To be changed in place, alike on every rank.
         kept: Tensors for later edits, and the `REFERENCE`. Checkpoints hold them.
-        misfit: Sets up the stage's misfit in the model as it is, as a function of its values.
+        misfit: Sets up a stage's misfit in the model as it is, as a function of its values.
     """
 
     model: GridModel
     kept: dict[str, Tensor]
-    misfit: Callable[[], Callable[[Tensor], Evaluation]]
+    misfit: Callable[[Stage], Callable[[Tensor], Evaluation]]
 
 
 class Edit(ABC):

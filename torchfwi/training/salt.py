@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -38,7 +39,7 @@ class SaltSearch:
     Args:
         velocity: The salt's, in m/s.
         near_offset: Only traces within this many metres are used.
-        iterations: For each of the two images, and for the fit of the top.
+        iterations: For each horizon's image, and again for the fit of its depth.
     """
 
     velocity: float
@@ -59,7 +60,7 @@ class SaltSearch:
             balance=balance,
             regularisation=Regularisation(total_variation=1.0),
         )
-        top, flood, unflood = (edit(self, band.high) for edit in (_Sediments, _Flood, _Unflood))
+        top, flood, unflood = (edit(self, image) for edit in (_Sediments, _Flood, _Unflood))
         return [
             replace(first, stage=replace(first.stage, max_offset=self.near_offset), rounds=1),
             Rung(replace(image, edit=top), self.iterations, all_offsets=True),
@@ -72,7 +73,7 @@ class SaltSearch:
 @dataclass(frozen=True)
 class _SaltEdit(Edit):
     search: SaltSearch
-    frequency: float
+    image: Stage
 
     def check(self, model: Model) -> None:
         if model.grid.ndim != 2 or not isinstance(model, GridModel) or not _velocity_form(model):
@@ -88,7 +89,7 @@ class _SaltEdit(Edit):
             )
 
     def _cell(self, model: Model) -> float:
-        return CELL * float(model.start_fields()["velocity"].min()) / self.frequency
+        return CELL * float(model.start_fields()["velocity"].min()) / self.image.band.high
 
     def _with_salt(self, model: Model, sediments: Tensor, share: Tensor) -> Tensor:
         """Values in which salt fills this share of each cell, averaged in squared slowness."""
@@ -99,6 +100,29 @@ class _SaltEdit(Edit):
             fields | {"velocity": mixed.rsqrt()}
         )
         return torch.stack(values)
+
+    def _fitted(
+        self,
+        picked: Tensor,
+        filling: Callable[[Tensor], Tensor],
+        work: Workspace,
+        misfit: Callable[[Tensor], Evaluation],
+    ) -> tuple[Tensor, float]:
+        """The horizon near ``picked`` whose ``filling`` with salt fits best, and that misfit."""
+        model, cell, tried = work.model, self._cell(work.model), []
+
+        @torch.enable_grad()
+        def evaluate(cells: np.ndarray) -> tuple[float, np.ndarray]:
+            shift = torch.tensor(cells, requires_grad=True)
+            moved = picked + cell * gaussian_smoothing(shift, model.grid.spacing[1:], 2 * cell)
+            values = self._with_salt(model, work.kept["sediments"], filling(moved))
+            result = misfit(model.project(values.detach()))
+            tried.append((moved.detach(), result.misfit))
+            return result.misfit, torch.autograd.grad(values, shift, result.gradient)[0].numpy()
+
+        most = {"maxfun": self.search.iterations, "gtol": 0.0}
+        minimize(evaluate, np.zeros(len(picked)), jac=True, method="L-BFGS-B", options=most)
+        return min(tried, key=lambda trial: trial[1])
 
 
 class _Sediments(_SaltEdit):
@@ -114,10 +138,12 @@ class _Flood(_SaltEdit):
         return "base of salt"
 
     def __call__(self, work: Workspace) -> None:
-        model, sediments, misfit = work.model, work.kept["sediments"], work.misfit()
-        top = pick_top(_update(work), model.grid, self._cell(model))
+        model, sediments, misfit = work.model, work.kept["sediments"], work.misfit(self.image)
+        cell, below = self._cell(model), partial(share_below, grid=model.grid)
+        # So strong a contrast is imaged about half a cell too shallow.
+        top = pick_top(_update(work), model.grid, cell) + cell / 2
         without = misfit(sediments).misfit
-        top, flooded = self._fitted(top, model, sediments, misfit)
+        top, flooded = self._fitted(top, below, work, misfit)
         if not flooded < ACCEPTED * without:
             log.info(
                 "found no salt: a flood below the strongest reflector leaves %.2f times the misfit",
@@ -131,26 +157,7 @@ class _Flood(_SaltEdit):
             *(across.min(), across.max(), depths.min(), depths.max(), flooded / without),
         )
         work.kept["top"] = top
-        _restart(work, self._with_salt(model, sediments, share_below(top, model.grid)))
-
-    def _fitted(
-        self, top: Tensor, model: Model, sediments: Tensor, misfit: Callable[[Tensor], Evaluation]
-    ) -> tuple[Tensor, float]:
-        """The top whose flood fits best, and that misfit. A pick alone is too shallow."""
-        cell, tried = self._cell(model), []
-
-        @torch.enable_grad()
-        def evaluate(cells: np.ndarray) -> tuple[float, np.ndarray]:
-            shift = torch.tensor(cells, requires_grad=True)
-            moved = top + cell * gaussian_smoothing(shift, model.grid.spacing[1:], 2 * cell)
-            values = self._with_salt(model, sediments, share_below(moved, model.grid))
-            result = misfit(model.project(values.detach()))
-            tried.append((moved.detach(), result.misfit))
-            return result.misfit, torch.autograd.grad(values, shift, result.gradient)[0].numpy()
-
-        most = {"maxfun": self.search.iterations, "gtol": 0.0}
-        minimize(evaluate, np.full(len(top), 0.5), jac=True, method="L-BFGS-B", options=most)
-        return min(tried, key=lambda trial: trial[1])
+        _restart(work, self._with_salt(model, sediments, below(top)))
 
 
 class _Unflood(_SaltEdit):
@@ -158,16 +165,29 @@ class _Unflood(_SaltEdit):
         return "unflooded"
 
     def __call__(self, work: Workspace) -> None:
-        model, values = work.model, work.model.origin()
-        if "top" in work.kept:
-            top = work.kept["top"].cpu()
-            base = pick_base(_update(work), top, model.grid, self._cell(model))
-            depths = base[base.isfinite()]
-            log.info("the salt's base lies at %.0f to %.0f m", depths.min(), depths.max())
-            share = share_below(top, model.grid) - share_below(base, model.grid)
-            values = self._with_salt(model, work.kept["sediments"], share)
+        values = self._body(work) if "top" in work.kept else work.model.origin()
         work.kept.clear()
         _restart(work, values)
+
+    def _body(self, work: Workspace) -> Tensor:
+        model, top, flood = work.model, work.kept["top"].cpu(), work.kept[REFERENCE]
+        base = pick_base(_update(work), top, model.grid, self._cell(model))
+
+        def between(base: Tensor) -> Tensor:
+            return (share_below(top, model.grid) - share_below(base, model.grid)).clamp(min=0)
+
+        model.assign(flood)
+        misfit = work.misfit(self.image)
+        base, with_base = self._fitted(base, between, work, misfit)
+        left, depths = with_base / misfit(flood).misfit, base[base.isfinite()]
+        if not left < 1:
+            log.info("found no base of salt: the best leaves %.2f times the flood's misfit", left)
+            return flood
+        log.info(
+            "found its base at %.0f to %.0f m, which leaves %.2f times the flood's misfit",
+            *(depths.min(), depths.max(), left),
+        )
+        return self._with_salt(model, work.kept["sediments"], between(base))
 
 
 def _velocity_form(model: Model) -> str:

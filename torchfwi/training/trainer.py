@@ -211,10 +211,10 @@ class Trainer:
         if stage.edit is None:
             return 0
         assert isinstance(self.model, GridModel)
-        plain = replace(stage, regularisation=None, vertical_time=False)
         shots, ranks, gradients = self._batches[len(self.history)], self._resources.ranks, 0
 
-        def misfit() -> Callable[[Tensor], Evaluation]:
+        def misfit(of: Stage) -> Callable[[Tensor], Evaluation]:
+            plain = replace(of, regularisation=None, vertical_time=False)
             cost = Cost(self._problem(plain), self.model, plain, ranks)
 
             def evaluate(values: Tensor) -> Evaluation:

@@ -1,0 +1,77 @@
+"""``recipe=salt``, as far as the start that its search leaves."""
+
+import pytest
+import torch
+
+import torchfwi as fwi
+from torchfwi.imaging.horizons import pick_base, pick_top, share_below
+from torchfwi.synthetic.geology import salt_body
+
+SMALL = {
+    "experiment": "salt",
+    "extent": [2000, 4800],
+    "spacing": 60,
+    "acquisition": {"shots": 5, "receiver_spacing": 120},
+    "wavelet": {"ricker": 4, "band": [2.5, 7]},
+    "simulation": {"duration": 3.6, "dt": 0.016},
+    "bands": [[2.5, 6]],
+    "score": {"band": [2.5, 6]},
+    "deflections": [180],
+    "iterations": {"per_band": 1},
+    "schedule": {"arrival_iterations": 1, "salt": {"iterations": 6}},
+    "verbose": False,
+}
+GRID = fwi.Grid((60, 150), 20.0)
+
+
+def test_both_horizons_are_picked_through_noise_and_past_a_weaker_reflector():
+    x = GRID.coordinates(1)
+    top = (400 + 100 * torch.sin(x / 400)).masked_fill((x < 600) | (x > 2400), torch.nan)
+    base, flat = top * 0 + 700 + 0.08 * x, torch.full_like(x, 150)
+    update = share_below(top, GRID) - share_below(base, GRID) + 0.1 * share_below(flat, GRID)
+    update = update + 0.1 * torch.randn(GRID.shape)
+    picked = pick_top(update, GRID, 40.0)
+    assert (picked.isnan() != top.isnan()).sum() < 20
+    assert (picked - top).abs().nanmedian() < 20
+    assert (pick_base(update, picked, GRID, 40.0) - base).abs().nanmedian() < 20
+
+
+@pytest.fixture(scope="module")
+def found():
+    return fwi.invert(**SMALL)
+
+
+def test_the_search_builds_a_body_that_ends_above_the_bottom(found):
+    ours, true = found.velocity > 4000, salt_body(found.grid, 1600.0, 0.7, seed=1) > 4000
+    assert (ours & true).sum() > 0.6 * (ours | true).sum()
+    assert not ours[-5:].any() and found.summary["error_ratio"] < 0.7
+
+
+def test_a_run_that_is_stopped_in_the_flood_resumes_to_the_same_model(found, tmp_path):
+    def stop(progress):
+        if str(progress.iteration.stage.edit) == "base of salt":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fwi.invert(**SMALL, folder=tmp_path, monitors=[stop])
+    assert torch.equal(fwi.resume(tmp_path, verbose=False).velocity, found.velocity)
+
+
+def test_without_salt_it_ends_where_the_other_recipe_does():
+    plain = SMALL | {"experiment": "no_low_frequencies", "bounds": {"max": 5000}}
+    searched = fwi.invert(**plain, recipe="salt")
+    other = fwi.invert(**plain | {"schedule": {"arrival_iterations": 1}})
+    assert torch.allclose(searched.velocity, other.velocity, atol=1)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "cause"),
+    [
+        (["experiment=salt", "bounds.max=4000"], "lies outside the model's bounds"),
+        (["experiment=salt", "schedule.salt.velocity=0"], "salt.velocity must be"),
+        (["experiment=lens_3d", "recipe=salt"], "needs a 2D model"),
+        (["experiment=salt", "schedule.relaxation=-1"], "relaxation"),
+    ],
+)
+def test_a_search_that_cannot_work_is_refused(refused, overrides, cause):
+    assert cause in refused(*overrides)
