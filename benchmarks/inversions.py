@@ -5,7 +5,18 @@ from pathlib import Path
 
 import numpy as np
 import segyio
-from common import IMAGES, RUNS, correlation, load, main, measure, picture, public_data, run
+from common import (
+    IMAGES,
+    RUNS,
+    correlation,
+    load,
+    main,
+    measure,
+    measure_all,
+    picture,
+    public_data,
+    run,
+)
 
 from torchfwi import Grid
 from torchfwi.core.results.image import Image
@@ -14,18 +25,12 @@ from torchfwi.imaging.gathers import flatness
 from torchfwi.plots import panels
 from torchfwi.plots.migration import draw_gathers
 
-FILTERS = ("velocity_extension", "none", "gaussian", "time_lag", "plane_wave")
+FILTERS = ("velocity_extension", "gaussian", "time_lag", "plane_wave")
 
 
 def inclusion() -> None:
-    ratios = {
-        name: measure(f"inclusion_{name}", f"filter={name}")["error_ratio"] for name in FILTERS
-    }
-    titles = {"none": "Without the filter", "velocity_extension": "With the angle filter"}
-    runs = {
-        f"{title}: error ratio {ratios[n]:.2f}": f"inclusion_{n}" for n, title in titles.items()
-    }
-    picture("inclusion", 20.0, runs)
+    for name in FILTERS:
+        measure(f"filter_{name}", f"filter={name}")
 
 
 def luo_xie() -> None:
@@ -83,25 +88,30 @@ def spoil(original: Path, copy: Path) -> None:
                 file.header[row], file.trace[row] = header, traces[old]
 
 
-GAS_CLOUD = {"Reflection FWI": "gas_cloud_reflection", "Conventional FWI": "gas_cloud_conventional"}
+GAS_CLOUD = {
+    "Reflection FWI": "gas_cloud_angles",
+    "Filtered waveform FWI": "gas_cloud_waveform",
+    "Conventional FWI": "gas_cloud_conventional",
+}
 
 
 def gas_cloud() -> None:
-    """Reflection FWI, against conventional FWI with more gradients and no less time."""
-    conventional = ["schedule=step", "filter=none", "deflections=[180]", "bands=[[3,9],[3,15]]"]
-    conventional += ["iterations.per_angle=60", "iterations.per_band=80"]
-    for name, overrides in zip(GAS_CLOUD.values(), ([], conventional), strict=True):
-        measure(name, "experiment=gas_cloud", *overrides)
+    """Reflection FWI, against waveform inversion with more gradients and no less time."""
+    waveform = ["schedule=step", "bands=[[3,9],[3,15]]", "iterations.per_band=80"]
+    filtered = [*waveform, "deflections=[14,17,20,180]", "iterations.per_angle=15"]
+    conventional = [*waveform, "filter=none", "deflections=[180]", "iterations.per_angle=60"]
+    runs = zip(GAS_CLOUD.values(), ([], filtered, conventional), strict=True)
+    measure_all({name: ["experiment=gas_cloud", *own] for name, own in runs})
     gas_cloud_scores()
 
 
 def gas_cloud_scores() -> None:
     """Score the runs that `gas_cloud` left, and migrate in the start, each result and the truth."""
-    grid, figure = Grid((121, 321), 20.0), panels.new_figure(11, 9)
+    grid, figure = Grid((121, 321), 20.0), panels.new_figure(11, 11)
     first = RUNS / GAS_CLOUD["Reflection FWI"]
     files = {title: RUNS / name / "model.npy" for title, name in GAS_CLOUD.items()}
     files = {"Start": first / "start.npy", **files, "Truth": first / "truth.npy"}
-    for axes, (title, file) in zip(figure.subplots(4), files.items(), strict=True):
+    for axes, (title, file) in zip(figure.subplots(len(files)), files.items(), strict=True):
         name = "gas_cloud_gathers"
         summary = run(name, "experiment=gas_cloud", "task=migrate", f"start.path='{file}'")
         stack, gathers = load(name, "image"), load(name, "gathers")

@@ -11,6 +11,7 @@ from support import lens
 
 from torchfwi import AngleBand, FrequencyBand, GridModel, Stage, Survey, Wavelet
 from torchfwi.core.results.delays import Delays
+from torchfwi.misfits.source_independent import SourceIndependent
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.optim.automatic import AutomaticScheduler, Rung
 from torchfwi.synthetic.noise import Noise
@@ -47,6 +48,25 @@ def test_the_true_model_is_not_skipped_and_dead_traces_are_not_counted(snr_db):
     traces[1][30] = 0
     delays = measured(replace(records, traces=traces), case.truth)
     assert delays.skipped() < 0.01 and delays.periods[1][30].isnan()
+
+
+def test_only_a_run_of_neighbouring_traces_counts_in_whatever_order_they_are_stored():
+    x = 10.0 * torch.randperm(60)
+    survey = Survey([[0, 0]], [[[0, float(own)] for own in x]])
+    periods = 1.0 * (x >= 480) - 1.0 * ((x == 100) | (x == 110) | (x == 300))
+    kept = Delays(survey, [periods.masked_fill(x == 500, math.nan)], LOW).coherent().periods[0]
+    assert torch.equal(kept.nan_to_num(7), (1.0 * (x >= 480)).masked_fill(x == 500, 7))
+
+
+@pytest.mark.parametrize(("misfit", "skipped"), [(SourceIndependent(), False), (None, True)])
+def test_a_delay_that_the_misfit_gives_to_the_source_is_no_cycle_skip(misfit, skipped):
+    case, stage = lens(), Stage(band=FrequencyBand(0, 14), misfit=misfit)
+    late = replace(case.wavelet, start_time=case.wavelet.start_time + 0.15)
+    model = GridModel(case.truth, case.grid)
+    delays = (
+        WaveformObjective().problem(case.records, late, model, stage).evaluate(case.truth).delays
+    )
+    assert delays.skipped() > 0.5 if skipped else delays.skipped() < 0.01
 
 
 def late_beyond(offset, periods=0.9):
@@ -107,8 +127,10 @@ def test_its_state_survives_a_copy_and_a_look_ahead():
 
 
 def test_a_run_that_ends_skipped_says_so_and_lists_the_traces(tmp_path, capsys):
-    summary = run(tmp_path, *QUICK, "simulation.duration=4", "acquisition.shots=3")
-    assert summary["cycle_skipped"] > 0.05
+    summary = run(
+        tmp_path, *QUICK, "simulation.duration=4", "acquisition.shots=4", "validation.shots=[2]"
+    )
+    assert min(summary["cycle_skipped"], summary["validation"]["cycle_skipped"]) > 0.05
     assert "ended cycle-skipped" in "".join(capsys.readouterr())
     with (tmp_path / "skipped.csv").open() as file:
         rows = list(csv.DictReader(file))

@@ -5,7 +5,7 @@ import torch
 from command import QUICK, run
 from hydra import compose, initialize_config_dir
 
-from torchfwi import read_records
+from torchfwi import invert, read_records
 from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
 
 # The experiment over a smaller model, with its wavelet and bands unchanged.
@@ -43,6 +43,7 @@ def test_the_recipe_is_one_override_away_for_a_users_survey():
         "filter",
         "regularisation",
         "scaling",
+        "optimiser",
         "objective",
         "iterations",
         "weights",
@@ -83,3 +84,23 @@ def test_filters_that_gather_wavefields_work_in_vertical_time(tmp_path, name):
         tmp_path, *QUICK, f"filter={name}", "schedule=stages", f"schedule.stages=[{stage}]"
     )["stages"]
     assert done["misfit"] < done["misfit_before"]
+
+
+def test_the_angle_filter_beats_no_filter_on_a_small_inclusion():
+    def ratio(choice):
+        return invert(
+            experiment="inclusion",
+            filter=choice,
+            spacing=60,
+            acquisition={"shots": 6, "receiver_spacing": 120},
+            wavelet={"band": [4, 8]},
+            simulation={"duration": 3.4, "dt": 0.016},
+            bands=[[4, 6]],
+            score={"band": [4, 6]},
+            deflections=[14, 30, 60],
+            iterations={"per_angle": 7},
+            objective={"tolerance": 0.5},
+            verbose=False,
+        ).summary["error_ratio"]
+
+    assert ratio("velocity_extension") < min(0.9, ratio("none") - 0.1)

@@ -25,6 +25,11 @@ class SourceIndependent(NormalisedCorrelation):
 
     def forward(self, modelled: Tensor, observed: Tensor, dt: float) -> Tensor:
         """``[receiver, time]`` twice, ``dt`` seconds apart, to ``[receiver]``."""
+        return super().forward(self.matched(modelled, observed), observed, dt)
+
+    def matched(self, modelled: Tensor, observed: Tensor) -> Tensor:
+        """The modelled gather through its filter, with traces of about the observed ones' size."""
+        norms = observed.norm(dim=-1, keepdim=True)
         modelled, observed, live = normalised(modelled, observed)
         sizes = (modelled.square().sum(-1, keepdim=True) + FAINT**2).sqrt()
         samples = observed.shape[-1]
@@ -37,4 +42,4 @@ class SourceIndependent(NormalisedCorrelation):
         floor = self.water_level * (energy.amax(-1, keepdim=True) + FAINT)
         gain = cross.real.sum(-1, keepdim=True) / (energy.sum(-1, keepdim=True) + FAINT**2)
         response = (cross + floor * gain) / (energy + floor)
-        return super().forward(torch.fft.irfft(ours * response)[..., :samples], observed, dt)
+        return norms * torch.fft.irfft(ours * response)[..., :samples]

@@ -22,8 +22,9 @@ from torchfwi.core.stage import Stage
 from torchfwi.core.survey import COMPONENTS
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.band import BandData
-from torchfwi.data.targets import Targets
+from torchfwi.data.targets import Target, Targets
 from torchfwi.misfits.source_estimation import Signature
+from torchfwi.misfits.source_independent import SourceIndependent
 from torchfwi.objectives.base import Evaluation, FilterRequest, TraceObjective, misfit_and_residual
 from torchfwi.objectives.resolved import ResolvedGradient, evaluation
 from torchfwi.physics.shots.shot import model_shot, stored_shot
@@ -108,7 +109,7 @@ class WaveformProblem:
 
             def compare(traces: Tensor) -> Tensor:
                 modelled, weights = calibrate(index, traces), target.weights
-                lags[index] = target.lags(modelled.detach())
+                lags[index] = target.lags(self._as_compared(modelled.detach(), target))
                 misfits = self._misfit(modelled * weights, target.traces * weights, solver.dt)
                 # A user's misfit need not keep the traces apart.
                 return misfits if (target.trust == 1).all() else misfits * target.trust
@@ -125,6 +126,13 @@ class WaveformProblem:
         delays = self._delays(self._data.ranks.merge(lambda: lags))
         return replace(result, delays=delays, sensitivity=partial(self._sensitivity, squares))
 
+    def _as_compared(self, modelled: Tensor, target: Target) -> Tensor:
+        """A misfit that fits its own source leaves the stage's wavelet behind."""
+        if not isinstance(self._misfit, SourceIndependent):
+            return modelled
+        live = target.check.any(1, keepdim=True)
+        return self._misfit.matched(modelled * live, target.traces * live)
+
     def _sensitivity(self, squares: Tensor) -> Tensor:
         """Averaged over the ripples of the band's waves."""
         mesh = self._data.solver.mesh
@@ -138,7 +146,7 @@ class WaveformProblem:
             per_sample * lags[shot] if shot in lags else torch.full((len(table),), torch.nan)
             for shot, table in enumerate(solver.survey.receivers)
         ]
-        return Delays(*solver.survey.as_shot(periods), self._band)
+        return Delays(*solver.survey.as_shot(periods), self._band).coherent()
 
     def compare_shot(self, velocity: Tensor, **others: Tensor) -> ShotComparison | None:
         if not self._data.shots:

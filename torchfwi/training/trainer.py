@@ -17,6 +17,7 @@ from torchfwi.core.errors import InputError
 from torchfwi.core.model import GridModel, Model
 from torchfwi.core.records import Records
 from torchfwi.core.regularisation import Regularisation
+from torchfwi.core.results.delays import MOST_SKIPPED
 from torchfwi.core.results.history import Iteration
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
@@ -47,9 +48,6 @@ from torchfwi.training.steps.preconditioner import Preconditioner, Scaling
 from torchfwi.training.steps.torch_optim import TorchOptimDescent
 
 log = logging.getLogger(__name__)
-
-# A run that ends with more than this share of its traces cycle-skipped is warned about.
-MOST_SKIPPED = 0.02
 
 
 class Trainer:

@@ -21,6 +21,7 @@ from torchfwi.core.parameters.ground import blank_air, filled_air
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, reported
 from torchfwi.core.records import Records
 from torchfwi.core.results.history import Iteration
+from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.quality_factor import estimate_q
 from torchfwi.data.screening import BadTrace
@@ -31,6 +32,7 @@ from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.io.runs.trace_lists import write_table
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.objectives.score import Score, score
+from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.optim.schedulers import Scheduler
 from torchfwi.training.checkpoint import CHECKPOINT, save_checkpoint
 from torchfwi.training.checks import check_positions
@@ -321,8 +323,20 @@ def _validation(job: Job, setup: _Setup, before: Score) -> dict[str, Any]:
     )
     if after.correlation <= before.correlation:
         log.warning("WARNING: the left-out shots fit no better, so do not trust the update.")
-    scores = {"before": before._asdict(), "after": after._asdict()}
+    skipped = _skipped(job, setup, setup.left_out)
+    if skipped is not None:
+        log.info("%.1f%% of their traces are cycle-skipped", 100 * skipped)
+    scores = {"before": before._asdict(), "after": after._asdict(), "cycle_skipped": skipped}
     return {"shots": list(map(int, numbers)), "band": [band.low, band.high], **scores}
+
+
+def _skipped(job: Job, setup: _Setup, records: Records) -> float | None:
+    model, stage = setup.trainer.model, Stage(band=setup.last_band)
+    objective = WaveformObjective(weights=components.build_weights(job.settings))
+    problem = objective.problem(records, setup.wavelet, model, stage, job.resources)
+    fields = model.current_fields()
+    delays = problem.evaluate(fields.pop("velocity"), None, None, **fields).delays
+    return delays.skipped() if delays else None
 
 
 def _summary(

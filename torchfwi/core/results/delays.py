@@ -1,13 +1,20 @@
 """How late each modelled trace is: the cycle-skipping check."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import torch
+from scipy.ndimage import median_filter
 from torch import Tensor
 
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.survey import Survey
+
+# A run that ends with more than this share of its traces cycle-skipped is warned about.
+MOST_SKIPPED = 0.01
+# A delay is the median over this many neighbouring traces, or over a quarter of a short gather.
+NEIGHBOURS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +31,19 @@ class Delays:
     survey: Survey
     periods: Sequence[Tensor]
     band: FrequencyBand
+
+    def coherent(self) -> "Delays":
+        """Only what neighbours share. A wrong model delays a run of traces, and noise a few."""
+        gathers = []
+        for shot, periods in enumerate(self.periods):
+            own, sensors = periods.numpy().copy(), self.survey.sensors(shot).numpy()
+            order = np.lexsort(self.survey.receivers[shot].numpy().T)
+            for code in np.unique(sensors):
+                rows = order[(sensors[order] == code) & np.isfinite(own[order])]
+                size = min(NEIGHBOURS, len(rows) // 4 | 1)
+                own[rows] = median_filter(own[rows], size, mode="mirror")
+            gathers.append(torch.from_numpy(own))
+        return replace(self, periods=gathers)
 
     def skipped(self, band: FrequencyBand | None = None) -> float | None:
         """The share of the measured traces that lie over half a period off, here or in ``band``."""
