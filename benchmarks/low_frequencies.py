@@ -20,7 +20,6 @@ WITHOUT = {
     "damping": ["regularisation.damping=0"],
     "vertical_time": ["schedule.vertical_time=false"],
     "balance": ["schedule.balance=null"],
-    "steering": ["schedule.safe=1.0"],
     "two_way": ["scaling=illumination"],
     "long_memory": ["optimiser=lbfgs"],
 }
@@ -42,7 +41,9 @@ def marmousi() -> None:
 
 
 def parts() -> None:
-    measure_all({f"without_{name}": [*recipe("marmousi"), *own] for name, own in WITHOUT.items()})
+    changes = {f"without_{name}": own for name, own in WITHOUT.items()}
+    changes["with_steering"] = ["schedule.safe=0.2"]
+    measure_all({name: [*recipe("marmousi"), *own] for name, own in changes.items()})
 
 
 def salt() -> None:

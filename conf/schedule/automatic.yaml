@@ -8,4 +8,6 @@ rounds: 2 # At most, at all angles in the lowest band.
 balance: 0.2
 vertical_time: true
 relaxation: {damping: 0.1} # The factor on these weights for each later band. One number scales them all.
-safe: 0.2 # The share of the traces that may be cycle-skipped. null ignores them.
+# While a larger share of the traces is cycle-skipped, a round is repeated and its offsets are
+# narrowed. 1 never does that, and null runs every round that is allowed.
+safe: 1.0
