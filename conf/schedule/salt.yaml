@@ -1,6 +1,7 @@
 defaults:
   - automatic
 
+safe: 0.2 # A body that was picked leaves the far traces skipped, so the near ones go first.
 salt:
   _target_: torchfwi.training.salt.SaltSearch
   velocity: 4500.0 # Of the salt, in m/s.

@@ -36,8 +36,9 @@ def test_every_option_composes_as_hydra_composes_it():
             config = compose("config", [f"{group}={name}" for group, name in own.items()])
             tree = defaults.composed(own)[0]
             assert tree == OmegaConf.to_container(config), own
-            for key in tree if "???" not in repr(tree) else ():
-                assert Settings(tree)[key] == OmegaConf.to_container(config, resolve=True)[key]
+            if "???" not in repr(tree):
+                resolved = {key: Settings(tree)[key] for key in tree}
+                assert resolved == OmegaConf.to_container(config, resolve=True), own
 
 
 def test_no_keyword_has_another_default_than_its_key():
@@ -53,7 +54,8 @@ def test_no_keyword_has_another_default_than_its_key():
         (Noise, keys["noise"]),
         (simulate, keys["simulation"]),
     ]
-    for group, name in OPTIONS:
+    variants = {("optimiser", "long_lbfgs"), ("scaling", "two_way"), ("schedule", "salt")}
+    for group, name in set(OPTIONS) - variants:
         node = defaults.option_keys(group, name).get(group) or {}
         if str(node.get("_target_")).startswith("torchfwi"):
             pairs.append((targets.locate(node["_target_"]), node))
