@@ -47,6 +47,12 @@ def test_the_search_builds_a_body_that_ends_above_the_bottom(found):
     assert not ours[-5:].any() and found.summary["error_ratio"] < 0.7
 
 
+def test_first_arrivals_are_not_fitted_through_the_body(found):
+    stages = [iteration.stage for iteration in found.history]
+    assert [stage.max_offset for stage in stages if stage.misfit is not None] == [2000]
+    assert str(stages[-1].edit) == "after the salt search"
+
+
 def test_a_run_that_is_stopped_in_the_flood_resumes_to_the_same_model(found, tmp_path):
     def stop(progress):
         if str(progress.iteration.stage.edit) == "base of salt":

@@ -36,6 +36,10 @@ class Edit(ABC):
     def check(self, model: Model) -> None:
         """Refuse, before a run starts, a model that it cannot work with."""
 
+    def wanted(self, kept: dict[str, Tensor]) -> bool:
+        """Whether to run its stage at all, given what earlier edits have found."""
+        return True
+
     @abstractmethod
     def __call__(self, work: Workspace) -> None:
         """Change the model."""

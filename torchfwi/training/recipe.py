@@ -54,16 +54,16 @@ def first_arrivals_then_angles(
         safe: See `AutomaticScheduler`.
         salt: Looks for a salt body before all that.
     """
-    rungs = []
+    arrivals, rungs = [], []
     if count("arrival_iterations", arrival_iterations, 0):
         high = min(ARRIVAL_WIDENING * bands[0].high, max(band.high for band in bands))
-        arrivals = Stage(
+        stage = Stage(
             band=FrequencyBand(bands[0].low, high),
             angles=opening_to([arrival_deflection])[0],
             misfit=FirstArrival(),
             regularisation=regularisation,
         )
-        rungs.append(Rung(arrivals, arrival_iterations, 2, ARRIVALS_SETTLED, all_offsets=True))
+        arrivals.append(Rung(stage, arrival_iterations, 2, ARRIVALS_SETTLED, all_offsets=True))
     waveforms = Stage(
         band=bands[0], balance=balance, vertical_time=vertical_time, regularisation=regularisation
     )
@@ -76,6 +76,6 @@ def first_arrivals_then_angles(
             regularisation = regularisation.scaled(relaxation)
         stage = replace(waveforms, band=band, regularisation=regularisation)
         rungs.append(Rung(stage, band_iterations))
-    if salt is not None:
-        rungs = salt.before(rungs, max(bands, key=lambda band: band.high), balance)
-    return AutomaticScheduler(rungs, safe)
+    if salt is None:
+        return AutomaticScheduler(arrivals + rungs, safe)
+    return AutomaticScheduler(salt.before(arrivals, rungs, max(bands, key=lambda b: b.high)), safe)

@@ -51,22 +51,33 @@ class SaltSearch:
         positive("salt.near_offset", self.near_offset)
         count("salt.iterations", self.iterations)
 
-    def before(self, rungs: list[Rung], band: FrequencyBand, balance: float | None) -> list[Rung]:
-        """Its own rungs, then these. The first of them also serves to find the sediments."""
-        first, *rest = rungs
+    def before(
+        self, arrivals: list[Rung], waveforms: list[Rung], band: FrequencyBand
+    ) -> list[Rung]:
+        """Its own rungs, then these. The first of them also serves to find the sediments.
+
+        The ``arrivals`` are left out if it finds salt. The first arrivals that cross a body are too
+        weak to time, and fitting them spoils the sediments above it.
+        """
+        first = (arrivals + waveforms)[0]
         image = Stage(
             band=band,
             max_offset=self.near_offset,
-            balance=balance,
+            balance=waveforms[0].stage.balance,
             regularisation=Regularisation(total_variation=1.0),
         )
-        top, flood, unflood = (edit(self, image) for edit in (_Sediments, _Flood, _Unflood))
+
+        def after(edit: type[_SaltEdit], rung: Rung) -> Rung:
+            return replace(rung, stage=replace(rung.stage, edit=edit(self, image)))
+
+        imaging = Rung(image, self.iterations, all_offsets=True)
         return [
             replace(first, stage=replace(first.stage, max_offset=self.near_offset), rounds=1),
-            Rung(replace(image, edit=top), self.iterations, all_offsets=True),
-            Rung(replace(image, edit=flood), self.iterations, all_offsets=True),
-            replace(first, stage=replace(first.stage, edit=unflood)),
-            *rest,
+            after(_Sediments, imaging),
+            after(_Flood, imaging),
+            *(after(_NoSalt, rung) for rung in arrivals),
+            after(_Unflood, waveforms[0]),
+            *waveforms[1:],
         ]
 
 
@@ -162,9 +173,11 @@ class _Flood(_SaltEdit):
 
 class _Unflood(_SaltEdit):
     def __str__(self) -> str:
-        return "unflooded"
+        return "after the salt search"
 
     def __call__(self, work: Workspace) -> None:
+        if "sediments" not in work.kept:
+            return
         values = self._body(work) if "top" in work.kept else work.model.origin()
         work.kept.clear()
         _restart(work, values)
@@ -188,6 +201,14 @@ class _Unflood(_SaltEdit):
             *(depths.min(), depths.max(), left),
         )
         return self._with_salt(model, work.kept["sediments"], between(base))
+
+
+class _NoSalt(_Unflood):
+    def __str__(self) -> str:
+        return "no salt"
+
+    def wanted(self, kept: dict[str, Tensor]) -> bool:
+        return "top" not in kept
 
 
 def _velocity_form(model: Model) -> str:

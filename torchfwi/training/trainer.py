@@ -285,8 +285,12 @@ class Trainer:
         self.schedule.step(result.cost, result.delays)
         if stalled:
             log.info("no step lowers the misfit at %s; moving on", stage)
-            while not self.schedule.finished and self.schedule.value == stage:
-                self.schedule.step(result.cost, result.delays)
+        while not self.schedule.finished:
+            coming = self.schedule.value
+            unwanted = coming.edit is not None and not coming.edit.wanted(self._kept)
+            if not unwanted and not (stalled and coming == stage):
+                break
+            self.schedule.step(result.cost, result.delays)
 
     def state_dict(self) -> dict[str, Any]:
         """What is needed to carry on after the latest iteration, as tensors and plain values."""
