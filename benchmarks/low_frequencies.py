@@ -47,12 +47,13 @@ def parts() -> None:
 
 
 def salt() -> None:
-    """The SEG/EAGE body, and Marmousi, which holds none."""
-    measure_all(
-        {"salt_angles": recipe("salt"), "salt_absent": [*recipe("marmousi"), "recipe=salt"]}
-    )
-    ratio = summary_of("salt_angles")["error_ratio"]
-    picture("salt", 40.0, {f"recipe=salt: {ratio:.2f}": "salt_angles"})
+    """The SEG/EAGE body by both recipes, and Marmousi, which holds none."""
+    control = ["experiment=no_low_frequencies", *files("salt"), "bounds.max=4600"]
+    absent = [*recipe("marmousi"), "recipe=salt"]
+    measure_all({"salt_angles": recipe("salt"), "salt_control": control, "salt_absent": absent})
+    runs = {"no_low_frequencies": "salt_control", "salt": "salt_angles"}
+    ratios = {title: summary_of(name)["error_ratio"] for title, name in runs.items()}
+    picture("salt", 40.0, {f"recipe={own}: {ratios[own]:.2f}": name for own, name in runs.items()})
 
 
 def other_salt() -> None:
