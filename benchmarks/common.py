@@ -92,9 +92,10 @@ def load(folder: str, name: str) -> torch.Tensor:
 
 
 def picture(name: str, spacing: float, runs: dict[str, str]) -> None:
-    """The truth and the start, then the result of each run under its title."""
+    """The truth, the start if it fills the row, and the result of each run under its title."""
     first = next(iter(runs.values()))
-    models = {"Truth": load(first, "truth"), "Start": load(first, "start")}
+    models = {"Truth": load(first, "truth")}
+    models |= {} if len(runs) % 2 else {"Start": load(first, "start")}
     models |= {title: load(folder, "model") for title, folder in runs.items()}
     drawn = [Panel(title, model, Grid(model.shape, spacing)) for title, model in models.items()]
     comparison_figure(drawn, value_limits(models["Truth"])).savefig(IMAGES / f"{name}.png")

@@ -14,19 +14,22 @@ WIDTHS = (0.5, 1.0, 2.0)
 
 
 def compare(case: str) -> None:
-    """While the shortest or the longest smoothing is the best, one more is tried beyond it."""
+    """The best smoothing gets a neighbour on each side, and closer ones where it stands out."""
     given = recipe(case) if case in CASES else [f"experiment={case}"]
 
     def ratios(filters: dict[object, list[str]]) -> dict[object, float]:
         measure_all({f"{case}_{name}": [*given, *own] for name, own in filters.items()})
         return {name: summary_of(f"{case}_{name}")["error_ratio"] for name in filters}
 
-    ours, widths = ratios({"angles": [], "none": ["filter=none"]}), set(WIDTHS)
+    ours, widths, step = ratios({"angles": [], "none": ["filter=none"]}), set(WIDTHS), 2.0
     while True:
         smoothed = ratios({w: ["filter=smoothing", f"filter.width={w}"] for w in sorted(widths)})
         best = min(smoothed, key=smoothed.get)
-        if (more := {best / 2, best * 2} - widths) and 0.125 < best < 8:
-            widths |= more
+        neighbours = {round(best / step, 2), round(best * step, 2)}
+        if neighbours - widths and 0.125 < best < 8:
+            widths |= neighbours
+        elif step > 1.2 and min(smoothed.get(w, 0) for w in neighbours) > smoothed[best] + 0.05:
+            step **= 0.5
         else:
             break
     print(case, *(f"{name}: {own:.3f}" for name, own in (ours | smoothed).items()), sep=" | ")

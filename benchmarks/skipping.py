@@ -14,7 +14,11 @@ LENGTH, WRONG = 250.0, 0.03
 
 def background_error(name: str) -> float:
     spacing = summary_of(name)["model_spacing"]
-    errors = gaussian_smoothing(load(name, "truth") / load(name, "model") - 1, spacing, LENGTH)
+    slownesses = 1 / load(name, "model"), 1 / load(name, "truth")
+    ours, true = (gaussian_smoothing(own, spacing, LENGTH) for own in slownesses)
+        gaussian_smoothing(1 / load(name, p), spacing, LENGTH) for p in ("model", "truth")
+    )
+    errors = ours / true - 1
     return float(errors[: len(errors) // 2].square().mean().sqrt())
 
 
