@@ -16,8 +16,6 @@ def background_error(name: str) -> float:
     spacing = summary_of(name)["model_spacing"]
     slownesses = 1 / load(name, "model"), 1 / load(name, "truth")
     ours, true = (gaussian_smoothing(own, spacing, LENGTH) for own in slownesses)
-        gaussian_smoothing(1 / load(name, p), spacing, LENGTH) for p in ("model", "truth")
-    )
     errors = ours / true - 1
     return float(errors[: len(errors) // 2].square().mean().sqrt())
 
