@@ -18,7 +18,7 @@ SMALL = {
     "score": {"band": [2.5, 6]},
     "deflections": [180],
     "iterations": {"per_band": 1},
-    "schedule": {"arrival_iterations": 1, "salt": {"iterations": 6}},
+    "schedule": {"arrival_iterations": 1},
     "verbose": False,
 }
 GRID = fwi.Grid((60, 150), 20.0)
@@ -43,7 +43,7 @@ def found():
 
 def test_the_search_builds_a_body_that_ends_above_the_bottom(found):
     ours, true = found.velocity > 4000, salt_body(found.grid, 1600.0, 0.7, seed=1) > 4000
-    assert (ours & true).sum() > 0.5 * (ours | true).sum()
+    assert (ours & true).sum() > 0.6 * (ours | true).sum()
     assert not ours[-5:].any() and found.summary["error_ratio"] < 0.7
 
 

@@ -54,9 +54,11 @@ def test_no_keyword_has_another_default_than_its_key():
         (Noise, keys["noise"]),
         (simulate, keys["simulation"]),
     ]
-    variants = {("optimiser", "long_lbfgs"), ("scaling", "two_way"), ("schedule", "salt")}
-    for group, name in set(OPTIONS) - variants:
+    # These options exist to change these keys of another option.
+    changed = {"long_lbfgs": {"history"}, "two_way": {"power", "floor"}, "salt": {"salt"}}
+    for group, name in OPTIONS:
         node = defaults.option_keys(group, name).get(group) or {}
+        node = {key: own for key, own in node.items() if key not in changed.get(name, ())}
         if str(node.get("_target_")).startswith("torchfwi"):
             pairs.append((targets.locate(node["_target_"]), node))
     differing = {
