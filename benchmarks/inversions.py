@@ -16,6 +16,7 @@ from common import (
     picture,
     public_data,
     run,
+    summary_of,
 )
 
 from torchfwi import Grid
@@ -34,15 +35,17 @@ def inclusion() -> None:
 
 
 def luo_xie() -> None:
-    runs = {}
+    runs, folders = {}, {}
     for noise, label in (("null", "clean"), ("10", "10 dB")):
         for name, title in (("none", "Conventional"), ("plane_wave", "Angle-filtered")):
-            folder = f"luo_xie_{name}_{label.replace(' ', '')}"
-            ratio = measure(
-                folder, "experiment=luo_xie", f"filter={name}", f"noise.snr_db={noise}"
-            )["error_ratio"]
-            runs[f"{title}, {label}: error ratio {ratio:.2f}"] = folder
-    picture("luo_xie", 20.0, runs)
+            folders[f"{title}, {label}"] = folder = f"luo_xie_{name}_{label.replace(' ', '')}"
+            runs[folder] = ["experiment=luo_xie", f"filter={name}", f"noise.snr_db={noise}"]
+    measure_all(runs)
+    titled = {
+        f"{title}: error ratio {summary_of(folder)['error_ratio']:.2f}": folder
+        for title, folder in folders.items()
+    }
+    picture("luo_xie", 20.0, titled)
 
 
 def survey_files() -> list[str]:

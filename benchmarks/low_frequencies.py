@@ -41,9 +41,7 @@ def marmousi() -> None:
 
 
 def parts() -> None:
-    changes = {f"without_{name}": own for name, own in WITHOUT.items()}
-    changes["with_steering"] = ["schedule.safe=0.2"]
-    measure_all({name: [*recipe("marmousi"), *own] for name, own in changes.items()})
+    measure_all({f"without_{name}": [*recipe("marmousi"), *own] for name, own in WITHOUT.items()})
 
 
 def salt() -> None:
