@@ -1,0 +1,1 @@
+"""What a user could write instead of torchfwi, each at its best."""
