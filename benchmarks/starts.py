@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from common import IMAGES, RUNS, load, main, measure_all, public_data
+from common import IMAGES, RUNS, load, main, measure_all, public_data, summary_of
 from low_frequencies import CASES, files
 from scipy.ndimage import gaussian_filter
 
@@ -21,6 +21,7 @@ PAPERS = {"marmousi": ("Kazei & Tessmer", KAZEI), "marmousi2_thin": ("Luo & Xie"
 # The recipe's lowest band, which decides whether it converges. Two of the shots only score it.
 RECIPE = ["experiment=no_low_frequencies", "bands=[[4,6.5]]", "acquisition.shots=8"]
 RECIPE += ["validation.shots=0.25"]
+STYLES = ("C1o-", "C1s--", "C1x:", "C0o-", "C0s--")
 
 
 def start_file(case: str, name: str) -> Path:
@@ -77,16 +78,17 @@ def error(name: str, part: str) -> float:
 def figure() -> None:
     picture = panels.new_figure(11, 4)
     for axes, (case, (authors, _)) in zip(picture.subplots(1, 2), PAPERS.items(), strict=True):
-        errors = [error(folder(case, start, "Paper"), "start") for start in STARTS]
-        axes.plot(STARTS, errors, color="grey", linewidth=4, alpha=0.5, label="Start")
-        print(f"{case}, start:", *(f"{own:.1f}" for own in errors))
-        for method, style in zip(
-            methods(case), ("C1o-", "C1s--", "C1x:", "C0o-", "C0s--"), strict=True
-        ):
-            errors = [error(folder(case, start, method), "model") for start in STARTS]
-            axes.plot(STARTS, errors, style, label=method.replace("Paper", authors))
-            print(f"{case}, {method}:", *(f"{own:.1f}" for own in errors))
-        axes.set(title=case, ylabel="RMS error (%)", xlabel="The smoothed truth, or a 1D profile")
+        initial = {start: error(folder(case, start, "Paper"), "start") for start in STARTS}
+        starts = sorted(initial, key=initial.get)
+        axes.plot(starts, sorted(initial.values()), "grey", linewidth=4, alpha=0.5, label="Start")
+        for method, style in zip(methods(case), STYLES, strict=True):
+            errors = [error(folder(case, start, method), "model") for start in starts]
+            axes.plot(starts, errors, style, label=method.replace("Paper", authors))
+        for start in starts:
+            ratios = (summary_of(folder(case, start, own))["error_ratio"] for own in methods(case))
+            print(f"| {case}, {start} |", *(f"{ratio:.3f} |" for ratio in ratios))
+        axes.set(title=case, ylabel="RMS error of the result (%)")
+        axes.set_xlabel("The start: the truth smoothed over this length, or a 1D profile")
         axes.legend()
     picture.savefig(IMAGES / "starts.png")
 
