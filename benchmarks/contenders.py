@@ -38,7 +38,8 @@ def objective(case: Case, shots: int = SHOTS) -> Contender:
     velocity, others = case.start[0], own.other_fields(case, case.start)
     physics = "elastic" if case.elastic else "scalar"
     model = GridModel(velocity, case.grid, physics=physics, **others)
-    records = read_records(case.folder / f"{shots}.sgy", source=case.survey().source)
+    kinds = {"source": case.survey().source, "components": "headers"}
+    records = read_records(case.folder / f"{shots}.sgy", **kinds)
     resources = Resources.of(None, distributed=True)
     problem = WaveformObjective().problem(records, WAVELET, model, Stage(band=case.band), resources)
     return Contender(lambda: problem.evaluate(velocity, **others))

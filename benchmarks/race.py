@@ -27,11 +27,7 @@ TARGET = 0.65
 # The tops, in Hz, of the bands that torchfwi chooses for these records.
 TOPS = [2.6, 3.76, 5.44, 7.87, 11.4]
 # The script's recipes. The first was the fastest.
-RECIPES = [
-    {"tops": TOPS, "iterations": 20, "depth_power": 2},
-    {"tops": TOPS, "iterations": 20, "depth_power": 3},
-    {"tops": TOPS, "iterations": 30, "depth_power": 2},
-]
+RECIPES = [{"tops": TOPS, "iterations": 20, "depth_power": power} for power in (3, 2, 4)]
 
 
 def contend(recipe: dict[str, Any] | None) -> None:

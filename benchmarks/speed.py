@@ -7,6 +7,7 @@ import statistics
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -105,7 +106,8 @@ def timed(workers: dict[str, Worker]) -> dict[str, dict[str, Any]]:
 
 
 def gradients(case: Case) -> None:
-    with ProcessPoolExecutor(1) as apart:  # Its memory would count towards later runs'.
+    # Its memory would count towards later runs'. A forked process would hang in OpenMP.
+    with ProcessPoolExecutor(1, get_context("spawn")) as apart:
         best = apart.submit(prepare, case).result()
     plan = own.solver(case, **best["own"]).plan
     print(f"{case.name}: {best}; torchfwi has {plan}")
@@ -132,7 +134,7 @@ def main() -> None:
         return
     if "TORCHFWI_TEST_DATA" in os.environ:
         ratio = race.seconds_to_target(race.RECIPES[0]) / race.seconds_to_target()
-        print(f"torchfwi reaches {race.TARGET} {ratio:.1f} times sooner than the script.")
+        print(f"The script takes {ratio:.2f} times torchfwi's time to reach {race.TARGET}.")
     measure("lens_3d", "experiment=lens_3d")
 
 
