@@ -5,9 +5,10 @@ import re
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from peers import own
 from peers.cases import CASES, SHOTS, WAVELET, Case
@@ -20,32 +21,26 @@ from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.runtime.resources import Resources
 from torchfwi.runtime.threads import map_shots
 
-
-class Contender(NamedTuple):
-    """What is timed, and the case's gradient by the same numerics."""
-
-    work: Callable[[], object]
-    gradient: Callable[[], Tensor] | None = None
+# What is timed. That of `tuned` returns the case's gradient.
+Work = Callable[[], Any]
 
 
-def tuned(case: Case, peer: str, choices: dict[str, float]) -> Contender:
-    gradient = build(peer, case, choices)
-    return Contender(lambda: gradient(case.start), lambda: gradient(case.start))
+def tuned(case: Case, peer: str, choices: dict[str, float]) -> Work:
+    return partial(build(peer, case, choices), case.start)
 
 
-def objective(case: Case, shots: int = SHOTS) -> Contender:
+def objective(case: Case, shots: int = SHOTS) -> Work:
     """The trainer's own objective with its defaults, on records that it reads from SEG-Y."""
     velocity, others = case.start[0], own.other_fields(case, case.start)
-    physics = "elastic" if case.elastic else "scalar"
-    model = GridModel(velocity, case.grid, physics=physics, **others)
+    model = GridModel(velocity, case.grid, physics=case.physics, **others)
     kinds = {"source": case.survey().source, "components": "headers"}
     records = read_records(case.folder / f"{shots}.sgy", **kinds)
     resources = Resources.of(None, distributed=True)
     problem = WaveformObjective().problem(records, WAVELET, model, Stage(band=case.band), resources)
-    return Contender(lambda: problem.evaluate(velocity, **others))
+    return partial(problem.evaluate, velocity, **others)
 
 
-def limit(case: Case, tolerance: float) -> Contender:
+def limit(case: Case, tolerance: float) -> Work:
     """Two forward solves a shot on the cheapest mesh that is accurate enough. Nothing is kept."""
     solver, twice = own.solver(case, tolerance), [*range(SHOTS)] * 2
     medium = solver.medium(case.start[0], **own.other_fields(case, case.start))
@@ -53,7 +48,7 @@ def limit(case: Case, tolerance: float) -> Contender:
     def solve(shot: int) -> Tensor:
         return solver.solve(medium, solver.shoot(shot, medium))
 
-    return Contender(lambda: list(map_shots(solve, twice, medium.device)))
+    return lambda: list(map_shots(solve, twice, medium.device))
 
 
 def megabytes() -> float:
@@ -67,13 +62,13 @@ def serve(case: Case, name: str, options: dict[str, Any]) -> None:
         dist.init_process_group("gloo")
     import_module(f"peers.{options.get('peer', 'own')}")
     imports = megabytes()
-    contender = globals()[name](case, **options)
+    work = globals()[name](case, **options)
     for _ in sys.stdin:
         began = time.perf_counter()
-        contender.work()
+        work()
         print(json.dumps(time.perf_counter() - began), flush=True)
     report = {"peak": megabytes(), "above": megabytes() - imports}
-    error = contender.gradient and case.error(contender.gradient())
+    error = case.error(work()) if name == "tuned" else None
     print(json.dumps(report | {"error": error}), flush=True)
 
 

@@ -29,7 +29,7 @@ def prepare(case: Case) -> dict[str, dict[str, float]]:
     """The reference, the records and each contender's settings. They are made once."""
     references.prepare(case)
     truth = case.models[1]
-    others = own.other_fields(case, truth) | ({"physics": "elastic"} if case.elastic else {})
+    others = own.other_fields(case, truth) | {"physics": case.physics}
     for shots in (SHOTS, 10 * SHOTS):
         if not (file := case.folder / f"{shots}.sgy").exists():
             settings = {"duration": case.duration, "dt": DT, "tolerance": 0.5} | others

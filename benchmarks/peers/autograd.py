@@ -52,22 +52,18 @@ def elastic(layout: Layout, boundary: int, shot: int, velocity: Tensor, shear: T
     return receivers.gather(recorded[0]) @ layout.stepping.to_traces(-0.5).like(recorded)
 
 
-def on_mesh(layout: Layout, model: Tensor) -> Tensor:
-    return layout.mesh.velocity(model, layout.fastest)
-
-
 def tuned(case: Case, *, boundary: int, **choices: float) -> Gradient:
     layout, residual = Layout.of(case, **choices), case.stored("residual")
     traces = elastic if case.elastic else acoustic
 
     def gradient(model: Tensor) -> Tensor:
-        medium = on_mesh(layout, model).requires_grad_()
+        medium = layout.medium(model).requires_grad_()
 
         def work(shot: int) -> tuple[Tensor, ...]:
             modelled = traces(layout, boundary, shot, *medium)
             return torch.autograd.grad(modelled, medium, residual[shot])
 
         (total,) = sum_shots(work, range(SHOTS), model.device)
-        return layout.mesh.pull_back(model, layout.fastest, total)
+        return layout.pull_back(model, total)
 
     return gradient

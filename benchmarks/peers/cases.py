@@ -28,6 +28,10 @@ class Case:
     elastic: bool = False
 
     @property
+    def physics(self) -> str:
+        return "elastic" if self.elastic else "scalar"
+
+    @property
     def folder(self) -> Path:
         return RUNS / "speed" / self.name
 

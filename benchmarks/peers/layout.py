@@ -67,6 +67,14 @@ class Layout:
         problem = case.grid, case.survey(), WAVELET, case.band, case.times, speeds
         return cls(*problem, staggered=case.elastic, **choices)
 
+    def medium(self, model: Tensor) -> Tensor:
+        """The model on the mesh."""
+        return self.mesh.velocity(model, self.fastest)
+
+    def pull_back(self, model: Tensor, gradient: Tensor) -> Tensor:
+        """A gradient in the `medium`, as one in the model."""
+        return self.mesh.pull_back(model, self.fastest, gradient)
+
     def receivers(self, shot: int) -> Points:
         return locate(self._survey.receivers[shot], self._points, False, torch.empty(0))
 

@@ -32,13 +32,13 @@ def _misfit(
 
     def products(shot: int) -> Tensor:
         near = weights[shot][:, 0] <= weights[shot].quantile(0.1)
-        own = modelled(shot, autograd.on_mesh(layout, now))[near].double()
+        own = modelled(shot, layout.medium(now))[near].double()
         return torch.stack([(own * observed[shot][near]).sum(), own.square().sum()])
 
     cross, energy = sum(map_shots(products, shots[::5], now.device))
 
     def evaluate(velocity: Tensor) -> Sequence[Tensor]:
-        medium = autograd.on_mesh(layout, velocity).requires_grad_()
+        medium = layout.medium(velocity).requires_grad_()
 
         def work(shot: int) -> Sequence[Tensor]:
             residual = (cross / energy * modelled(shot, medium) - observed[shot]) / norm
@@ -46,7 +46,7 @@ def _misfit(
             return value.detach(), *torch.autograd.grad(value, medium)
 
         value, gradient = sum_shots(work, shots, velocity.device)
-        return value, layout.mesh.pull_back(velocity, layout.fastest, gradient)
+        return value, layout.pull_back(velocity, gradient)
 
     return evaluate
 

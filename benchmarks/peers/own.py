@@ -22,7 +22,7 @@ def solver(case: Case, tolerance: float) -> Solver:
         dt=DT,
         tolerance=tolerance,
     )
-    equation = equation_named("elastic" if case.elastic else "scalar")()
+    equation = equation_named(case.physics)()
     return solver_for(SimulationPlan(case.grid, case.survey(), WAVELET, settings, equation))
 
 

@@ -39,7 +39,7 @@ def _elastic(case: Case, shot: int, model: Tensor) -> Tensor:
     speeds = float(case.models[1].min()), float(case.models[1].max())
     problem = case.grid, case.survey(), WAVELET, case.band, case.times, speeds
     layout = Layout(*problem, spacing=ELASTIC_SPACING, order=6, rate=4.0, staggered=True)
-    return autograd.elastic(layout, 20, shot, *autograd.on_mesh(layout, model))
+    return autograd.elastic(layout, 20, shot, *layout.medium(model))
 
 
 def prepare(case: Case) -> None:

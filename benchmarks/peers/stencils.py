@@ -118,17 +118,17 @@ def tuned(case: Case, *, boundary: int, **choices: float) -> Gradient:
     layout, residual, idle = Layout.of(case, **choices), case.stored("residual"), SimpleQueue()
     for _ in range(torch.get_num_threads()):
         idle.put(own := Operators(layout, boundary))
-        own.gradient(0, layout.mesh.velocity(case.start, layout.fastest), residual[0])  # Compiles.
+        own.gradient(0, layout.medium(case.start), residual[0])  # Compiles.
 
     def gradient(model: Tensor) -> Tensor:
-        medium = layout.mesh.velocity(model, layout.fastest)
+        medium = layout.medium(model)
 
         def work(shot: int) -> tuple[Tensor, ...]:
             parts = (own := idle.get()).gradient(shot, medium, residual[shot])
             idle.put(own)
-            return parts[:1]
+            return parts[:1]  # The traces were made only so that their time counts.
 
         (total,) = sum_shots(work, range(SHOTS), model.device)
-        return layout.mesh.pull_back(model, layout.fastest, total)
+        return layout.pull_back(model, total)
 
     return gradient

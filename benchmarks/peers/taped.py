@@ -25,9 +25,9 @@ def tuned(case: Case, *, boundary: int, **choices: float) -> Gradient:
         return receivers.gather(pad(recorded, (1, -1))) @ layout.stepping.to_traces().like(fired)
 
     def gradient(model: Tensor) -> Tensor:
-        medium = layout.mesh.velocity(model, layout.fastest).requires_grad_()
+        medium = layout.medium(model).requires_grad_()
         for shot in range(SHOTS):
             traces(shot, medium[0]).backward(residual[shot])
-        return layout.mesh.pull_back(model, layout.fastest, torch.as_tensor(medium.grad))
+        return layout.pull_back(model, torch.as_tensor(medium.grad))
 
     return gradient
