@@ -33,7 +33,7 @@ def public_data() -> Path:
     return Path(folder)
 
 
-def run(name: str, *overrides: str) -> dict[str, Any]:
+def run(name: str, *overrides: str, checkout: Path = ROOT) -> dict[str, Any]:
     """Run the command into ``RUNS / name``. Returns its summary, wall time and peak memory."""
     folder = RUNS / name
     shutil.rmtree(folder, ignore_errors=True)
@@ -41,7 +41,7 @@ def run(name: str, *overrides: str) -> dict[str, Any]:
     command = [sys.executable, "-m", "torchfwi", *overrides, f"hydra.run.dir='{folder}'"]
     began = time.perf_counter()
     with (folder / "output.txt").open("w") as output:
-        process = subprocess.Popen(command, stdout=output, stderr=output, cwd=ROOT)
+        process = subprocess.Popen(command, stdout=output, stderr=output, cwd=checkout)
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{name} failed: see {folder / 'output.txt'}")
@@ -64,8 +64,8 @@ def correlation(a: Tensor, b: Tensor) -> float:
     return float((a * b).sum() / (a.norm() * b.norm()))
 
 
-def measure(name: str, *overrides: str) -> dict[str, Any]:
-    summary = run(name, *overrides)
+def measure(name: str, *overrides: str, checkout: Path = ROOT) -> dict[str, Any]:
+    summary = run(name, *overrides, checkout=checkout)
     print(
         f"| {name} | {summary.get('error_ratio', math.nan):.3f} | {summary['iterations']} "
         f"| {summary['gradient_evaluations']} | {summary['wall']:.0f} s "

@@ -19,7 +19,7 @@ overwrite: false # Let this run replace one that is in its folder.
 device: auto # cpu, or cuda. auto takes a GPU if there is one.
 memory_gb: null # For each rank's simulations. null is three quarters of its share of the machine.
 batch:
-  shots: null # Drawn at random for each iteration. null is all.
+  shots: null # Shots drawn at random for each iteration. null is all, and auto is a fifth, evenly spread.
   seed: 0
 reciprocity: null # true sends the waves from the receivers. null does so if that saves a fifth of the work.
 validation:
@@ -173,6 +173,8 @@ weights: # On observed and modelled traces alike.
   max_offset: null
   top_mute: {time: null, velocity: null, taper: 0.2} # Ends at time + offset / velocity.
   bottom_mute: {time: null, velocity: null, taper: 0.2} # Begins there.
+
+layering: 0.0 # The extra weight on updates that are continuous along the horizontal. 0 favours no direction.
 
 regularisation: # On log(velocity / start), relative to the misfit at which a stage begins.
   total_variation: 0.0

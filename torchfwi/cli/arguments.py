@@ -7,6 +7,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
+from torchfwi.workflows.settings.defaults import implies_quick
 from torchfwi.workflows.settings.keys import PATH_KEYS, literal
 
 # It comes last, so that no config and no override can take the guard away.
@@ -35,10 +36,16 @@ def _is_sweep(arguments: list[str]) -> bool:
 
 def _implied(arguments: list[str]) -> list[str]:
     """A user's own files bring no built-in model or settings with them."""
-    keys = {argument.partition("=")[0] for argument in arguments}
+    given = {key.lstrip("+~"): value for key, _, value in (a.partition("=") for a in arguments)}
+    keys, implied = given.keys(), {}
+    if keys & {"resume", "--config-name", "-cn"}:
+        return []
     inspected = "task=inspect" in arguments and keys & {"start.path", "truth.path"}
-    chosen = keys & {"experiment", "resume", "--config-name", "-cn"}
-    return ["experiment=survey"] if ("data.path" in keys or inspected) and not chosen else []
+    if ("data.path" in keys or inspected) and "experiment" not in keys:
+        implied["experiment"] = "survey"
+    if implies_quick(given | implied):
+        implied["recipe"] = "quick"
+    return [f"{group}={option}" for group, option in implied.items()]
 
 
 def _spelt(override: str, sweep: bool) -> str:

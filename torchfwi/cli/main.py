@@ -1,5 +1,7 @@
 """The ``torchfwi`` command."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -45,8 +47,20 @@ def main() -> None:
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then leaves the reporting to us.
     yaml_source.install()
     sys.argv[1:] = prepared(sys.argv[1:])
-    with HELD, short_errors(), _terminating_as_interrupt():
+    with HELD, short_errors(), _terminating_as_interrupt(), _collecting_seldom():
         hydra.main(str(CONFIG_FOLDER), "config", version_base="1.3")(run_job)()
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Python would spend seconds looking for garbage among the objects that PyTorch imports."""
+    before = gc.get_threshold()
+    gc.set_threshold(50_000, 5, 5)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 @contextmanager

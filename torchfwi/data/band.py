@@ -27,7 +27,7 @@ from torchfwi.misfits.traces import onset
 from torchfwi.misfits.weights import TraceWeights
 from torchfwi.physics.equation import equation_named
 from torchfwi.physics.numerics.plan import SimulationPlan
-from torchfwi.physics.settings import ModellingSettings
+from torchfwi.physics.settings import PML_WIDTH, ModellingSettings
 from torchfwi.physics.shots.illumination import Illumination
 from torchfwi.physics.shots.shot import model_shot
 from torchfwi.physics.shots.solver import solver_for
@@ -62,6 +62,7 @@ def band_plan(
     tolerance: float,
     aperture: float | None = None,
     ranks: Ranks = ALONE,
+    pml_width: int = PML_WIDTH,
 ) -> SimulationPlan:
     """How the band would be modelled, in the model as it now is."""
     fields = model.current_fields()
@@ -76,6 +77,7 @@ def band_plan(
         tolerance=tolerance,
         free_surface=model.free_surface,
         ground_depth=model.ground_depth,
+        pml_width=pml_width,
     )
     equation = equation if model.ground_depth is None else equation.on_land()
     equation = ranks.broadcast(equation.suited_to(fields, model.grid, band.high, model.rock))
@@ -98,6 +100,7 @@ class BandData:
         fields: The model that it was set up in.
         calibration: Takes modelled traces to the scale and signature of ``observed``.
         illumination: The sources' energy at each node of the model.
+        modelled: With ``histories=0``, which allows no gradient, the traces before calibration.
         onsets: When each shot's traces begin, in seconds, as modelled before calibration.
     """
 
@@ -111,13 +114,14 @@ class BandData:
         tolerance: float,
         aperture: float | None = None,
         *,
+        pml_width: int = PML_WIDTH,
         histories: int = 1,
         most_shots: int | None = None,
         resources: Resources = LOCAL,
     ) -> None:
         self.ranks = ranks = resources.ranks
         self.shots = ranks.share(evenly_spread(len(records), most_shots))
-        plan = band_plan(records, wavelet, model, band, tolerance, aperture, ranks)
+        plan = band_plan(records, wavelet, model, band, tolerance, aperture, ranks, pml_width)
         solver = self.solver = solver_for(plan, histories, resources.budget)
         self.fields = model.current_fields()
         medium = solver.medium(**self.fields)
@@ -126,6 +130,7 @@ class BandData:
         self.observed = Observed(records, solver, band, weights)
         self.observed.check_live(self.shots, ranks)
         self.onsets: dict[int, Tensor] = {}
+        self.modelled: dict[int, Tensor] = {}
         unknown = isinstance(wavelet, SourceEstimation)
         estimation = wavelet if isinstance(wavelet, SourceEstimation) else SCALE_ONLY
         lags = estimation.lags(len(solver.times), solver.dt) if unknown else range(1)
@@ -135,6 +140,8 @@ class BandData:
             part = solver.cropped(shot)
             energy = Illumination(part, medium)
             modelled = model_shot(part, part.take(medium), shot, [energy]).cpu()
+            if not histories:
+                self.modelled[shot] = modelled
             envelope = analytic(modelled).abs()
             self.onsets[shot] = solver.dt * onset(envelope, ONSET * envelope.amax(1, keepdim=True))
             observed, weights = self.observed.traces(shot), self.observed.weights(shot, muted=False)

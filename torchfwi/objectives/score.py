@@ -52,15 +52,17 @@ def score(
         most_shots=SHOTS_SAMPLED,
         resources=resources,
     )
-    return score_in(data, data.fields)
+    return score_in(data)
 
 
-def score_in(data: BandData, fields: Fields) -> Score:
-    medium = data.solver.medium(**fields)
+def score_in(data: BandData, fields: Fields | None = None) -> Score:
+    """In these fields, or else in those that ``data`` was set up in and has kept the traces of."""
+    medium = data.solver.medium(**(fields or data.fields))
 
     def sums(shot: int) -> list[Tensor]:
         part, weight = data.solver.cropped(shot), data.observed.weights(shot)
-        modelled = weight * data.calibration(shot, model_shot(part, part.take(medium), shot)).cpu()
+        traces = model_shot(part, part.take(medium), shot) if fields else data.modelled[shot]
+        modelled = weight * data.calibration(shot, traces).cpu()
         observed = weight * data.observed.traces(shot)
         trust = data.observed.trust(shot) * observed.any(1)
         energies = [traces.square().sum(1) @ trust for traces in (modelled - observed, observed)]

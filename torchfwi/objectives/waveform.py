@@ -7,7 +7,7 @@ from functools import partial
 import torch
 from torch import Tensor, nn
 
-from torchfwi.core.errors import non_negative
+from torchfwi.core.errors import count, non_negative
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.model import Model
 from torchfwi.core.records import Records
@@ -27,6 +27,7 @@ from torchfwi.misfits.source_estimation import Signature
 from torchfwi.misfits.source_independent import SourceIndependent
 from torchfwi.objectives.base import Evaluation, FilterRequest, TraceObjective, misfit_and_residual
 from torchfwi.objectives.resolved import ResolvedGradient, evaluation
+from torchfwi.physics.settings import PML_WIDTH
 from torchfwi.physics.shots.shot import model_shot, stored_shot
 from torchfwi.runtime.resources import LOCAL, Resources
 
@@ -40,13 +41,16 @@ class WaveformObjective(TraceObjective):
     Args:
         aperture: Each shot is modelled only this many metres beyond its spread, if that saves a
             quarter of the work. The default is the model's depth, which images dips of 45 degrees.
+        pml_width: Cells in the absorbing layer, as in `ModellingSettings`.
     """
 
     aperture: float | None = None
+    pml_width: int = PML_WIDTH
     swaps = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        count("pml_width", self.pml_width, 2)
         if self.aperture is not None:
             non_negative("aperture", self.aperture)
 
@@ -69,6 +73,7 @@ class WaveformObjective(TraceObjective):
             self.weights,
             self.tolerance,
             self.reach(model),
+            pml_width=self.pml_width,
             resources=resources,
         )
         targets = Targets(data, stage)

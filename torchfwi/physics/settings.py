@@ -8,9 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 from torch import Tensor
 
-from torchfwi.core.errors import InputError, flag, positive
+from torchfwi.core.errors import InputError, count, flag, positive
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.parameters.ground import GroundLike
+
+PML_WIDTH = 8
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,6 +33,7 @@ class ModellingSettings:
         free_surface: The grid's top row reflects waves. Otherwise every side absorbs them.
         ground_depth: For topography in 2D: the ground's z in metres, at each of the grid's columns.
             It is a free surface, and the values of the nodes above it are not used.
+        pml_width: Cells in the absorbing layer (PML). Fewer are faster and reflect more.
     """
 
     duration: float
@@ -40,6 +43,7 @@ class ModellingSettings:
     tolerance: float = 0.03
     free_surface: bool = False
     ground_depth: GroundLike | None = None
+    pml_width: int = PML_WIDTH
 
     def __post_init__(self) -> None:
         slowest, fastest = (positive("velocity_range", end) for end in self.velocity_range)
@@ -48,6 +52,7 @@ class ModellingSettings:
         object.__setattr__(self, "velocity_range", (slowest, fastest))
         positive("duration", self.duration)
         positive("tolerance", self.tolerance)
+        count("pml_width", self.pml_width, 2)
         flag("free_surface", self.free_surface)
         if isinstance(self.ground_depth, Tensor | np.ndarray) and self.ground_depth.ndim == 1:
             object.__setattr__(self, "ground_depth", tuple(self.ground_depth.tolist()))

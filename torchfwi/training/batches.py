@@ -1,33 +1,56 @@
 """Random mini-batches of shots."""
 
-from dataclasses import dataclass
+import math
+from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
-from torchfwi.core.errors import count
+from torchfwi.core.errors import InputError, count
+
+BatchSize = int | Literal["auto"] | None
+
+# An automatic batch has about this share of the shots, in a survey with at least so many.
+SHARE, FEWEST_SHOTS = 0.2, 12
+# It is kept for this many iterations, since a line search pays one gradient for each change.
+KEPT = 4
 
 
-@dataclass(frozen=True)
 class Batches:
-    """Each epoch deals the shots out afresh. A batch depends only on its iteration and seed."""
+    """Each epoch deals the shots out afresh. A batch depends only on its iteration and seed.
 
-    shots: int
-    size: int | None
-    seed: int
+    An automatic batch takes one shot from each stretch of the survey, so it lights all the model.
 
-    def __post_init__(self) -> None:
-        count("the batch's seed", self.seed, 0)
-        if self.size is not None:
-            count("the batch's size", self.size)
+    Attributes:
+        size: The shots in a batch.
+        kept: The iterations for which each is kept.
+    """
+
+    def __init__(self, shots: int, size: BatchSize, seed: int) -> None:
+        self._shots, self._seed = shots, count("the batch's seed", seed, 0)
+        self._spread = size == "auto"
+        if self._spread:  # An even number keeps two cores busy.
+            size = 2 * math.ceil(SHARE * shots / 2) if shots >= FEWEST_SHOTS else None
+        elif isinstance(size, str):
+            raise InputError(f"the batch's size is a number of shots, auto or null, not {size!r}.")
+        self.size = shots if size is None else min(shots, count("the batch's size", size))
+        self.kept = KEPT if self._spread else 1
 
     def __bool__(self) -> bool:
-        return self.size is not None and self.size < self.shots
+        return self.size < self._shots
 
     def __getitem__(self, iteration: int) -> list[int] | None:
         """The shots of an iteration, which counts from 0. None is all of them."""
-        if not self or self.size is None:
+        if not self:
             return None
-        epoch, place = divmod(iteration, self.shots // self.size)
+        epoch, place = divmod(iteration // self.kept, self._shots // self.size)
         # NumPy keeps this generator's stream from release to release.
-        order = np.random.RandomState([self.seed, epoch]).permutation(self.shots)
-        return sorted(order[place * self.size :][: self.size].tolist())
+        random = np.random.RandomState([self._seed, epoch])
+        if not self._spread:
+            return sorted(
+                random.permutation(self._shots)[place * self.size :][: self.size].tolist()
+            )
+        edges = [self._shots * stretch // self.size for stretch in range(self.size + 1)]
+        share = random.permutation(self._shots // self.size)[place] + random.random_sample()
+        share /= self._shots // self.size
+        return [first + int(share * (last - first)) for first, last in pairwise(edges)]

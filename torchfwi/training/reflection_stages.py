@@ -38,7 +38,8 @@ def reflections_first(
     if not isinstance(stacks, Sequence) or len(stacks) != len(angles):
         raise InputError(f"stacks = {stacks!r} needs as many values as deflections, {deflections}.")
     widening = [AngleBand.reflection(0, limit) for limit in stacks]
-    lent = {key: own for key, own in objective.lent(keep_tolerance).items() if key != "aperture"}
+    lent = objective.lent(keep_tolerance)
+    lent = {key: own for key, own in lent.items() if key not in ("aperture", "pml_width")}
     parts = [
         StageScheduler(
             band=bands[-1],

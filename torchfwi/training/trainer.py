@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 from torch.optim import Optimizer
 
-from torchfwi.core.errors import InputError
+from torchfwi.core.errors import InputError, non_negative
 from torchfwi.core.model import GridModel, Model
 from torchfwi.core.records import Records
 from torchfwi.core.regularisation import Regularisation
@@ -32,7 +32,7 @@ from torchfwi.optim.momentum import Momentum
 from torchfwi.optim.scaling import IlluminationScaling
 from torchfwi.optim.schedulers import Scheduler
 from torchfwi.runtime.resources import Resources
-from torchfwi.training.batches import Batches
+from torchfwi.training.batches import Batches, BatchSize
 from torchfwi.training.checkpoint import moved_to
 from torchfwi.training.checks import check_positions, check_records, check_stages
 from torchfwi.training.edits import REFERENCE, Workspace
@@ -67,8 +67,11 @@ class Trainer:
         optimiser: The default is L-BFGS with a line search. Any of `torch.optim`'s, built on the
             model's parameters, is handed the filtered gradient with a peak near 1.
         scaling: Lifts the weak parts of the gradient. The default divides by illumination.
+        layering: Favours layered models. An update that is continuous along the horizontal gets
+            ``1 + layering`` times the weight of one that is not.
         regularisation: For stages that name none. The default is no penalty.
-        batch: Each iteration takes this many shots, at random. The default is all.
+        batch: Each iteration takes this many shots, at random. The default is all. ``auto`` takes
+            a fifth of them, evenly spread, for four iterations at a time, if there are 12 or more.
         seed: Of those draws.
         memory_gb: What simulations may take in this process. The default is most of what there is.
         distributed: Share the shots among the ranks of `torch.distributed`'s default group. Each
@@ -92,8 +95,9 @@ class Trainer:
         objective: TraceObjective | None = None,
         optimiser: Optimiser | Momentum | Optimizer | None = None,
         scaling: Scaling | None = None,
+        layering: float = 0.0,
         regularisation: Regularisation | None = None,
-        batch: int | None = None,
+        batch: BatchSize = None,
         seed: int = 0,
         memory_gb: float | None = None,
         distributed: bool = False,
@@ -115,6 +119,7 @@ class Trainer:
         self._batches = Batches(len(records), batch, seed)
         self._optimiser = optimiser or LBFGS()
         self._scaling = scaling or IlluminationScaling()
+        self._layering = non_negative("layering", layering)
         self._regularisation = regularisation
         self.history: list[Iteration] = []
         self._marks: list[dict[str, Any]] = []  # The schedule's state before each iteration.
@@ -178,6 +183,8 @@ class Trainer:
         velocity = self.model.current_fields()["velocity"]
         moved, after = descent.step(self._outlook(stage)), descent.current
         self._advance(stage, after, stalled=not moved and not self._batches)
+        if self.schedule.finished:
+            after = descent.check_all_shots()
         done = self.history[-1] if self.history else None
         iteration = Iteration(
             number=len(self.history) + 1,
@@ -279,7 +286,8 @@ class Trainer:
         return LineSearchDescent(model, cost, optimiser, preconditioner, shots, state)
 
     def _preconditioner(self, problem: Problem, stage: Stage, values: Tensor) -> Preconditioner:
-        return Preconditioner(self.model, values, problem, self._scaling, self._groups, stage)
+        settings = self._scaling, self._groups, stage, self._layering
+        return Preconditioner(self.model, values, problem, *settings)
 
     def _advance(self, stage: Stage, result: Evaluation, stalled: bool) -> None:
         self.schedule.step(result.cost, result.delays)
@@ -318,6 +326,8 @@ class Trainer:
         if state["descent"] and self._stage:
             self.model.load_state_dict(state["model"] | state["descent"]["origin"])
             self._descent = self._begin(self._stage, state["descent"])
+            if self.schedule.finished:
+                self._descent.check_all_shots()
         self.model.load_state_dict(state["model"])
         torch.set_rng_state(state["random"].cpu())
 

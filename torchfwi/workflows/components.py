@@ -155,6 +155,7 @@ def trainer_parts(settings: Settings, model: Model) -> dict[str, Any]:
         "objective": settings.build("objective", misfit=misfit, weights=weights),
         "optimiser": build_optimiser(settings, model),
         "scaling": settings.build("scaling"),
+        "layering": settings["layering"],
         "regularisation": Regularisation(**settings["regularisation"]),
         "batch": settings["batch.shots"],
         "seed": settings["batch.seed"],

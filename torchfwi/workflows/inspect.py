@@ -10,7 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchfwi.core.errors import InputError, count, positive
+from torchfwi.core.errors import InputError, positive
 from torchfwi.core.records import Records
 from torchfwi.core.survey import COMPONENTS, Survey
 from torchfwi.data.band import band_plan
@@ -29,6 +29,7 @@ from torchfwi.physics.numerics.timing import seconds_per_solve
 from torchfwi.plots.inspection import Sample, inspection_figure
 from torchfwi.plots.land import Dispersion
 from torchfwi.plots.panels import save
+from torchfwi.training.batches import Batches
 from torchfwi.training.checks import check_positions
 from torchfwi.training.reciprocity import simulations
 from torchfwi.workflows import components
@@ -269,12 +270,13 @@ def _stages(job: Job, start: VelocityModel, records: Records) -> list[dict[str, 
     )
     schedule = components.build_schedule(settings, bands, parts)
     components.check_parts(model, parts, schedule.remaining())
-    budget, batch = job.resources.budget, settings["batch.shots"]
+    budget = job.resources.budget
     objectives = [stage.objective or parts["objective"] for stage in schedule.remaining()]
     fired = simulations(records.survey, wavelet, model, objectives, settings["reciprocity"])
-    if batch is not None:  # A search evaluates a batch before its step as well as after.
-        again = not isinstance(parts["optimiser"], Momentum)
-        fired = min(fired, (1 + again) * count("batch.shots", batch))
+    if batches := Batches(fired, parts["batch"], parts["seed"]):
+        # A line search evaluates a new batch before its step as well as after.
+        again = 0 if isinstance(parts["optimiser"], Momentum) else 1 / batches.kept
+        fired = min(fired, round((1 + again) * batches.size))
     for stage, iterations in Counter(schedule.remaining()).items():
         objective = stage.objective or parts["objective"]
         plan = band_plan(

@@ -36,8 +36,8 @@ def resume(
             that the run was given, such as a filter of your own.
     """
     place, given = Path(folder).expanduser().absolute(), settings_from("invert", settings)
-    if "experiment" not in settings:  # It was only implied.
-        given.overrides = [own for own in given.overrides if not own.startswith("experiment=")]
+    implied = tuple(f"{group}=" for group in ("experiment", "recipe") if not settings.get(group))
+    given.overrides = [own for own in given.overrides if not own.startswith(implied)]
     script = getattr(sys.modules.get("__main__"), "__file__", None)
     run = open_run(place, given, [Path.cwd(), *([Path(script).parent] if script else [])])
     if run.settings["task._target_"] != option_keys("task", "invert")["task"]["_target_"]:

@@ -71,8 +71,13 @@ def gaussian_smoothing(values: Tensor, spacing: Sequence[float], deviation: floa
     """A Gaussian average of ``deviation`` metres, whose weights add up to one at the edges too."""
     matrices = []
     for nodes, step in zip(values.shape[-len(spacing) :], spacing, strict=True):
-        lags = torch.arange(1 - nodes, nodes).to(values) * (step / deviation)
-        kernel = torch.exp(-0.5 * lags.square().clamp(max=80))  # Subnormal numbers are slow.
-        weights = kernel.unfold(0, nodes, 1).flip(0)
+        weights = gaussian_weights(nodes, step, deviation, values)
         matrices.append(weights / weights.sum(1, keepdim=True))
     return apply_along_axes(matrices, values)
+
+
+def gaussian_weights(nodes: int, step: float, deviation: float, like: Tensor) -> Tensor:
+    """``[node, node]``: a Gaussian of the distance between them, with a peak of 1."""
+    lags = torch.arange(1 - nodes, nodes).to(like) * (step / deviation)
+    kernel = torch.exp(-0.5 * lags.square().clamp(max=80))  # Subnormal numbers are slow.
+    return kernel.unfold(0, nodes, 1).flip(0)

@@ -23,7 +23,6 @@ from torchfwi.core.signal.fourier import ramp
 from torchfwi.physics.attenuation import Loss, Lossy, mean_loss
 from torchfwi.physics.equation import Equation, Order
 from torchfwi.physics.equations.variable_density import Acoustic, DensitySolver, placed
-from torchfwi.physics.numerics.discretisation import ABSORBING_CELLS
 from torchfwi.physics.shots.solver import Observer
 
 # Below the first, 1 + 2 delta comes too near to zero.
@@ -100,7 +99,7 @@ class VtiSolver(DensitySolver):
 
     def _with_surface(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """Deepwave's VTI has none, so the model's image goes above it, at twice the cost."""
-        whole: dict[str, Any] = arguments | {"pml_width": ABSORBING_CELLS, "boundary": None}
+        whole: dict[str, Any] = arguments | {"pml_width": self.scheme.pml_width, "boundary": None}
         rows = self.grid.shape[0]
         for name in ("c11", "c13", "c33", "buoyancy"):
             whole[name] = torch.cat([whole[name].flip(0), whole[name][:1], whole[name]])

@@ -14,7 +14,7 @@ import torch.nn.functional as F
 from scipy.fft import next_fast_len
 from torch import Tensor
 
-from torchfwi.physics.numerics.discretisation import ABSORBING_CELLS, Discretisation
+from torchfwi.physics.numerics.discretisation import Discretisation
 
 # The reflection coefficient that Deepwave designs its quadratic damping profile for.
 DESIGN_REFLECTION = 1e-3
@@ -37,26 +37,35 @@ class AbsorbingLayer:
         ndim: int,
         free_surface: bool,
     ) -> None:
-        top = 0 if free_surface else ABSORBING_CELLS
-        self.widths = [(top, ABSORBING_CELLS)] + [(ABSORBING_CELLS, ABSORBING_CELLS)] * (ndim - 1)
+        self._cells = cells = scheme.pml_width
+        self.widths = [(0 if free_surface else cells, cells)] + [(cells, cells)] * (ndim - 1)
         self.frequency = frequency
+        self._known: dict[tuple[int, float], list[tuple[int, Tensor]]] = {}
         self._dt, self._interval = scheme.dt, scheme.dt * scheme.stride
-        self._peak = (
-            -1.5 * fastest * math.log(DESIGN_REFLECTION) / (ABSORBING_CELLS * scheme.spacing)
-        )
+        self._peak = -1.5 * fastest * math.log(DESIGN_REFLECTION) / (cells * scheme.spacing)
 
     def stretch(self, frequencies: Tensor, deeper: float = 0.0) -> Tensor:
         """``s`` as ``[frequency, cell]``, from the inside out, and 1 at zero frequency.
 
         It is that of points which lie ``deeper`` cells further out than the nodes.
         """
-        cells = torch.arange(1, ABSORBING_CELLS + 1, dtype=torch.float64) + deeper
-        depth = (cells / ABSORBING_CELLS).clamp(max=1)
+        cells = torch.arange(1, self._cells + 1, dtype=torch.float64) + deeper
+        depth = (cells / self._cells).clamp(max=1)
         sigma, shift = self._peak * depth**2, math.pi * self.frequency * (1 - depth)
         decay = torch.exp(-(sigma + shift) * self._dt)
         delay = torch.exp(-2j * math.pi * frequencies * self._dt)[:, None]
         inverse = 1 + sigma / (sigma + shift) * (decay - 1) / (1 - decay * delay)
         return 1 / torch.where(frequencies[:, None] > 0, inverse, 1)
+
+    def _sides(self, size: int, offset: float) -> list[tuple[int, Tensor]]:
+        """The first cell and the `stretch` after an axis, and before it. Shots share them."""
+        if (size, offset) not in self._known:
+            frequencies = torch.fft.rfftfreq(size, self._interval, dtype=torch.float64)
+            self._known[size, offset] = [
+                (-self._cells, self.stretch(frequencies, offset)),
+                (0, self.stretch(frequencies, -offset).flip(1)),
+            ]
+        return self._known[size, offset]
 
     def stretch_history(self, history: Tensor, offsets: Sequence[float] = (0, 0, 0)) -> None:
         """Apply ``s`` to the layer's part of a ``[time, *padded mesh]`` wavefield, in place.
@@ -64,14 +73,10 @@ class AbsorbingLayer:
         A staggered field lies ``offsets`` cells beyond the nodes along each axis.
         """
         size = next_fast_len(math.ceil(1.5 * len(history)), real=True)
-        frequencies = torch.fft.rfftfreq(size, self._interval, dtype=torch.float64)
         for axis, ((before, _), offset) in enumerate(zip(self.widths, offsets, strict=False), 1):
-            sides = [
-                (-ABSORBING_CELLS, self.stretch(frequencies, offset)),
-                (0, self.stretch(frequencies, -offset).flip(1)),
-            ]
+            sides = self._sides(size, offset)
             for start, factor in sides if before else sides[:1]:
-                strip = history.narrow(axis, start, ABSORBING_CELLS).movedim((axis, 0), (-2, -1))
+                strip = history.narrow(axis, start, self._cells).movedim((axis, 0), (-2, -1))
                 # In pieces, which stay in the cache and take little memory.
                 for piece in strip.split(max(1, PIECE // strip[0].numel())):
                     spectra = torch.fft.rfft(

@@ -12,7 +12,6 @@ from torchfwi.physics.equation import Equation, Order
 from torchfwi.physics.numerics.source import Source
 from torchfwi.physics.settings import ModellingSettings
 
-ABSORBING_CELLS = 8
 # Deepwave's CPU kernels take about this many times longer over an absorbing cell.
 ABSORBING_COST = 3.0
 # Fewest cells along the model's longest side, so that the near field stays a small part of it.
@@ -32,12 +31,14 @@ class Discretisation:
         order: Order of the spatial finite differences.
         dt: The time step, in seconds.
         stride: Time steps between the wavefields that enter the gradient.
+        pml_width: Cells in the absorbing layer.
     """
 
     spacing: float
     order: Order
     dt: float
     stride: int
+    pml_width: int
 
     def __str__(self) -> str:
         return f"{self.spacing:.3g} m, order {self.order}, {1e3 * self.dt:.3g} ms"
@@ -74,12 +75,12 @@ def discretise(
         spacing = equation.aligned(min(spacing, max(grid.extent) / FEWEST_CELLS))
         dt = equation.courant_number(order, grid.ndim) * spacing / (fastest * math.sqrt(grid.ndim))
         stride = max(1, math.floor(1 / (OVERSAMPLING * source.top * dt)))
-        schemes.append(Discretisation(spacing, order, dt, stride))
+        schemes.append(Discretisation(spacing, order, dt, stride, settings.pml_width))
     return min(schemes, key=lambda scheme: _cost(grid, scheme))
 
 
 def _cost(grid: Grid, scheme: Discretisation) -> float:
     cells = [length / scheme.spacing + 1 for length in grid.extent]
     inner = math.prod(cells)
-    layer = math.prod(n + 2 * ABSORBING_CELLS + scheme.order for n in cells) - inner
+    layer = math.prod(n + 2 * scheme.pml_width + scheme.order for n in cells) - inner
     return (scheme.order + 2) * (inner + ABSORBING_COST * layer) / scheme.dt

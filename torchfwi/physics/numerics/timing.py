@@ -7,7 +7,6 @@ import warnings
 import deepwave
 import torch
 
-from torchfwi.physics.numerics.discretisation import ABSORBING_CELLS
 from torchfwi.physics.numerics.plan import SimulationPlan
 
 # The trial runs on at most this many nodes, for about this many updates of a node.
@@ -33,7 +32,7 @@ def seconds_per_solve(plan: SimulationPlan) -> float:
                     source_amplitudes=torch.ones(1, 1, steps),
                     source_locations=torch.full((1, 1, len(shape)), 4),
                     accuracy=plan.scheme.order,
-                    pml_width=ABSORBING_CELLS,
+                    pml_width=plan.scheme.pml_width,
                     pml_freq=0.05,
                 )
             times.append(time.perf_counter() - began)

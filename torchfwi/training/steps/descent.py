@@ -74,6 +74,14 @@ class Descent(ABC):
             self._shots = shots
             self.current = finite(self._evaluate(self._position))
 
+    def check_all_shots(self) -> Evaluation:
+        """Extend the cycle-skipping check and the sensitivity from the batch to every shot."""
+        if self._shots is not None:
+            self.evaluations += 1
+            whole = self.cost.evaluate(self._position, None)
+            self.current = replace(self.current, delays=whole.delays, sensitivity=whole.sensitivity)
+        return self.current
+
     def _evaluate(self, position: Tensor) -> Evaluation:
         self.evaluations += 1
         return self.cost.evaluate(position, self._precondition.request, self._shots)

@@ -9,6 +9,7 @@ from torchfwi.core.grid import Grid
 from torchfwi.core.model import Model, filled
 from torchfwi.core.parameters.fields import FIELDS, PHYSICS
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.core.signal.separable import apply_along_axes, gaussian_weights
 from torchfwi.core.stage import Stage
 from torchfwi.filters.base import Needs, needs
 from torchfwi.objectives.base import Evaluation, FilterRequest, Problem
@@ -16,6 +17,9 @@ from torchfwi.training.groups import Group
 
 # Grid, velocity and illumination in; a positive weight for each node out.
 Scaling = Callable[[Grid, Tensor, Tensor], Tensor]
+
+# Layering favours what is continuous over this many wavelengths along the horizontal.
+LAYER_LENGTH = 0.6
 
 
 class Preconditioner:
@@ -25,6 +29,10 @@ class Preconditioner:
     nodes, and holds the parameter's size over the velocity's, so that its unit does not matter.
     Each filter works at the wavelength of its own field's waves. It keeps the speed that it was set
     up with, so it stays one linear operator.
+
+    With ``layering``, ``D`` also boosts what is continuous along the horizontal. That carries
+    layers into the model's dim ends, and across the gaps between a batch's shots. ``F`` is then
+    left out once all angles are open.
 
     Attributes:
         values: The model's, as they were then.
@@ -39,6 +47,7 @@ class Preconditioner:
         scaling: Scaling,
         groups: Mapping[str, Group],
         stage: Stage,
+        layering: float = 0.0,
     ) -> None:
         self.values, self._frequency = values.detach(), problem.frequency
         fields = filled(model.fields(self.values))
@@ -51,19 +60,21 @@ class Preconditioner:
         self._roots = torch.stack([root * size * group.scale for group, size in sizes])
         self._filters = [
             (
-                group.filter,
+                None if layering and stage.angles_of(name).is_full else group.filter,
                 stage.angles_of(name),
                 fields[FIELDS[PARAMETERISATIONS[name].field].speed],
             )
             for name, group in groups.items()
         ]
+        self._boost = (1 + layering) ** 0.5 - 1  # It is applied twice.
+        length = LAYER_LENGTH * float(velocity.mean()) / stage.band.high
+        self._along_layers = _horizontal_smoothing(model.grid, length, root) if layering else []
         self.request = None
         if PHYSICS[model.physics].observable:  # The others keep no wavefields to resolve it with.
             ((name, group),) = groups.items()
-            if group.filter is not None and needs_wavefields(group, stage, name):
-                self.request = FilterRequest(
-                    group.filter, stage.angles_of(name), root * group.scale
-                )
+            own, angles, _ = self._filters[0]
+            if own is not None and needs_wavefields(group, stage, name):
+                self.request = FilterRequest(own, angles, root * group.scale)
 
     def scale(self, gradient: Tensor) -> Tensor:
         """The scaling alone, which is always a descent direction."""
@@ -72,18 +83,33 @@ class Preconditioner:
     def __call__(self, evaluation: Evaluation) -> Tensor:
         resolved, parts = evaluation.resolved, []
         for (own, angles, speed), part in zip(
-            self._filters, self._roots * evaluation.gradient, strict=True
+            self._filters, self._layered(self._roots * evaluation.gradient), strict=True
         ):
             if own is None or needs(own) is Needs.WAVEFIELDS:
-                parts.append(part if resolved is None else resolved)
+                parts.append(part if resolved is None else self._layered(resolved))
             elif resolved is None:
                 parts.append(own(part, speed, frequency=self._frequency, band=angles))
             else:
-                parts.append(own(resolved, speed, evaluation.frequencies, angles))
-        filtered = torch.stack(parts)
+                parts.append(own(self._layered(resolved), speed, evaluation.frequencies, angles))
+        filtered = self._layered(torch.stack(parts))
         if resolved is not None and evaluation.unresolved is not None:
             filtered = filtered + self._roots * evaluation.unresolved  # It has no angle.
         return self._roots * filtered
+
+    def _layered(self, values: Tensor) -> Tensor:
+        if not self._boost:
+            return values
+        return values + self._boost * apply_along_axes(self._along_layers, values)
+
+
+def _horizontal_smoothing(grid: Grid, length: float, like: Tensor) -> list[Tensor]:
+    """A symmetric, positive semi-definite matrix for each horizontal axis."""
+    matrices = []
+    for nodes, step in zip(grid.shape[1:], grid.spacing[1:], strict=True):
+        weights = gaussian_weights(nodes, step, length, like)
+        roots = weights.sum(1).rsqrt()
+        matrices.append(roots[:, None] * weights * roots)
+    return matrices
 
 
 def needs_wavefields(group: Group, stage: Stage, name: str) -> bool:

@@ -27,6 +27,7 @@ from torchfwi.workflows.settings.defaults import (
     composed,
     default_choices,
     default_keys,
+    implies_quick,
     merged,
     option_keys,
     options,
@@ -52,6 +53,14 @@ def settings_from(task: str, keywords: Mapping[str, Any]) -> Settings:
     for group in (group for group in default_choices() if group in given and group != "task"):
         if isinstance(name := given[group], str) or (name is None and "none" in options(group)):
             chosen[group] = given.pop(group) or "none"
+    settings = _composed(chosen, given)
+    if implies_quick(given | chosen | {"physics": settings["physics"]}):
+        return _composed(chosen | {"recipe": "quick"}, given)
+    return settings
+
+
+def _composed(chosen: Mapping[str, str], given: Mapping[str, Any]) -> Settings:
+    """With these options of the config groups, and these keys."""
     tree, choices = composed(chosen)
     overrides = [f"{g}={name}" for g, name in chosen.items() if (g, name) != ("task", "invert")]
     settings = Settings(tree, overrides, choices)

@@ -37,6 +37,21 @@ def default_choices() -> dict[str, str]:
     return {g: name for own in _file("config")[1] if own != "_self_" for g, name in own.items()}
 
 
+def implies_quick(given: Mapping[str, object]) -> bool:
+    """Whether these keys and choices leave a user's survey to ``recipe=quick``.
+
+    That recipe suits the default method, so any other choice of method does without it.
+    """
+    usual = default_choices() | {"physics": default_keys()["physics"]}
+    methods = ("environment", "physics", "schedule", "objective", "optimiser", "model")
+    return (
+        given.get("experiment") == "survey"
+        and given.get("task", "invert") in ("invert", "inspect")
+        and not given.keys() & {"recipe", "resume", *(f"{key}._target_" for key in methods)}
+        and all(given.get(key, usual[key]) == usual[key] for key in methods)
+    )
+
+
 def options(group: str) -> list[str]:
     return sorted(file.stem for file in (CONFIG_FOLDER / group).glob("*.yaml"))
 
