@@ -5,12 +5,16 @@ CONSTRAINTS ?= constraints.txt
 BIN := $(VENV)/bin
 PYTEST := pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-lowest lint install benchmark
+.PHONY: demo docs test test-lowest lint install benchmark
 
 demo: install
 	$(BIN)/torchfwi
 
-test: lint
+docs: install
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "Open build/site/index.html, or run $(BIN)/mkdocs serve to search it."
+
+test: lint docs
 	$(BIN)/$(PYTEST)
 
 # The lowest version of each dependency that pyproject.toml allows. PyTorch's old builds are

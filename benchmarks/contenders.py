@@ -40,9 +40,9 @@ def objective(case: Case, shots: int = SHOTS) -> Work:
     return partial(problem.evaluate, velocity, **others)
 
 
-def limit(case: Case, tolerance: float) -> Work:
+def limit(case: Case, **choices: Any) -> Work:
     """Two forward solves a shot on the cheapest mesh that is accurate enough. Nothing is kept."""
-    solver, twice = own.solver(case, tolerance), [*range(SHOTS)] * 2
+    solver, twice = own.solver(case, **choices), [*range(SHOTS)] * 2
     medium = solver.medium(case.start[0], **own.other_fields(case, case.start))
 
     def solve(shot: int) -> Tensor:

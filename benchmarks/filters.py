@@ -84,9 +84,9 @@ def in_an_iteration() -> None:
     stacked = [GaussianFilter(20.0), VelocityExtensionFilter(20.0)]
 
     def iteration(precondition: Preconditioner) -> Tensor:
-        if precondition.selection is None:  # Timed alone: it would vanish in the gradient's noise.
+        if precondition.request is None:  # Timed alone: it would vanish in the gradient's noise.
             return precondition(plain)
-        return precondition(cost.evaluate(values, precondition.selection))
+        return precondition(cost.evaluate(values, precondition.request))
 
     for limit in (10, 30, 60, 120, 180):
         work = {"gradient": partial(cost.evaluate, values, None)}

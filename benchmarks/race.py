@@ -27,7 +27,10 @@ TARGET = 0.65
 # The tops, in Hz, of the bands that torchfwi chooses for these records.
 TOPS = [2.6, 3.76, 5.44, 7.87, 11.4]
 # The script's recipes. The first was the fastest.
-RECIPES = [{"tops": TOPS, "iterations": 20, "depth_power": power} for power in (3, 2, 4)]
+RECIPES = [
+    {"tops": TOPS, "iterations": 20, "depth_power": depth, "offset_power": offset}
+    for depth, offset in ((3, 0.0), (3, 0.5), (2, 0.5), (4, 0.5))
+]
 
 
 def contend(recipe: dict[str, Any] | None) -> None:

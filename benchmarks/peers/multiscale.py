@@ -19,11 +19,18 @@ FIRST_CHANGE = 0.005
 
 
 def _misfit(
-    records: Records, layout: Layout, boundary: int, band: FrequencyBand, times: Tensor, now: Tensor
+    records: Records,
+    layout: Layout,
+    boundary: int,
+    band: FrequencyBand,
+    times: Tensor,
+    now: Tensor,
+    offset_power: float,
 ) -> Callable[[Tensor], Sequence[Tensor]]:
-    """Least squares, weighted by the root of the offset. Near traces set the wavelet's scale."""
+    """Least squares, weighted by a power of the offset. Near traces set the wavelet's scale."""
     shots, matrix = range(len(records)), band.matrix(records.times, times).float()
-    weights = [records.survey.offsets(shot).sqrt().float()[:, None] for shot in shots]
+    offsets = [records.survey.offsets(shot).float() for shot in shots]
+    weights = [own[:, None] ** offset_power for own in offsets]
     observed = [weights[shot] * (records[shot].float() @ matrix) for shot in shots]
     norm = sum(float(own.double().square().sum()) for own in observed) ** 0.5
 
@@ -31,7 +38,7 @@ def _misfit(
         return weights[shot] * autograd.acoustic(layout, boundary, shot, medium)
 
     def products(shot: int) -> Tensor:
-        near = weights[shot][:, 0] <= weights[shot].quantile(0.1)
+        near = offsets[shot] <= offsets[shot].quantile(0.1)
         own = modelled(shot, layout.medium(now))[near].double()
         return torch.stack([(own * observed[shot][near]).sum(), own.square().sum()])
 
@@ -62,6 +69,7 @@ def invert(
     tops: Sequence[float],
     iterations: int,
     depth_power: float,
+    offset_power: float,
     spacing: float,
     boundary: int,
     **choices: float,
@@ -77,7 +85,10 @@ def invert(
         times = torch.arange(0, records.end_time, 1 / (2.5 * band.high), dtype=torch.float64)
         problem = grid, records.survey, wavelet.normalised(), band, times, (slowest, high)
         layout = Layout(*problem, spacing=spacing * slowest / band.high / wavelength, **choices)
-        evaluate, base = _misfit(records, layout, boundary, band, times, origin), origin[free]
+        evaluate, base = (
+            _misfit(records, layout, boundary, band, times, origin, offset_power),
+            origin[free],
+        )
 
         def model(position: np.ndarray) -> Tensor:
             return origin.masked_scatter(free, (base + unit * torch.from_numpy(position)).float())

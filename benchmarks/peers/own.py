@@ -1,4 +1,6 @@
-"""torchfwi's gradient, at a tolerance that is tuned as the peers' settings are."""
+"""torchfwi's gradient, at a tolerance and a PML width that are tuned as the peers' settings are."""
+
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -14,13 +16,14 @@ from .cases import DENSITY, DT, SHOTS, WAVELET, Case
 from .layout import Gradient
 
 
-def solver(case: Case, tolerance: float) -> Solver:
+def solver(case: Case, tolerance: float, boundary: int = 8) -> Solver:
     settings = ModellingSettings(
         duration=case.duration,
         velocity_range=(float(case.start.min()), float(case.start.max())),
         band=case.band,
         dt=DT,
         tolerance=tolerance,
+        pml_width=boundary,
     )
     equation = equation_named(case.physics)()
     return solver_for(SimulationPlan(case.grid, case.survey(), WAVELET, settings, equation))
@@ -31,8 +34,8 @@ def other_fields(case: Case, model: Tensor) -> dict[str, Tensor]:
     return {"shear_velocity": model[1], "density": density} if case.elastic else {}
 
 
-def tuned(case: Case, *, tolerance: float) -> Gradient:
-    own, residual, spare = solver(case, tolerance), case.stored("residual"), []
+def tuned(case: Case, **choices: Any) -> Gradient:
+    own, residual, spare = solver(case, **choices), case.stored("residual"), []
 
     @torch.no_grad()
     def gradient(model: Tensor) -> Tensor:

@@ -57,12 +57,20 @@ def _ranked(peer: str, case: Case, candidates: Sequence[Choices]) -> list[Choice
     return sorted(accurate, key=lambda own: seconds[str(own)])
 
 
+def _own(case: Case) -> Choices:
+    """The three coarsest meshes, each with the thinnest boundary that it affords."""
+    candidates = []
+    for tolerance in TOLERANCES[: max(1, _loosened("own", case, {}, "tolerance", TOLERANCES))][-3:]:
+        rungs = _loosened("own", case, {"tolerance": tolerance}, "boundary", BOUNDARIES)
+        candidates.append({"tolerance": tolerance, "boundary": BOUNDARIES[max(1, rungs) - 1]})
+    return _ranked("own", case, candidates)[0]
+
+
 def tune(case: Case) -> dict[str, Choices]:
     """The peers share one scheme, so Deepwave's errors find the candidates for all of them."""
     if not (file := case.folder / "tuned.json").exists():
         candidates = _ranked("autograd", case, list(_candidates(case)))
-        tolerance = TOLERANCES[max(1, _loosened("own", case, {}, "tolerance", TOLERANCES)) - 1]
-        best = {"own": {"tolerance": tolerance}, "autograd": candidates[0]}
+        best = {"own": _own(case), "autograd": candidates[0]}
         if not case.elastic and find_spec("devito"):
             best["stencils"] = _ranked("stencils", case, candidates[:3])[0]
         if not case.elastic and find_spec("sweep"):  # It is too slow to try them all.

@@ -1,3 +1,3 @@
 # @package _global_
-# The physics, the misfit and the conditioning are left to their own keys.
+# No environment. The physics, the misfit and the conditioning keep their own defaults.
 environment: null

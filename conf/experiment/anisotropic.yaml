@@ -45,7 +45,7 @@ simulation:
   dt: 0.016
 
 objective:
-  tolerance: 0.03 # Telling the two apart rests on small differences in time.
+  tolerance: 0.03 # Telling velocity from epsilon rests on small differences in time.
 
 bands: [[0.0, 5.0], [0.0, 8.0]]
 deflections: [180]

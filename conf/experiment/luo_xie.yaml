@@ -11,7 +11,7 @@ wavelet:
 
 simulation:
   duration: 4.0
-  tolerance: 0.005 # A mesh of 12 m, where the finest that inverts them has 17 m.
+  tolerance: 0.005 # The records get a mesh of 12 m, which is finer than any that inverts them.
 
 objective:
   tolerance: 0.2

@@ -1,2 +1,3 @@
 # @package _global_
+# Conventional FWI, with no angle filter.
 filter: null

@@ -1,1 +1,2 @@
+# The normalised zero-lag correlation, which ignores each trace's amplitude.
 _target_: torchfwi.misfits.correlation.NormalisedCorrelation

@@ -1,1 +1,2 @@
+# Least squares on the envelopes of the traces.
 _target_: torchfwi.misfits.envelope.Envelope

@@ -1,2 +1,3 @@
+# The Huber norm, which counts outliers linearly.
 _target_: torchfwi.misfits.huber.Huber
-threshold: 1.0
+threshold: 1.0 # Residuals count linearly beyond this multiple of the gather's RMS amplitude.

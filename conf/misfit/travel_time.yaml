@@ -1,1 +1,2 @@
+# The cross-correlation travel time of the strongest arrival.
 _target_: torchfwi.misfits.travel_time.TravelTime

@@ -1,1 +1,2 @@
+# Inverts the values at the nodes of the grid.
 _target_: torchfwi.core.model.GridModel

@@ -1,3 +1,3 @@
-# For long stages. Each step that it remembers holds three copies of the model.
+# L-BFGS with a longer memory, for long stages.
 _target_: torchfwi.optim.lbfgs.LBFGS
-history: 40
+history: 40 # How many steps L-BFGS remembers. Each holds three copies of the model.

@@ -1,1 +1,2 @@
+# Steepest descent, with a line search.
 _target_: torchfwi.optim.steepest_descent.SteepestDescent

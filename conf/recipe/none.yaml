@@ -1,2 +1,2 @@
 # @package _global_
-# The schedule, scaling and regularisation are left to their own keys.
+# No recipe. Every iteration uses all shots, and each key keeps its own default.

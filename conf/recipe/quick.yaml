@@ -1,6 +1,6 @@
 # @package _global_
-# For acoustic records of your own. It is implied unless you choose another recipe, an environment,
-# a physics, a schedule, an objective, an optimiser or a model.
+# The default for acoustic records of your own: spread-out batches, and updates that favour layers.
+# It is implied unless you choose a recipe, environment, physics, schedule, objective, optimiser or model.
 defaults:
   - override /scaling: two_way
 

@@ -1,5 +1,5 @@
 # @package _global_
-# As no_low_frequencies, after a search for a salt body that the start lacks.
+# Searches for a salt body that the start lacks, and then runs recipe=no_low_frequencies.
 defaults:
   - no_low_frequencies
   - override /schedule: salt

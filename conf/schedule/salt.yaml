@@ -1,9 +1,12 @@
+# Searches for a salt body, and then runs the automatic schedule's waveform stages.
 defaults:
   - automatic
 
-safe: 0.2 # A body that was picked leaves the far traces skipped, so the near ones go first.
+# While more than this share of the traces is cycle-skipped, a round is repeated on nearer offsets.
+safe: 0.2
+# The search for the top and the base of the salt.
 salt:
   _target_: torchfwi.training.salt.SaltSearch
-  velocity: 4500.0 # Of the salt, in m/s.
-  near_offset: 2000.0 # The search uses the traces within this many metres.
-  iterations: 10 # To image the top, to fit its depth, and to image the base.
+  velocity: 4500.0 # The velocity of the salt flood, in m/s.
+  near_offset: 2000.0 # The search uses the traces within this many metres of their shot.
+  iterations: 10 # The iterations for each image, and for the fit of each horizon.

@@ -1,3 +1,6 @@
+# Runs the stages that you list.
 _target_: torchfwi.workflows.stages.listed
-stages: ??? # Such as [{misfit: first_arrival, deflection: 10, iterations: 8}, {iterations: 20}]
-safe: null # The share of the traces that may be cycle-skipped. null ignores them.
+stages: ??? # The list of stages, such as [{misfit: first_arrival, deflection: 10, iterations: 8}, {iterations: 20}].
+# While more than this share of the traces is cycle-skipped, a round is repeated on nearer offsets. null ignores cycle
+# skipping.
+safe: null

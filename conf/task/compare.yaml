@@ -1,2 +1,3 @@
+# Ranks finished runs by their score, and draws their models side by side.
 _target_: torchfwi.cli.compare.compare
-runs: ??? # A sweep's folder, a glob, or a list of either.
+runs: ??? # The runs to compare: a sweep's folder, a glob, or a list of either.

@@ -1,1 +1,2 @@
+# Runs full-waveform inversion.
 _target_: torchfwi.cli.invert.invert

@@ -1,4 +1,5 @@
+# Makes an image and angle gathers by reverse-time migration (RTM) or least-squares migration.
 _target_: torchfwi.cli.migrate.migrate
-stack: [0, 45] # The reflection angles of the image, in degrees.
-iterations: 0 # Above 0, the image is a least-squares migration of all angles.
-smoothing: null # Metres. null smooths the model only if it holds reflectors of its own.
+stack: [0, 45] # The range of reflection angles that is stacked into the image, in degrees.
+iterations: 0 # 0 is RTM. A larger number runs that many iterations of least-squares migration, over all angles.
+smoothing: null # Smooths the model over this many metres first. null smooths it only if it holds reflectors.

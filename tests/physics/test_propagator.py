@@ -147,3 +147,23 @@ def test_traces_match_another_solvers_records(public_data, band):
     far = records.survey.offsets(4) > 600
     ours, theirs = model(truth, [4])[0, far], model.bandpass(records[4], records.dt)[far]
     assert relative(ours * (ours * theirs).sum() / ours.square().sum(), theirs) < 0.025
+
+
+@pytest.mark.parametrize("width", [5, 13])
+def test_the_gradient_holds_at_any_pml_width(width):
+    case, gradients = lens(), []
+    for exact in (False, True):
+        model = propagator(case, FrequencyBand(0, 9), pml_width=width, exact_gradient=exact)
+        velocity = case.start.clone().requires_grad_()
+        model(velocity, [1])[0, 30:].square().sum().backward()
+        gradients.append(velocity.grad)
+    assert relative(*gradients) < 0.01
+
+
+def test_a_wider_pml_reflects_less():
+    case = lens()
+    thin, usual, wide = (
+        propagator(case, FrequencyBand(0, 9), pml_width=width)(case.start, [1])
+        for width in (3, 8, 30)
+    )
+    assert relative(usual, wide) < relative(thin, wide) / 4

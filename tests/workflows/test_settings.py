@@ -50,7 +50,10 @@ def test_no_keyword_has_another_default_than_its_key():
         (fwi.Regularisation, keys["regularisation"]),
         (fwi.SourceEstimation, keys["wavelet"]),
         (fwi.TensorBoardMonitor, keys["tensorboard"]),
-        (fwi.Trainer, {**keys["batch"], **{k: keys[k] for k in ("memory_gb", "reciprocity")}}),
+        (
+            fwi.Trainer,
+            {**keys["batch"], **{k: keys[k] for k in ("memory_gb", "reciprocity", "layering")}},
+        ),
         (Noise, keys["noise"]),
         (simulate, keys["simulation"]),
     ]

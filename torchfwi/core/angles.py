@@ -10,13 +10,15 @@ from torchfwi.core.errors import InputError, finite
 class AngleBand:
     """A range of scattering angles. Build it with the convention you think in.
 
-    ==========  ============  ============
-    Convention  Transmission  Back-scatter
-    ==========  ============  ============
-    deflection  0             180
-    opening     180           0
-    reflection  90            0
-    ==========  ============  ============
+    | Convention | Transmission | Back-scatter |
+    |------------|--------------|--------------|
+    | deflection | 0            | 180          |
+    | opening    | 180          | 0            |
+    | reflection | 90           | 0            |
+
+    Args:
+        min_deflection: The smallest deflection in the band, in degrees.
+        max_deflection: The largest deflection in the band, in degrees.
 
     >>> AngleBand.deflection(0, 30) == AngleBand.opening(150, 180) == AngleBand.reflection(75, 90)
     True
@@ -33,18 +35,33 @@ class AngleBand:
 
     @classmethod
     def deflection(cls, low: float, high: float) -> "AngleBand":
-        """Degrees between the incident and the scattered direction."""
+        """Degrees between the incident and the scattered direction.
+
+        Args:
+            low: The smallest deflection angle, in degrees from 0.
+            high: The largest deflection angle, in degrees up to 180.
+        """
         return cls(min_deflection=low, max_deflection=high)
 
     @classmethod
     def opening(cls, low: float, high: float) -> "AngleBand":
-        """Degrees between the directions to the source and to the receiver."""
+        """Degrees between the directions to the source and to the receiver.
+
+        Args:
+            low: The smallest opening angle, in degrees from 0.
+            high: The largest opening angle, in degrees up to 180.
+        """
         _check("opening", low, high, 180)
         return cls.deflection(180 - high, 180 - low)
 
     @classmethod
     def reflection(cls, low: float, high: float) -> "AngleBand":
-        """Degrees from the reflector's normal: half the opening angle."""
+        """Degrees from the reflector's normal: half the opening angle.
+
+        Args:
+            low: The smallest reflection angle, in degrees from 0.
+            high: The largest reflection angle, in degrees up to 90.
+        """
         _check("reflection", low, high, 90)
         return cls.opening(2 * low, 2 * high)
 
@@ -58,7 +75,11 @@ class AngleBand:
         return 90 - self.max_deflection / 2, 90 - self.min_deflection / 2
 
     def wavenumbers(self, backscatter: float) -> tuple[float, float]:
-        """The least and greatest that it updates, given back-scatter's, ``2 omega / v``."""
+        """The smallest and the largest model wavenumber that this band updates, in rad/m.
+
+        Args:
+            backscatter: The wavenumber that back-scattering updates, ``2 omega / v``, in rad/m.
+        """
         low, high = (math.radians(a) / 2 for a in (self.min_deflection, self.max_deflection))
         return backscatter * math.sin(low), backscatter * math.sin(high)
 

@@ -22,6 +22,10 @@ class FrequencyBand:
     Being causal, it has no precursor to simulate, and what it returns up to the end of a
     record does not depend on what was not recorded. Modelled and observed traces therefore
     agree to their last sample. Both are delayed alike.
+
+    Args:
+        low: The lower edge, in Hz. 0 makes the band a low-pass.
+        high: The upper edge, in Hz.
     """
 
     low: float

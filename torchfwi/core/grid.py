@@ -36,9 +36,9 @@ class Grid:
     """A regular grid in metres, with axes ``[z, x]`` or ``[z, y, x]`` and depth down.
 
     Args:
-        shape: Nodes along each axis.
+        shape: The number of nodes along each axis, ``(z, x)`` or ``(z, y, x)``.
         spacing: Metres between nodes: one number, or one per axis.
-        origin: Position of node 0: one number, or one per axis.
+        origin: The position of the first node in metres: one number, or one per axis.
 
     >>> Grid((91, 421), spacing=20.0).end
     (1800.0, 8400.0)
@@ -83,7 +83,11 @@ class Grid:
         return tuple(a + b for a, b in zip(self.origin, self.extent, strict=True))
 
     def coordinates(self, axis: int) -> Tensor:
-        """Node positions along one axis, in float64."""
+        """The positions of the nodes along one axis, in metres and in float64.
+
+        Args:
+            axis: 0 is depth, and the last is x.
+        """
         nodes = torch.arange(self.shape[axis], dtype=torch.float64)
         return self.origin[axis] + self.spacing[axis] * nodes
 

@@ -29,12 +29,12 @@ class NeuralModel(Model):
     model's size down to ``finest`` (Tancik et al., 2020). Train it with `torch.optim`.
 
     Args:
-        velocity: As in `GridModel`.
-        grid: Likewise.
-        width: Of each hidden layer, and the number of wavelengths.
+        velocity: The starting values in m/s, ``[z, x]`` or ``[z, y, x]``.
+        grid: Where the nodes lie.
+        width: The units in each hidden layer, which is also the number of wavelengths.
         depth: How many hidden layers it has.
         finest: The shortest wavelength, in metres. The default is 16 of the grid's cells.
-        seed: Of the wavelengths and the first weights.
+        seed: The seed of the random wavelengths and of the first weights.
         options: `GridModel`'s other arguments.
 
     >>> model = NeuralModel(torch.full((20, 30), 2000.0), Grid((20, 30), 25.0))

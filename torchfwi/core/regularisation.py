@@ -23,10 +23,10 @@ class Regularisation:
     improves.
 
     Args:
-        total_variation: On ``|grad m|``. It favours blocks and layers.
-        smoothness: On ``|grad m|^2``: Tikhonov's penalty of first order.
-        damping: On ``m^2``: that of order zero. It holds the model at its start where the waves
-            say little, so it grows with the square of the depth.
+        total_variation: The weight on ``|grad m|``, which favours blocks and layers.
+        smoothness: The weight on ``|grad m|^2``, which is first-order Tikhonov regularisation.
+        damping: The weight on ``m^2``, which is zero-order Tikhonov regularisation. It grows with
+            the square of the depth, to hold the model at its start where the waves say little.
         lateral: Horizontal slopes count this many times as much as vertical ones.
     """
 

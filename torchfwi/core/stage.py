@@ -31,18 +31,19 @@ class Stage:
     Args:
         band: The frequencies that are compared.
         angles: The scattering angles that the filter lets update the model.
-        parameter_angles: Pairs of a parameter's name and the angles that it has in their place.
+        parameter_angles: Pairs of a parameter's name and its own angles, which overrule ``angles``.
         misfit: Compares the traces, in place of the objective's own misfit.
-        objective: Takes the place of the trainer's objective.
-        stack: The angles of the image that the reflection objective demigrates.
-            The default is reflection angles up to 20 degrees.
-        min_offset: Nearer traces are left out.
-        max_offset: Farther traces are left out. They fade over its last fifth.
+        objective: Replaces the trainer's objective in this stage.
+        stack: The angles of the image that the reflection objective demigrates. The default is
+            reflection angles up to 20 degrees.
+        min_offset: Traces below this offset, in metres, are left out.
+        max_offset: Traces beyond this offset, in metres, are left out. They fade over its last
+            fifth.
         window: Only this many seconds around each trace's modelled first arrival count.
         damping: Samples are damped by ``1 / e`` this many seconds from that arrival.
         balance: Arrivals stronger than this share of a trace's typical peak are turned down to
             about that level, so that a direct wave does not drown the rest.
-        regularisation: Takes the place of the trainer's.
+        regularisation: Replaces the trainer's regularisation in this stage.
         vertical_time: Update the model at fixed vertical travel times, not at fixed depths.
             Reflectors then move with the velocity above them.
         edit: Changes the model once, as the stage begins. The salt recipe floods it that way.

@@ -24,8 +24,9 @@ class Survey:
     Positions are in metres and in the model's axis order: ``(z, x)`` or ``(z, y, x)``.
 
     Args:
-        sources: ``[shot, axis]``.
-        receivers: One ``[receiver, axis]`` table for each shot. Their lengths may differ.
+        sources: The sources' positions in metres, as ``[shot, axis]`` with depth first.
+        receivers: The receivers' positions in metres, as one ``[receiver, axis]`` table for each
+            shot. Their lengths may differ.
         numbers: What messages and files call each shot. The default counts from 1.
         components: What the receivers record: ``pressure``, or the particle velocity ``vz``
             (downwards) or ``vx``. It is one name, or for each shot a name for each receiver.
@@ -93,11 +94,19 @@ class Survey:
         return self, values
 
     def offsets(self, shot: int) -> Tensor:
-        """Horizontal distance from a shot's source to each of its receivers."""
+        """Horizontal distance from a shot's source to each of its receivers.
+
+        Args:
+            shot: The shot's index, which counts from 0.
+        """
         return (self.receivers[shot] - self.sources[shot])[:, 1:].norm(dim=1)
 
     def distances(self, shot: int) -> Tensor:
-        """Straight-line distance from a shot's source to each of its receivers."""
+        """Straight-line distance from a shot's source to each of its receivers.
+
+        Args:
+            shot: The shot's index, which counts from 0.
+        """
         return (self.receivers[shot] - self.sources[shot]).norm(dim=1)
 
     def check_inside(self, grid: Grid) -> None:

@@ -42,7 +42,13 @@ class Wavelet:
 
     @classmethod
     def ricker(cls, frequency: float, dt: float, peak_time: float | None = None) -> "Wavelet":
-        """A Ricker wavelet that peaks at ``peak_time``, by default 1.5 periods in."""
+        """A Ricker wavelet.
+
+        Args:
+            frequency: Its peak frequency, in Hz.
+            dt: Its sample interval, in seconds.
+            peak_time: The time of its central peak, in seconds. The default is 1.5 periods.
+        """
         period = 1 / positive("the Ricker frequency", frequency)
         peak = 1.5 * period if peak_time is None else finite("peak_time", peak_time)
         samples = math.ceil((peak + 1.5 * period) / positive("the wavelet's dt", dt)) + 1
@@ -54,7 +60,11 @@ class Wavelet:
         return self.start_time + self.dt * torch.arange(len(self.samples), dtype=torch.float64)
 
     def spectrum(self, frequencies: Tensor) -> Tensor:
-        """The Fourier transform at any frequencies. It is zero above Nyquist."""
+        """The Fourier transform at any frequencies. It is zero above Nyquist.
+
+        Args:
+            frequencies: In Hz, as a 1D float64 tensor.
+        """
         values = self.samples.to(torch.complex128) @ analysis(self.times, frequencies) * self.dt
         return values * (frequencies <= 0.5 / self.dt)
 
@@ -82,7 +92,11 @@ class Wavelet:
         return Wavelet(self.samples / self.samples.abs().max(), self.dt, self.start_time)
 
     def bandpassed(self, band: FrequencyBand) -> "Wavelet":
-        """This wavelet with a steep, causal cut of everything outside ``band``."""
+        """This wavelet with a steep, causal cut of everything outside ``band``.
+
+        Args:
+            band: The frequencies to keep.
+        """
         samples = len(self.samples) + math.ceil(2 * band.ringing() / self.dt)
         times = self.start_time + self.dt * torch.arange(samples, dtype=torch.float64)
         frequencies = frequency_axis(band.high, 2 * samples * self.dt)

@@ -13,6 +13,9 @@ class ShotDataset(Dataset[tuple[int, Tensor]]):
     Short gathers end in rows of zeros, so that shots stack. A batch's indices are the ``shots``
     that `Propagator` takes, and its traces have the shape that comes back.
 
+    Args:
+        records: The shot records, in memory or on disk.
+
     >>> import torch
     >>> from torchfwi import Survey
     >>> survey = Survey([[5, 0], [5, 90]], [[[5, 30]], [[5, 30], [5, 60]]])

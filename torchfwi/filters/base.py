@@ -59,7 +59,15 @@ class AngleFilter(nn.Module):
     def forward(
         self, gradient: Tensor, velocity: Tensor | float, frequency: float, band: AngleBand
     ) -> Tensor:
-        """The filtered gradient, for ``frequency`` in Hz. A batch may share one velocity."""
+        """The filtered gradient, in the shape that it came in.
+
+        Args:
+            gradient: ``[*batch, z, x]`` or ``[*batch, z, y, x]``.
+            velocity: The velocity in m/s, as one number or on the gradient's grid. A batch may
+                share one.
+            frequency: The frequency in Hz at which angles are turned into wavenumbers.
+            band: The scattering angles to keep.
+        """
         positive("frequency", frequency)
         return self._over_batch(
             lambda at, own, spacing: self.filter_one(gradient[at], own, spacing, frequency, band),
@@ -75,7 +83,15 @@ class AngleFilter(nn.Module):
         frequency: float,
         band: AngleBand,
     ) -> Tensor:
-        """Filter one model's gradient. There is a velocity for each node, a step for each axis."""
+        """Filter one model's gradient. A subclass defines this.
+
+        Args:
+            gradient: ``[z, x]`` or ``[z, y, x]``.
+            velocity: The velocity at each of its nodes, in m/s.
+            spacing: Metres between the nodes along each axis.
+            frequency: The frequency in Hz at which angles are turned into wavenumbers.
+            band: The scattering angles to keep.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define filter_one.")
 
     def _over_batch(

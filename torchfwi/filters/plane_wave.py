@@ -70,6 +70,13 @@ class PlaneWaveFilter(AngleFilter):
 
         They are ``[z, x]`` at one frequency, or ``[frequency, z, x]`` for a sum over several.
         Both are transforms over forward time. Taper them to zero towards their edges.
+
+        Args:
+            source: The spectrum of the source wavefield.
+            adjoint: The spectrum of the adjoint wavefield.
+            velocity: The velocity in m/s, as one number or as ``[z, x]``.
+            frequency: The frequency of each spectrum, in Hz.
+            band: The scattering angles to keep.
         """
         frequencies = torch.as_tensor(frequency, dtype=torch.float64)
         if frequencies.ndim == 0:

@@ -62,9 +62,14 @@ class TimeLagFilter(AngleFilter):
         frequency: float | Sequence[float] | Tensor,
         band: AngleBand,
     ) -> Tensor:
-        """The filtered gradient. With several frequencies it has a first axis for them going in.
+        """The filtered gradient, summed over the frequencies.
 
-        The result is then the sum over them.
+        Args:
+            gradient: ``[z, x]`` or ``[z, y, x]``, after a first axis for the frequencies if there
+                are several.
+            velocity: The velocity in m/s, as one number or on the gradient's grid.
+            frequency: The frequency of each gradient, in Hz.
+            band: The scattering angles to keep.
         """
         frequencies = torch.as_tensor(frequency, dtype=torch.float64)
         if frequencies.ndim == 0:

@@ -15,7 +15,7 @@ class VelocityExtensionFilter(AngleFilter):
     """Splits a gradient by velocity, and masks each part as if its velocity were constant.
 
     Scattering through a deflection ``a`` updates ``|K| = (2 omega / v) sin(a / 2)``. With
-    weights ``U_i(v)`` that add up to one, and the mask ``W_i`` of velocity ``v_i``::
+    weights ``U_i(v)`` that add up to one, and the mask ``W_i`` of velocity ``v_i``:
 
         published:  sum of W_i U_i g
         symmetric:  sum of sqrt(U_i) W_i sqrt(U_i) g

@@ -28,7 +28,7 @@ class Kernel:
         grid: Its grid.
         frequency: Hz.
         source: Position in metres, depth first.
-        receiver: Likewise.
+        receiver: Position in metres, depth first.
         reflectivity: ``dv / v`` on the grid. With it, the arrival is its reflection.
 
     Attributes:

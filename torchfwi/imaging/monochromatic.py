@@ -39,7 +39,7 @@ class Monochromatic:
         grid: The model's grid with the margin.
         velocity: The model on that grid.
         fields: Complex ``[point, *grid]``, fading to zero across the margin.
-        scattered: Likewise, what the reflectivity scatters once. None without one.
+        scattered: The fields that the reflectivity scatters once. None without one.
     """
 
     def __init__(

@@ -139,7 +139,12 @@ def _is_even(times: NDArray[np.float64]) -> bool:
 
 
 def write_wavelet(path: PathLike, wavelet: Wavelet) -> None:
-    """Write a text table of time in seconds and amplitude, which `read_wavelet` reads."""
+    """Write a text table of time in seconds and amplitude, which `read_wavelet` reads.
+
+    Args:
+        path: The text file to write.
+        wavelet: The source wavelet.
+    """
     with replacing(path) as partial:
         columns = torch.stack([wavelet.times, wavelet.samples], 1).numpy()
         np.savetxt(partial, columns, fmt="%.9g", header="time_s amplitude")

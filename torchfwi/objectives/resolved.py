@@ -15,6 +15,9 @@ from torchfwi.physics.shots.spectra import Spectra, band_frequencies, gradient_b
 # The weakest frequencies, which together hold this share of a shot's gradient, are not
 # decomposed by direction.
 WEAK_SHARE = 0.05
+# With at least this many strong frequencies and shots, the shots take every other frequency in
+# turn. That halves the work, and its cross-talk between distant times cancels in the stack.
+MANY_FREQUENCIES, MANY_SHOTS = 6, 6
 
 
 class ResolvedGradient:
@@ -37,7 +40,7 @@ class ResolvedGradient:
             Spectra(solver, self.frequencies, like, reverse=True),
         )
 
-    def part(self, solver: Solver, medium: Tensor, *pair: Spectra) -> Tensor:
+    def part(self, solver: Solver, medium: Tensor, shot: int, *pair: Spectra) -> Tensor:
         """The share of one pair of `observers`, on the part of the mesh that ``solver`` has."""
         source, adjoint = (spectra.values for spectra in pair)
         if self._filter.needs is Needs.FREQUENCIES:
@@ -45,6 +48,10 @@ class ResolvedGradient:
         norms = [torch.view_as_real(field).flatten(1).norm(dim=1) for field in (source, adjoint)]
         strengths, order = (norms[0] * norms[1]).sort()
         strong = order[strengths.cumsum(0) >= WEAK_SHARE * strengths.sum()]
+        step = 2 if len(strong) >= MANY_FREQUENCIES and len(solver.survey) >= MANY_SHOTS else 1
+        strong = strong[(strong + shot) % step == 0]
+        if not len(strong):
+            return torch.zeros_like(medium)
         # The absorbing layer stays in, as the taper that the decomposition needs.
         root = solver.layer.extend(solver.take(self._root))
         source, adjoint = (root * field[strong] for field in (source, adjoint))
@@ -52,7 +59,7 @@ class ResolvedGradient:
         image = self._filter(
             source, adjoint, solver.layer.extend(medium), frequencies, self._angles
         )
-        return 2 * solver.scheme.stride * solver.layer.interior(image) / medium**3
+        return 2 * step * solver.scheme.stride * solver.layer.interior(image) / medium**3
 
     def to_model(self, velocity: Tensor, total: Tensor) -> Tensor:
         """A sum of `part`, weighted and on the model's grid."""

@@ -28,12 +28,21 @@ class _Composite(Scheduler[T]):
         return {"parts": [part.state_dict() for part in self._parts]}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
+        """Take up the progress of a scheduler that was built the same way.
+
+        Args:
+            state: What its `state_dict` returned.
+        """
         for part, own in zip(self._parts, state["parts"], strict=True):
             part.load_state_dict(own)
 
 
 class SequentialScheduler(_Composite[T]):
-    """Runs each of ``schedulers`` to its end, in turn."""
+    """Runs each of ``schedulers`` to its end, in turn.
+
+    Args:
+        schedulers: The schedulers to run, in order.
+    """
 
     def __init__(self, schedulers: Sequence[Scheduler[T]]) -> None:
         super().__init__(schedulers)
@@ -50,13 +59,21 @@ class SequentialScheduler(_Composite[T]):
         self._current.step(misfit, delays)
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        """Parts that were added at the end since keep the state that they have."""
+        """Parts that were added at the end since keep the state that they have.
+
+        Args:
+            state: What `state_dict` returned.
+        """
         added = [part.state_dict() for part in self._parts[len(state["parts"]) :]]
         super().load_state_dict({"parts": [*state["parts"], *added]})
 
 
 class StageScheduler(_Composite[Stage]):
     """Gives a `Stage` whose fields are constants or schedulers. It runs until all have ended.
+
+    Args:
+        fields: Any arguments of `Stage`, each as a constant or as a scheduler. At least one must be
+            a scheduler.
 
     >>> from torchfwi import AngleBand, FrequencyBand, LinearScheduler
     >>> opening = LinearScheduler(AngleBand.deflection(0, 20), AngleBand.deflection(0, 180), 5)

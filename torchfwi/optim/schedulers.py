@@ -41,7 +41,12 @@ class Scheduler(ABC, Generic[T]):
 
     @abstractmethod
     def step(self, misfit: float | None = None, delays: Delays | None = None) -> None:
-        """Count one iteration, which ended at ``misfit`` and with these ``delays``."""
+        """Count one iteration.
+
+        Args:
+            misfit: The misfit that the iteration ended with. `PlateauScheduler` reads it.
+            delays: The cycle-skipping check's result, which only the trainer gives.
+        """
 
     @abstractmethod
     def state_dict(self) -> dict[str, Any]:
@@ -49,7 +54,11 @@ class Scheduler(ABC, Generic[T]):
 
     @abstractmethod
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        """Take up the progress of a scheduler that was built the same way."""
+        """Take up the progress of a scheduler that was built the same way.
+
+        Args:
+            state: What its `state_dict` returned.
+        """
 
     def remaining(self) -> list[T]:
         """The value of each iteration to come, if no plateau cuts any short."""
@@ -62,7 +71,12 @@ class Scheduler(ABC, Generic[T]):
 
 
 class StepScheduler(Scheduler[T]):
-    """Holds each of ``values`` in turn, for one count of ``iterations`` or for a count each."""
+    """Holds each of its values in turn.
+
+    Args:
+        values: The values to hold, in order.
+        iterations: How long each is held. Give one count, or one for each value.
+    """
 
     def __init__(self, values: Sequence[T], iterations: int | Sequence[int]) -> None:
         self._values = _some(values)
@@ -95,7 +109,13 @@ class StepScheduler(Scheduler[T]):
 
 
 class LinearScheduler(StepScheduler[Blendable]):
-    """Goes from ``start`` at the first iteration to ``end`` at the last, in equal steps."""
+    """Goes from ``start`` at the first iteration to ``end`` at the last, in equal steps.
+
+    Args:
+        start: The value at the first iteration: a number, an `AngleBand` or a `FrequencyBand`.
+        end: The value at the last iteration, of the same kind.
+        iterations: How many iterations it lasts.
+    """
 
     def __init__(self, start: Blendable, end: Blendable, iterations: int) -> None:
         last = count("iterations", iterations) - 1
@@ -108,7 +128,13 @@ class LinearScheduler(StepScheduler[Blendable]):
 
 
 class CosineScheduler(LinearScheduler[Blendable]):
-    """Goes from ``start`` to ``end`` along half a cosine, lingering at both."""
+    """Goes from ``start`` to ``end`` along half a cosine, lingering at both.
+
+    Args:
+        start: The value at the first iteration: a number, an `AngleBand` or a `FrequencyBand`.
+        end: The value at the last iteration, of the same kind.
+        iterations: How many iterations it lasts.
+    """
 
     @staticmethod
     def _ease(progress: float) -> float:

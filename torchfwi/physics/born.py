@@ -26,6 +26,13 @@ class BornDemigration(WaveOperator):
     `Propagator` along it. Its arguments mean the same, and its physics is scalar. Gradients
     with respect to both inputs, and `adjoint`, are exact to rounding.
 
+    Args:
+        grid: The grid of the velocity models that it will be called with.
+        survey: The sources and receivers, anywhere inside that grid.
+        wavelet: The source wavelet.
+        settings: The duration, the range of velocities and the accuracy. Each field of
+            `ModellingSettings` may be given as a keyword instead.
+
     >>> grid, survey = Grid((20, 40), 25.0), Survey([[10, 100]], [[[10, 500], [10, 900]]])
     >>> born = BornDemigration(
     ...     grid, survey, Wavelet.ricker(6.0, dt=0.004), duration=1.0, velocity_range=(2000, 2000)
@@ -73,9 +80,14 @@ class BornDemigration(WaveOperator):
         return self._batched(results, velocity)
 
     def adjoint(self, velocity: Array, traces: Array, shots: Sequence[int] | None = None) -> Tensor:
-        """The transpose of `forward` in the reflectivity: a plain migration of ``traces``.
+        """The transpose of `forward` in the reflectivity, which is a plain RTM of ``traces``.
 
         It is differentiable in ``traces``, but not in the velocity.
+
+        Args:
+            velocity: The background in m/s, as ``[*batch, *grid]``.
+            traces: ``[*batch, shot, receiver, time]``, sampled as `forward` returns them.
+            shots: The indices of the shots. The default is all.
         """
         chosen, velocity = self._shots(shots), as_tensor(velocity, "the velocity")
         traces = as_tensor(traces, "traces")

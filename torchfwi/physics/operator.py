@@ -31,7 +31,12 @@ class WaveOperator(nn.Module):
         return self._solver.dt
 
     def bandpass(self, traces: Tensor, dt: float) -> Tensor:
-        """Recorded ``[..., time]`` traces that start at zero, as `forward` would return them."""
+        """Recorded traces, band-passed and resampled as `forward` would return them.
+
+        Args:
+            traces: ``[..., time]``, with the first sample at time zero.
+            dt: Their sample interval, in seconds.
+        """
         band = self._solver.source.band
         if band is None:
             raise InputError("this operator has no band. Build it with band=FrequencyBand(...).")

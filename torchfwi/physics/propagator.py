@@ -87,11 +87,14 @@ class Propagator(WaveOperator):
         """``[*batch, shot, receiver, time]``. Shots with fewer receivers end in rows of zeros.
 
         Args:
-            velocity: m/s, as ``[*batch, *grid]``. The result follows its dtype and device.
+            velocity: The P velocity in m/s, as ``[*batch, *grid]``. The result follows its dtype
+                and device.
             shots: Indices of the shots to model. The default is all.
-            density: In kg/m3. Like the next two, it is one number or has the velocity's shape.
-            epsilon: Thomsen's, for ``vti``. The default is zero.
-            delta: Thomsen's, for ``vti``. The default is zero.
+            density: The density in kg/m3, as one number or in the velocity's shape.
+            epsilon: Thomsen's epsilon for ``vti``, as one number or in the velocity's shape. The
+                default is zero.
+            delta: Thomsen's delta for ``vti``, as one number or in the velocity's shape. The
+                default is zero.
             others: Further fields by name: ``shear_velocity`` in m/s, which is zero in water, and
                 the quality factor ``q``, which gets no gradient.
         """

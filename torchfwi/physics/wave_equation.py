@@ -53,6 +53,10 @@ class WaveEquation(Equation):
     torchfwi chooses the mesh and the time step for each band, places the sources and receivers,
     and takes the gradient by autograd. Every side of the model absorbs.
 
+    Args:
+        density_range: The lowest and highest density to allow, in kg/m3. torchfwi sets it.
+        q_frequency: The frequency in Hz at which the velocities hold. torchfwi sets it.
+
     Attributes:
         name: What ``physics=`` calls it.
         fields: Those that it needs beside the velocity, which is the speed of its waves. A name

@@ -20,7 +20,7 @@ def faulted_folds(
     Args:
         grid: The grid to fill.
         surface: As in `gradient`.
-        slope: Likewise.
+        slope: How fast the velocity rises with depth, in m/s for each metre.
         seed: Chooses the beds, folds and faults.
         contrast: The standard deviation of the beds' relative departure from the trend.
         relief: The folds' amplitude, as a share of the model's depth.
@@ -64,7 +64,7 @@ def salt_body(
     Args:
         grid: The grid to fill.
         surface: As in `gradient`.
-        slope: Likewise.
+        slope: How fast the sediments' velocity rises with depth, in m/s for each metre.
         seed: Chooses the beds and the salt's shape.
         velocity: The salt's, in m/s.
         width: The share of the model's width that the salt spans.

@@ -64,7 +64,7 @@ def reflectors(
     Args:
         grid: The grid to fill.
         surface: As in `gradient`.
-        slope: Likewise.
+        slope: The velocity's rise with depth, as in `gradient`.
         depths: Of each interface, under the middle of the model.
         jump: The relative rise in velocity across each. It dies away within about 100 m.
         dip: Degrees by which they deepen with x.

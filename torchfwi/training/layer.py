@@ -12,11 +12,11 @@ class GradientFilter(nn.Module):
     """The identity going forward. Coming back, it filters the gradient by scattering angle.
 
     Args:
-        filter: Any but `PlaneWaveFilter`, which needs wavefields.
-        frequency: In Hz: about the top of the band that is being fitted.
+        filter: Any angle filter but `PlaneWaveFilter`, which needs the wavefields.
+        frequency: About the top of the band that is being fitted, in Hz.
         band: The angles to keep.
-        weights: On each node, such as depth, or zero in the water. Their root is applied before
-            the filter and again after it.
+        weights: A weight for each node, such as its depth, or zero in the water. Their square root
+            is applied before the filter and again after it.
 
     ``frequency`` and ``band`` may be schedulers, which you step. Each call reads their value.
 
@@ -50,7 +50,12 @@ class GradientFilter(nn.Module):
         self.register_buffer("weights", None if weights is None else weights.detach())
 
     def forward(self, field: Tensor, velocity: Tensor | float | None = None) -> Tensor:
-        """``field`` as it is. If it is not the velocity in m/s, give ``velocity`` too."""
+        """Return ``field`` unchanged, and filter its gradient in the backward pass.
+
+        Args:
+            field: The model, as ``[*batch, z, x]`` or ``[*batch, z, y, x]``.
+            velocity: The velocity in m/s, if ``field`` is something else.
+        """
         if not field.requires_grad:
             return field
         reference = field.detach().clone() if velocity is None else velocity

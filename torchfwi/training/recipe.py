@@ -48,7 +48,7 @@ def first_arrivals_then_angles(
         band_iterations: In a round at all angles.
         rounds: The most rounds at all angles in the lowest band.
         balance: See `Stage`. It applies to the waveforms.
-        vertical_time: Likewise.
+        vertical_time: See `Stage`. It applies to the waveforms.
         relaxation: The regularisation is multiplied by this for each later band. It is one
             factor, or a factor for each weight that it names.
         safe: See `AutomaticScheduler`.

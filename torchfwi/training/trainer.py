@@ -54,26 +54,28 @@ class Trainer:
     """Steps a model through a schedule of bands and angles, until it fits the records.
 
     Args:
-        model: Updated in place.
+        model: The starting model, which is updated in place.
         records: The observed shots, in any units and polarity.
-        wavelet: The source signature, in any units and polarity. None, or a
-            `SourceEstimation`, estimates it from the records.
+        wavelet: The source signature, in any units and polarity. None, or a `SourceEstimation`,
+            estimates it from the records.
         schedule: The `Stage` of each iteration.
         filter: Confines each update to the stage's angles. None is conventional FWI.
-        groups: For any inverted parameter, by name, what differs for it: ``filter``, ``angles``
-            (an `AngleBand`, or a scheduler of them) ``scale``, a factor on its size, and ``scan``,
-            the share by which its whole start may be off.
-        objective: For stages that name none. The default is least squares on the waveforms.
+        groups: Settings for single parameters, by name. Each may have its own ``filter``, its own
+            ``angles`` (an `AngleBand` or a scheduler of them), a ``scale`` on its steps, and a
+            ``scan``, which is the share by which its whole start may be off.
+        objective: The objective of the stages that name none. The default is least squares on the
+            waveforms.
         optimiser: The default is L-BFGS with a line search. Any of `torch.optim`'s, built on the
             model's parameters, is handed the filtered gradient with a peak near 1.
         scaling: Lifts the weak parts of the gradient. The default divides by illumination.
-        layering: Favours layered models. An update that is continuous along the horizontal gets
-            ``1 + layering`` times the weight of one that is not.
-        regularisation: For stages that name none. The default is no penalty.
-        batch: Each iteration takes this many shots, at random. The default is all. ``auto`` takes
-            a fifth of them, evenly spread, for four iterations at a time, if there are 12 or more.
-        seed: Of those draws.
-        memory_gb: What simulations may take in this process. The default is most of what there is.
+        layering: Favours layered models. An update that is continuous along the horizontal gets ``1
+            + layering`` times the weight of one that is not.
+        regularisation: The penalties of the stages that name none. The default is no penalty.
+        batch: Each iteration takes this many shots, at random. The default is all. ``auto`` takes a
+            fifth of them, evenly spread, for four iterations at a time, if there are 12 or more.
+        seed: The seed of the random batches.
+        memory_gb: The gigabytes that simulations may take in this process. The default is three
+            quarters of what there is.
         distributed: Share the shots among the ranks of `torch.distributed`'s default group. Each
             must build the same trainer, and call the same of a `Progress`'s functions.
         reciprocity: Simulate from the receivers. The default does so if that saves a fifth of the
@@ -141,6 +143,9 @@ class Trainer:
 
     def fit(self, monitors: Sequence[Monitor] = ()) -> list[Iteration]:
         """Run the rest of the schedule, calling each monitor after every iteration.
+
+        Args:
+            monitors: Functions that are called after each iteration, with its progress.
 
         Raises:
             FloatingPointError: If a gradient is not finite. The model keeps its last good values.
@@ -313,7 +318,11 @@ class Trainer:
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        """Take up the state of a trainer that was built the same way. It costs two gradients."""
+        """Take up the state of a trainer that was built the same way. It costs two gradients.
+
+        Args:
+            state: What its `state_dict` returned.
+        """
         self.history, self._marks, self._descent = [], [], None
         state = state | {"descent": moved_to(state["descent"], self.model.start.device)}
         self._kept = moved_to(state.get("kept", {}), self.model.start.device)

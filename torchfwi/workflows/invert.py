@@ -108,7 +108,9 @@ def invert(
         wavelet: A `Wavelet` or its path. None, or a `SourceEstimation`, estimates it.
         truth: A model like ``start``. It only scores the result, and makes synthetic records.
         environment: ``marine`` or ``land`` chooses the physics and the rest for field records.
-        recipe: A schedule with the settings that go with it, such as ``no_low_frequencies``.
+        recipe: A schedule with the settings that go with it, such as ``no_low_frequencies``. The
+            default is ``quick`` for acoustic records of your own, and ``"none"`` uses all shots in
+            every iteration.
         folder: Gets the models, the report, TensorBoard's events and a checkpoint for `resume`.
             None writes nothing.
         monitors: Functions that are called after each iteration, as in `Trainer.fit`.

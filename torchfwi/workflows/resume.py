@@ -28,12 +28,12 @@ def resume(
     A finished run takes no further step, and returns its result.
 
     Args:
-        folder: The run's.
+        folder: The folder of the run to continue.
         monitors: Functions that are called after each further iteration.
         verbose: Print what is read and chosen, and show a progress bar.
         distributed: Share the shots among the ranks of `torch.distributed`'s default group.
-        settings: Further ``bands`` or ``iterations``, inputs that have moved, and any objects
-            that the run was given, such as a filter of your own.
+        settings: Further ``bands`` or ``iterations``, inputs that have moved, and any objects that
+            the run was given, such as a filter of your own.
     """
     place, given = Path(folder).expanduser().absolute(), settings_from("invert", settings)
     implied = tuple(f"{group}=" for group in ("experiment", "recipe") if not settings.get(group))

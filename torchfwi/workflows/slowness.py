@@ -50,7 +50,7 @@ def slowness(
     """The directions in which a wave crosses some points, as ``task=slowness`` draws them.
 
     Args:
-        start: A 2D model, as for `invert`. A ``truth`` takes its place.
+        start: A 2D model, as for `invert`. If a ``truth`` is given, the waves run in that.
         folder: Where the command's files are written. None writes nothing.
         verbose: Print what is read and found.
         settings: ``frequency`` in Hz, ``source`` and ``points`` as ``[z, x]`` in metres, and the

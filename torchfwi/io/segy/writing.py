@@ -54,7 +54,12 @@ def check_writable(dt: float, samples: int) -> int:
 
 
 def write_records(path: PathLike, records: Records) -> None:
-    """Write shots as SEG-Y. An offset is the distance on the map, with the sign of its x."""
+    """Write shots as SEG-Y. An offset is the distance on the map, with the sign of its x.
+
+    Args:
+        path: The SEG-Y file to write.
+        records: The shots, with their positions and their time axis.
+    """
     survey, sizes = records.survey, [len(table) for table in records.survey.receivers]
     source = survey.sources.numpy().repeat(sizes, 0)
     receiver = torch.cat(survey.receivers).numpy()

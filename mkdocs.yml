@@ -1,0 +1,78 @@
+site_name: torchfwi
+site_description: Seismic full-waveform inversion in PyTorch
+site_dir: build/site
+use_directory_urls: false # The site then works from a folder, without a server.
+strict: true
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+not_in_nav: /source/
+exclude_docs: |
+  *.py
+  __pycache__/
+hooks: [docs/hooks.py]
+
+theme:
+  name: material
+  font: false
+  palette: {primary: blue grey, accent: deep orange}
+  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
+extra_css: [site.css]
+
+markdown_extensions:
+  - toc: {permalink: true, toc_depth: 3}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.arithmatex: {generic: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            merge_init_into_class: true
+            separate_signature: true
+            inherited_members: true
+            docstring_section_style: list
+            docstring_options: {warnings: false}
+
+nav:
+  - Home: index.md
+  - Tutorials:
+      - tutorials/first-inversion.md
+      - tutorials/field-records.md
+      - tutorials/pytorch.md
+  - Your records:
+      - your-data.md
+      - marine.md
+      - land.md
+      - formats.md
+      - troubleshooting.md
+  - Methods:
+      - filters.md
+      - recipe.md
+      - salt.md
+      - reflection.md
+      - parameters.md
+  - Running jobs:
+      - configuration.md
+      - sweeps.md
+      - large-surveys.md
+      - python.md
+  - Background:
+      - theory.md
+      - glossary.md
+      - gallery.md
+      - results.md
+  - Reference:
+      - api.md
+      - keys.md
+      - contributing.md
