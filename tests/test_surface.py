@@ -19,8 +19,9 @@ from torchfwi.workflows.settings.keys import dotted
 
 ROOT = Path(__file__).parents[1]
 PINNED = set((ROOT / "tests" / "surface.txt").read_text().splitlines())
-# The members that docs/python.md names. The others are internal.
-OFFERED = set(re.findall(r"`\.?(\w+)(?:\(.*?\))?`", (ROOT / "docs" / "python.md").read_text()))
+# The members that these pages name. The others are internal.
+PAGES = "".join((ROOT / "docs" / name).read_text() for name in ("python.md", "api.md"))
+OFFERED = set(re.findall(r"`\.?(\w+)(?:\(.*?\))?`", PAGES))
 
 
 def arguments(name, function):

@@ -57,7 +57,7 @@ class Layout:
         self.mesh = Mesh(
             grid, Grid(self._points.shape, spacing, (top - staggered * spacing / 2, left))
         )
-        scheme = Discretisation(spacing, order, self.dt, self.stride)
+        scheme = Discretisation(spacing, order, self.dt, self.stride, pml_width=0)
         self.stepping = TimeStepping(source, scheme, times)
         self.pml_frequency = min(source.quantile(0.1), slowest / (8 * spacing))
 

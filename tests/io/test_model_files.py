@@ -105,7 +105,7 @@ def test_a_unit_is_guessed_only_if_it_is_beyond_doubt(tmp_path, unit, values, gu
     ("name", "values", "options", "cause"),
     [
         ("a.NPY", MODEL.T, {}, "looks transposed.*start.axes=xz"),
-        ("a.NPY", MODEL, {"unit": "km/s"}, "as no earth does"),
+        ("a.NPY", MODEL, {"unit": "km/s"}, "not realistic"),
         ("a.NPY", MODEL.astype(complex), {}, "not real numbers"),
         ("a.bin", MODEL, {}, "set start.shape"),
         ("a.bin", MODEL, {"shape": [30, 12]}, "372 single floats"),

@@ -60,7 +60,7 @@ class FolderGuard(Callback):
             if fault:
                 raise fault
             if ranks.size > 1 and not str(config.task._target_).endswith(".invert"):
-                raise InputError("only task=invert is shared among ranks. Leave torchrun out.")
+                raise InputError("only task=invert runs on several ranks. Leave torchrun out.")
             if ranks.is_main:
                 HELD.enter_context(claimed(folder, Refusal))
                 if not resumed:
@@ -77,7 +77,7 @@ class FolderGuard(Callback):
     @_fatal()
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         if torchrun.launched():
-            raise InputError("a sweep is not shared among ranks. Use a Hydra launcher for it.")
+            raise InputError("a sweep cannot run under torchrun. Use a Hydra launcher for it.")
         if config.get("resume") or any(
             o.startswith("resume=") for o in config.hydra.overrides.task
         ):

@@ -67,7 +67,7 @@ class Records:
         if self.trust is not None and [own.shape for own in self.trust if (own >= 0).all()] != [
             table.shape[:1] for table in self.survey.receivers
         ]:
-            raise InputError("trust has, for each shot, a factor of 0 or more for each receiver.")
+            raise InputError("trust needs a factor of 0 or more for each receiver of each shot.")
         if not isinstance(self.traces, Tensor | list | tuple):
             return
         for shot, number in enumerate(self.survey.numbers):

@@ -92,7 +92,9 @@ class Spectrum:
         self.low_cut = low_cut
         signal = faded.sqrt() * (self.frequencies >= low_cut) if low_cut else self.amplitude
         if not signal.any():
-            raise InputError(f"the records hold nothing above {low_cut:g} Hz. Lower low_cut.")
+            raise InputError(
+                f"the records hold nothing above {low_cut:g} Hz. Lower conditioning.low_cut."
+            )
         self.signal = signal / signal.max()
 
     def _end_of_noise(self, quiet: Tensor) -> float:

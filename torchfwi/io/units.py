@@ -78,6 +78,6 @@ def in_metres_per_second(path: Path, values: Tensor, unit: str | None) -> Tensor
     if not SLOWEST_PEAK <= velocity.max() <= FASTEST or not velocity.min() > 0:
         raise InputError(
             f"{path}: read as {unit}, it runs from {velocity.min():.4g} to {velocity.max():.4g} "
-            f"m/s, as no earth does. Set <model>.unit to another of {', '.join(UNITS)}."
+            f"m/s, which is not realistic. Set <model>.unit to another of {', '.join(UNITS)}."
         )
     return velocity

@@ -15,9 +15,10 @@ from torchfwi.physics.shots.spectra import Spectra, band_frequencies, gradient_b
 # The weakest frequencies, which together hold this share of a shot's gradient, are not
 # decomposed by direction.
 WEAK_SHARE = 0.05
-# With at least this many strong frequencies and shots, the shots take every other frequency in
-# turn. That halves the work, and its cross-talk between distant times cancels in the stack.
-MANY_FREQUENCIES, MANY_SHOTS = 6, 6
+# The shots take the strong frequencies in turn, each every second or third one. That saves work,
+# and its cross-talk between distant times cancels in the stack. Each shot keeps at least this many
+# frequencies, and each frequency this many shots.
+FEWEST_KEPT, MOST_TURNS = 3, 3
 
 
 class ResolvedGradient:
@@ -48,7 +49,7 @@ class ResolvedGradient:
         norms = [torch.view_as_real(field).flatten(1).norm(dim=1) for field in (source, adjoint)]
         strengths, order = (norms[0] * norms[1]).sort()
         strong = order[strengths.cumsum(0) >= WEAK_SHARE * strengths.sum()]
-        step = 2 if len(strong) >= MANY_FREQUENCIES and len(solver.survey) >= MANY_SHOTS else 1
+        step = min(MOST_TURNS, min(len(strong), len(solver.survey)) // FEWEST_KEPT or 1)
         strong = strong[(strong + shot) % step == 0]
         if not len(strong):
             return torch.zeros_like(medium)

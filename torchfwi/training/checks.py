@@ -88,7 +88,7 @@ def check_records(
     for stage in stages:
         own = stage.objective or objective
         if batched and not own.takes_batches:
-            raise InputError(f"the {own} objective needs every shot. Unset the batch.")
+            raise InputError(f"the {own} objective needs every shot. Set batch.shots=null.")
         key = stage.band, own.tolerance, own.reach(model), own.histories
         planned[key] = planned.get(key) or any(
             needs_wavefields(g, stage, n) for n, g in groups.items()

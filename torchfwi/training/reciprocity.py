@@ -65,7 +65,11 @@ def _gathers(
     if obstacles and reciprocity:
         raise InputError(f"reciprocity does not work with {obstacles[0]}. Unset one of the two.")
     if obstacles:
-        log.info("reciprocity would take only %d simulations, but for %s", gathers, obstacles[0])
+        log.info(
+            "reciprocity would take only %d simulations, but does not work with %s",
+            gathers,
+            obstacles[0],
+        )
         return None
     log.info(
         "by reciprocity, %d shots take %d simulations, from the receivers (reciprocity=false)",

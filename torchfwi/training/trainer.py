@@ -297,7 +297,7 @@ class Trainer:
     def _advance(self, stage: Stage, result: Evaluation, stalled: bool) -> None:
         self.schedule.step(result.cost, result.delays)
         if stalled:
-            log.info("no step lowers the misfit at %s; moving on", stage)
+            log.info("no step lowers the misfit at %s, so this stage ends early", stage)
         while not self.schedule.finished:
             coming = self.schedule.value
             unwanted = coming.edit is not None and not coming.edit.wanted(self._kept)

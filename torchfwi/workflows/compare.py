@@ -69,7 +69,7 @@ def run_comparison(job: Job) -> Comparison:
         raise InputError(f"{runs} holds no finished inversion. Give a sweep's folder, or a glob.")
     log.info("%s", ranking_table(found))
     if len({str(run.summary.get("score_band")) for run in finished}) > 1:
-        log.warning("WARNING: these scores are from different bands. Set score.band alike in all.")
+        log.warning("WARNING: these scores are from different bands. Give all runs one score.band.")
 
     best, keys = finished[0], differing_keys(found)
     roles = [role for role in ("truth", "start") if (best.folder / f"{role}.npy").is_file()]

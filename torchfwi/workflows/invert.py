@@ -256,7 +256,7 @@ def _set_up(job: Job) -> _Setup:
     for name, bounds in model.bounds.items():
         log.info("inverting %s within %.4g to %.4g %s", name, *bounds, PARAMETERISATIONS[name].unit)
     if model.held:
-        log.info("holding %s", " and ".join(model.held))
+        log.info("not inverting %s", " and ".join(model.held))
     trainer, q = (
         Trainer(model, records, wavelet, schedule, **parts, distributed=job.distributed),
         None,
@@ -311,7 +311,9 @@ def _final_score(job: Job, setup: _Setup) -> float:
     except InputError as error:  # The model is worth more than its score.
         log.warning("WARNING: the run has no score. Set score.band lower, since %s", error)
         return math.inf
-    log.info("score %.4g at %s", value, setup.score_band)
+    log.info(
+        "score %.4g at %s (the unexplained share of the records' energy)", value, setup.score_band
+    )
     return value
 
 
@@ -327,7 +329,7 @@ def _validation(job: Job, setup: _Setup, before: Score) -> dict[str, Any]:
         log.warning("WARNING: the left-out shots fit no better, so do not trust the update.")
     skipped = _skipped(job, setup, setup.left_out)
     if skipped is not None:
-        log.info("%.1f%% of their traces are cycle-skipped", 100 * skipped)
+        log.info("%.1f%% of the left-out shots' traces are cycle-skipped", 100 * skipped)
     scores = {"before": before._asdict(), "after": after._asdict(), "cycle_skipped": skipped}
     return {"shots": list(map(int, numbers)), "band": [band.low, band.high], **scores}
 
@@ -372,10 +374,10 @@ def _summary(
         summary["error_ratio"] = ratios["velocity"]
     if ratios:
         summary["error_ratios"] = ratios
-        log.info("error ratio of %s", _listed(ratios))
+        log.info("error ratio of %s (1 is no progress, 0 is the true model)", _listed(ratios))
     if ratios and report.section:
         summary["lit_error_ratios"] = lit = report.lit_error_ratios()
-        log.info("where the waves light it: %s", _listed(lit))
+        log.info("error ratio where the waves light the model: %s", _listed(lit))
     return stamped(summary)
 
 

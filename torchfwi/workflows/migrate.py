@@ -137,7 +137,11 @@ def run_migration(job: Job) -> Migration:
         write_section(folder / "gathers.sgy", image.gathers, start.grid, image.angles)
         save(draw(), folder / "image.png")
         write_summary(folder, summary)
-    log.info("flatness %.3f%s", image.flatness, f"; results in {folder}" if folder else "")
+    log.info(
+        "the angle gathers have flatness %.3f%s",
+        image.flatness,
+        f"; results in {folder}" if folder else "",
+    )
     return Migration(
         image=image.stack.cpu(),
         gathers=image.gathers.cpu(),

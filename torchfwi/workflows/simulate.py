@@ -64,7 +64,7 @@ def simulate(
     """Model shot records, as ``task=simulate`` does.
 
     Args:
-        model: The model to shoot in, as `invert` takes its start.
+        model: The model to simulate in, as `invert` takes its start.
         survey: Where the sources and receivers are. None lays out the ``acquisition`` setting.
         wavelet: A `Wavelet` or its path.
         duration: Seconds in each trace. None is the ``simulation.duration`` setting.
@@ -89,7 +89,7 @@ def run_simulation(job: Job) -> Simulation:
     models = {"start": start, "truth": truth and with_fields(settings, "truth", truth, start)}
     model = models["truth"] or models["start"]
     if model is None:
-        raise InputError("there is no model to shoot in. Set truth.path and truth.spacing.")
+        raise InputError("there is no model to simulate in. Set truth.path and truth.spacing.")
     wavelet, template = load_wavelet(settings), load_records(settings, model)
     if template is not None:
         settings["simulation.duration"], settings["simulation.dt"] = template.end_time, template.dt

@@ -186,7 +186,7 @@ def _stored(path: PathLike | arrays.Array, wanted: Wanted, options: ModelOptions
         return read_model_table(file, shape, wanted, options.decimal)
     if shape is None:
         raise InputError(
-            f"{file} is in no format that says its shape. If it is raw floats, set <model>.shape "
+            f"{file} does not state its shape. If it is raw floats, set <model>.shape "
             f"and <model>.axes, slowest axis first, for {file.stat().st_size // 4} singles."
         )
     return Stored(_raw(file, shape))

@@ -115,5 +115,5 @@ def _metres(file: Path, column: Titled, options: RecordOptions) -> Column:
         return column._replace(unit=options.unit or column.unit).metres()
     except InputError:
         raise InputError(
-            f"{file}: {column.title!r} is in no unit that is known. Set data.unit=m or ft."
+            f"{file}: {column.title!r} has an unknown unit. Set data.unit=m or ft."
         ) from None

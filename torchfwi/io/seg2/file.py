@@ -127,7 +127,9 @@ class Seg2File:
         except ValueError:
             values = [math.nan]
         if not all(abs(value) < 1e12 for value in values):
-            raise self._damaged(f"trace {row + 1} has {keyword} {text[:30]!r}, which is no number")
+            raise self._damaged(
+                f"trace {row + 1} has {keyword} {text[:30]!r}, which is not a number"
+            )
         return values
 
     def numbers(self, keyword: str, default: float) -> NDArray[np.float64]:

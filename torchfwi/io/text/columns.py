@@ -30,7 +30,9 @@ class Column(NamedTuple):
 
     def metres(self, default: str = "m") -> NDArray[np.float64]:
         if (self.unit or default) not in LENGTHS:
-            raise InputError(f"{self.title!r} is in no unit of length. Give it in m, ft or km.")
+            raise InputError(
+                f"{self.title!r} has a unit that is not a length. Give it in m, ft or km."
+            )
         return self.values * LENGTHS[self.unit or default]
 
 

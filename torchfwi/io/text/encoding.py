@@ -47,7 +47,7 @@ def decode(path: Path, names: bool = False) -> str:
         for number, line in enumerate(text.splitlines() * names, 1):
             if not line.split("#")[0].isascii():
                 raise InputError(
-                    f"{path}: line {number} is not in UTF-8. Save the file as that."
+                    f"{path}: line {number} is not in UTF-8. Save the file as UTF-8."
                 ) from None
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check the path.")

@@ -67,7 +67,7 @@ class LineSearchDescent(Descent):
         if self._search(self._optimiser.direction(position, gradient, self.filtered)):
             return True
         if had_memory:
-            log.info("the optimiser's direction did not lower the misfit; restarting it")
+            log.info("the search direction did not lower the misfit, so the optimiser restarts")
             self._optimiser.reset()
             self._last_fall = None
             if self._search(self._optimiser.direction(position, gradient, self.filtered)):

@@ -92,7 +92,9 @@ def _keys(task: str, keywords: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         yield from _flat(INPUTS[name], _section(name, keywords[name]))
     for name, value in keywords.items():
         if name in ("task", "resume"):
-            raise InputError(f"{name} is no keyword. Call the function of that task, or resume().")
+            raise InputError(
+                f"{name} is not a keyword. Call the function of that task, or resume()."
+            )
         if name not in INPUTS and not (name in ("environment", "recipe") and value is None):
             yield from _flat("task." * (name in own) + "start." * (name in starts) + name, value)
 

@@ -76,7 +76,7 @@ def read_file(settings: Settings, name: str) -> ModelFile:
         if any(
             abs(own - new) > 1e-3 * abs(new) for own, new in zip(known, placed[key], strict=False)
         ):
-            log.warning("%s.%s = %s takes the place of the file's %s", name, key, given, known)
+            log.warning("%s.%s = %s overrides the file's %s", name, key, given, known)
         elif (
             not (stated or borrowed or settings.is_overridden(f"{name}.{key}"))
             and section["builtin"]

@@ -158,7 +158,7 @@ def conditioned(
         wavelet.check_timing(records.dt, records.end_time)
     if flag("conditioning.turn_down", settings["conditioning.turn_down"]):
         records, bad = screened(records, ranks)
-        log.info("%s are turned down", describe(bad))
+        log.info("%s are given less weight", describe(bad))
     if flag("data.spreading_correction", settings["data.spreading_correction"]):
         fired = wavelet.time_of(0.5) if isinstance(wavelet, Wavelet) else 0.0
         records = as_line_source(records, fired)

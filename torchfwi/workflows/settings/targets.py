@@ -71,7 +71,9 @@ def _instantiated(node: Any) -> Any:
     if "_target_" not in node:
         return keywords
     if not callable(target := locate(node["_target_"])):
-        raise InputError(f"{node['_target_']} is no class or function. Name one as the _target_.")
+        raise InputError(
+            f"{node['_target_']} is not a class or a function. Name one as the _target_."
+        )
     make = partial(target, *inner(node.get("_args_", [])), **keywords)
     try:
         return make if node.get("_partial_") else make()
