@@ -33,6 +33,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/hooks.py:FencedDoctests]
             heading_level: 3
             show_root_heading: true
             show_root_full_path: false

@@ -29,7 +29,7 @@ TOPS = [2.6, 3.76, 5.44, 7.87, 11.4]
 # The script's recipes. The first was the fastest.
 RECIPES = [
     {"tops": TOPS, "iterations": 20, "depth_power": depth, "offset_power": offset}
-    for depth, offset in ((3, 0.0), (3, 0.5), (2, 0.5), (4, 0.5))
+    for depth, offset in ((3, 0.5), (2, 0.5), (4, 0.5), (2, 0.0), (3, 0.0))
 ]
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import griffe
 import yaml
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File, Files
@@ -93,6 +94,17 @@ def api_reference() -> str:
             members = sorted(set(re.findall(rf"^{name}\.(\w+)", pinned, re.M)))
             parts.append(f"::: torchfwi{module}.{name}\n    options:\n      members: {members}")
     return "\n\n".join(parts)
+
+
+class FencedDoctests(griffe.Extension):
+    """Markdown would take a docstring's ``>>>`` lines for a quotation."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
+        if obj.docstring:
+            fenced = re.sub(
+                r"^>>>.*(\n.+)*", "```pycon\n\\g<0>\n```", obj.docstring.value, flags=re.M
+            )
+            obj.docstring.value = fenced
 
 
 def _in_site(path: str) -> str:

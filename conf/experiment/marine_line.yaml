@@ -7,16 +7,20 @@ physics: elastic
 free_surface: true
 
 start:
-  extent: [1500.0, 5000.0]
-  fixed_depth: 140.0
+  extent: [1700.0, 5000.0]
+  fixed_depth: 400.0
+  water_velocity: 1500.0
   builtin:
+    surface: 1700.0
     slope: 0.9
 
 truth:
   builtin:
     slope: 0.9
-    depths: [500.0, 1100.0]
-    centre: [760.0, 2500.0]
+    surface: 1700.0
+    water_depth: 400.0
+    depths: [620.0, 1240.0]
+    centre: [900.0, 2500.0]
     semi_axes: [140.0, 500.0]
   q: 60.0
 

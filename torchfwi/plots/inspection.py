@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import torch
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from torch import Tensor
 
 from torchfwi.core.frequencies import FrequencyBand
@@ -82,6 +83,8 @@ def _draw_survey(
     spread.set(
         title="Survey", xlabel=f"x ({unit})", ylabel="shot" if survey.ndim == 2 else f"y ({unit})"
     )
+    if survey.ndim == 2:
+        spread.yaxis.set_major_locator(MaxNLocator(integer=True))
     spread.legend(loc="lower right")
     if section is None:
         return

@@ -21,26 +21,28 @@ STRIPS = 12
 
 
 def model_figure(values: Tensor, grid: Grid, name: str, limits: tuple[float, float]) -> Figure:
-    figure = panels.fixed_figure(8, 3)
+    figure = panels.fixed_figure(5.5, 2.7)
     panels.draw_field(figure.subplots(), values, grid, name, limits)
     return figure
 
 
 def gradient_figure(gradient: Tensor, grid: Grid, title: str) -> Figure:
-    figure = panels.fixed_figure(8, 3)
+    figure = panels.fixed_figure(5.5, 2.7)
     image = panels.draw_signed(figure.subplots(), gradient, grid, title)
     figure.colorbar(image, label="share of 99th percentile", pad=0.01)
     return figure
 
 
 def shot_figure(shot: ShotComparison) -> Figure:
-    figure = panels.fixed_figure(10, 4)
-    _draw_shot(figure.subplots(1, 2, width_ratios=[2, 1]), shot)
+    figure = panels.fixed_figure(8.5, 4)
+    row = figure.subplots(1, 2, width_ratios=[2, 1], gridspec_kw={"wspace": 0.05})
+    _draw_shot(row, shot)
+    row[1].label_outer()
     return figure
 
 
 def delays_figure(delays: Delays) -> Figure:
-    figure = panels.fixed_figure(8, 4)
+    figure = panels.fixed_figure(5.5, 3.2)
     _draw_delays(figure.subplots(), delays)
     return figure
 

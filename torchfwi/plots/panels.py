@@ -30,9 +30,12 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def fixed_figure(width: float, height: float) -> Figure:
-    """A figure for one row of axes. Its fixed margins halve the time that it takes to draw."""
+    """A figure for one row of axes. Its fixed margins halve the time that it takes to draw.
+
+    Keep it small, or its text cannot be read in a card of TensorBoard's.
+    """
     figure = NotebookFigure(figsize=(width, height), dpi=100)
-    figure.subplots_adjust(0.75 / width, 0.55 / height, 1 - 0.1 / width, 1 - 0.35 / height)
+    figure.subplots_adjust(0.75 / width, 0.55 / height, 1 - 0.25 / width, 1 - 0.35 / height)
     return figure
 
 

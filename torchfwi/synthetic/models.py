@@ -88,10 +88,16 @@ def gas_cloud(
     slowdown: float,
     centre: Sequence[float],
     semi_axes: Sequence[float],
+    water_depth: float = 0.0,
 ) -> Tensor:
-    """`reflectors` with a Gaussian lens, slower by the share ``slowdown`` at its centre."""
+    """`reflectors` with a Gaussian lens, slower by the share ``slowdown`` at its centre.
+
+    The top ``water_depth`` metres are water.
+    """
     lens = anomaly(grid, 0.0, finite("slowdown", slowdown), centre, semi_axes)
-    return (reflectors(grid, surface, slope, depths, jump) * (1 - lens)).float()
+    rock = (reflectors(grid, surface, slope, depths, jump) * (1 - lens)).float()
+    water = grid.depths() - grid.origin[0] < finite("water_depth", water_depth)
+    return rock.masked_fill(water, 1500.0)
 
 
 def hill(grid: Grid, height: float, centre: float, width: float) -> Tensor:

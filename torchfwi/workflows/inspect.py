@@ -131,7 +131,7 @@ def run_inspection(job: Job) -> Inspection:
     if folder := job.output_folder():
         if bad:
             log.info(
-                "%s are listed in bad_traces.csv. conditioning.turn_down=true gives them less weight.",
+                "%s are listed in bad_traces.csv. conditioning.turn_down=true weights them down.",
                 describe(bad),
             )
             write_table(folder / "bad_traces.csv", BadTrace._fields, bad)

@@ -256,7 +256,8 @@ def _set_up(job: Job) -> _Setup:
     for name, bounds in model.bounds.items():
         log.info("inverting %s within %.4g to %.4g %s", name, *bounds, PARAMETERISATIONS[name].unit)
     if model.held:
-        log.info("not inverting %s", " and ".join(model.held))
+        held = (PARAMETERISATIONS[name].field for name in model.held)
+        log.info("not inverting %s", " and ".join(held))
     trainer, q = (
         Trainer(model, records, wavelet, schedule, **parts, distributed=job.distributed),
         None,

@@ -25,9 +25,9 @@ class Storage:
     segments: int | None = None
 
     def __str__(self) -> str:
-        precision = "bfloat16" if self.half else "full precision"
+        precision = "snapshots in " + ("bfloat16" if self.half else "full precision")
         kept = f"{self.segments} checkpoints" if self.segments else precision
-        return f"{self.workers} at a time, {kept}"
+        return f"shots run {self.workers} at a time, with {kept}"
 
     def check_observable(self) -> None:
         """Refuse a filter that must see the wavefields, if they are not kept."""
