@@ -68,6 +68,12 @@ def test_automatic_batches_reach_every_shot_and_leave_a_small_survey_whole():
         Batches(20, "half", 0)
 
 
+@pytest.mark.parametrize("ranks", [2, 4, 5, 10])
+def test_a_large_automatic_batch_keeps_every_rank_busy(ranks):
+    loads = (torch.tensor(Batches(500, "auto", 0)[0]) % ranks).bincount(minlength=ranks)
+    assert loads.max() <= 1.2 * 100 / ranks
+
+
 @pytest.mark.parametrize("deflection", [30, 180])
 def test_layering_is_symmetric_and_favours_a_layer_by_its_stated_factor(deflection):
     grid = fwi.Grid((20, 160), 25.0)

@@ -14,6 +14,9 @@ BatchSize = int | Literal["auto"] | None
 SHARE, FEWEST_SHOTS = 0.2, 12
 # It is kept for this many iterations, since a line search pays one gradient for each change.
 KEPT = 4
+# A larger batch moves on by a shot in each stretch. Shots are dealt to the ranks in turn, so a
+# strictly regular batch could fall to one rank alone.
+MOST_REGULAR = 8
 
 
 class Batches:
@@ -51,6 +54,10 @@ class Batches:
                 random.permutation(self._shots)[place * self.size :][: self.size].tolist()
             )
         edges = [self._shots * stretch // self.size for stretch in range(self.size + 1)]
-        share = random.permutation(self._shots // self.size)[place] + random.random_sample()
-        share /= self._shots // self.size
-        return [first + int(share * (last - first)) for first, last in pairwise(edges)]
+        turns = self._shots // self.size
+        turn = random.permutation(turns)[place] + random.random_sample()
+        drift = self.size > MOST_REGULAR
+        return [
+            first + int((turn + drift * stretch) % turns / turns * (last - first))
+            for stretch, (first, last) in enumerate(pairwise(edges))
+        ]

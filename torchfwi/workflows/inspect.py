@@ -325,7 +325,7 @@ def _print_stages(rows: list[dict[str, Any]]) -> None:
             *sizes,
             row["name"],
         )
-    log.info("about %.0f s in all, at most", sum(row["estimated_seconds"] for row in rows))
+    log.info("about %.0f s in all", sum(row["estimated_seconds"] for row in rows))
 
 
 def _extent(survey: Survey) -> dict[str, list[float]]:
