@@ -92,7 +92,7 @@ def in_an_iteration() -> None:
         work = {"gradient": partial(cost.evaluate, values, None)}
         gathered = [
             TimeLagFilter(20.0),
-            *([PlaneWaveFilter(20.0, max_harmonics=24)] if limit < 180 else []),
+            *([PlaneWaveFilter(20.0, max_harmonics=12)] if limit < 180 else []),
         ]
         for f in stacked + gathered:
             own = {"velocity": Group(f)}, replace(stage, angles=AngleBand.deflection(0, limit))

@@ -64,7 +64,7 @@ def test_sea_floor_arrays(tmp_path):
         ("x,twt (ms)", (X, DEPTH), "in time"),
         ("x,depth", (X / 1000, DEPTH), "span 1.2 m"),
         ("x,depth", (X, 10 * DEPTH), "below the model's bottom"),
-        ("x,depth (fathoms)", (X, DEPTH), "no unit of length"),
+        ("x,depth (fathoms)", (X, DEPTH), "unknown unit of length"),
         ("", (X, X, DEPTH), "Name them"),
     ],
 )

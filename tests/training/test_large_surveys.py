@@ -209,16 +209,3 @@ def test_cuda_gives_what_the_cpu_does(tmp_path, arguments):
         cpu["stages"][0]["misfit_before"], rel=1e-3
     )
     assert cuda["error_ratio"] == pytest.approx(cpu["error_ratio"], abs=0.01)
-
-
-def test_shots_that_take_frequencies_in_turn_give_the_whole_plane_wave_gradient(monkeypatch):
-    case = lens()
-    survey = surveys.fixed_spread(case.grid, 9, 110.0, 7.0, 12.0)
-    records = simulate(case.truth, case.grid, survey, case.wavelet, duration=1.8, dt=0.016)
-    model = GridModel(case.start, case.grid)
-    problem = WaveformObjective().problem(records, case.wavelet, model, Stage(band=BAND))
-    angles, weights = AngleBand.deflection(0, 40), torch.ones(case.grid.shape)
-    request = FilterRequest(PlaneWaveFilter(case.grid.spacing), angles, weights)
-    in_turn = problem.evaluate(case.start, request).resolved
-    monkeypatch.setattr("torchfwi.objectives.resolved.MOST_TURNS", 1)
-    assert 0 < relative(in_turn, problem.evaluate(case.start, request).resolved) < 0.15

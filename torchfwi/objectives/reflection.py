@@ -127,8 +127,9 @@ class ReflectionProblem:
             first, second, by_image = wave.gradients(residual, up[1:], down[1:])
             parts = [misfit, by_image, first + second]
             if resolver:
-                legs = [resolver.part(solver, medium, shot, *leg) for leg in (down, up)]
-                parts.append(legs[0] + legs[1])
+                parts.append(
+                    resolver.part(solver, medium, *down) + resolver.part(solver, medium, *up)
+                )
             return parts
 
         misfit, by_image, *fixed = self._data.sum(lambda i: wave_paths(i, image, None))

@@ -15,10 +15,6 @@ from torchfwi.physics.shots.spectra import Spectra, band_frequencies, gradient_b
 # The weakest frequencies, which together hold this share of a shot's gradient, are not
 # decomposed by direction.
 WEAK_SHARE = 0.05
-# The shots take the strong frequencies in turn, each every second or third one. That saves work,
-# and its cross-talk between distant times cancels in the stack. Each shot keeps at least this many
-# frequencies, and each frequency this many shots.
-FEWEST_KEPT, MOST_TURNS = 3, 3
 
 
 class ResolvedGradient:
@@ -41,7 +37,7 @@ class ResolvedGradient:
             Spectra(solver, self.frequencies, like, reverse=True),
         )
 
-    def part(self, solver: Solver, medium: Tensor, shot: int, *pair: Spectra) -> Tensor:
+    def part(self, solver: Solver, medium: Tensor, *pair: Spectra) -> Tensor:
         """The share of one pair of `observers`, on the part of the mesh that ``solver`` has."""
         source, adjoint = (spectra.values for spectra in pair)
         if self._filter.needs is Needs.FREQUENCIES:
@@ -49,10 +45,6 @@ class ResolvedGradient:
         norms = [torch.view_as_real(field).flatten(1).norm(dim=1) for field in (source, adjoint)]
         strengths, order = (norms[0] * norms[1]).sort()
         strong = order[strengths.cumsum(0) >= WEAK_SHARE * strengths.sum()]
-        step = min(MOST_TURNS, min(len(strong), len(solver.survey)) // FEWEST_KEPT or 1)
-        strong = strong[(strong + shot) % step == 0]
-        if not len(strong):
-            return torch.zeros_like(medium)
         # The absorbing layer stays in, as the taper that the decomposition needs.
         root = solver.layer.extend(solver.take(self._root))
         source, adjoint = (root * field[strong] for field in (source, adjoint))
@@ -60,7 +52,7 @@ class ResolvedGradient:
         image = self._filter(
             source, adjoint, solver.layer.extend(medium), frequencies, self._angles
         )
-        return 2 * step * solver.scheme.stride * solver.layer.interior(image) / medium**3
+        return 2 * solver.scheme.stride * solver.layer.interior(image) / medium**3
 
     def to_model(self, velocity: Tensor, total: Tensor) -> Tensor:
         """A sum of `part`, weighted and on the model's grid."""

@@ -122,7 +122,7 @@ class WaveformProblem:
             misfit, residual = misfit_and_residual(compare, shot.traces, live)
             fields = [shot.gradient(residual, spectra[1:])]
             if resolver:
-                fields.append(resolver.part(part, own, index, *spectra))
+                fields.append(resolver.part(part, own, *spectra))
             relative = (fields[0] * own).reshape(-1, *part.grid.shape)[solver.leading].sum(0)
             return [misfit, *map(part.put, [relative.double() ** 2, *fields])]
 

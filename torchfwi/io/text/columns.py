@@ -31,7 +31,7 @@ class Column(NamedTuple):
     def metres(self, default: str = "m") -> NDArray[np.float64]:
         if (self.unit or default) not in LENGTHS:
             raise InputError(
-                f"{self.title!r} has a unit that is not a length. Give it in m, ft or km."
+                f"{self.title!r} has an unknown unit of length. Give it in m, ft or km."
             )
         return self.values * LENGTHS[self.unit or default]
 
