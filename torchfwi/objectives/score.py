@@ -57,11 +57,13 @@ def score(
 
 def score_in(data: BandData, fields: Fields | None = None) -> Score:
     """In these fields, or else in those that ``data`` was set up in and has kept the traces of."""
-    medium = data.solver.medium(**(fields or data.fields))
+    medium = data.solver.medium(**fields) if fields else None
 
     def sums(shot: int) -> list[Tensor]:
         part, weight = data.solver.cropped(shot), data.observed.weights(shot)
-        traces = model_shot(part, part.take(medium), shot) if fields else data.modelled[shot]
+        traces = (
+            data.modelled[shot] if medium is None else model_shot(part, part.take(medium), shot)
+        )
         modelled = weight * data.calibration(shot, traces).cpu()
         observed = weight * data.observed.traces(shot)
         trust = data.observed.trust(shot) * observed.any(1)

@@ -68,8 +68,8 @@ class Trainer:
         optimiser: The default is L-BFGS with a line search. Any of `torch.optim`'s, built on the
             model's parameters, is handed the filtered gradient with a peak near 1.
         scaling: Lifts the weak parts of the gradient. The default divides by illumination.
-        layering: Favours layered models. An update that is continuous along the horizontal gets ``1
-            + layering`` times the weight of one that is not.
+        layering: Favours layered models. An update that is continuous along the horizontal gets
+            ``1 + layering`` times the weight of one that is not.
         regularisation: The penalties of the stages that name none. The default is no penalty.
         batch: Each iteration takes this many shots, at random. The default is all. ``auto`` takes a
             fifth of them, evenly spread, for four iterations at a time, if there are 12 or more.
