@@ -17,6 +17,7 @@ from torch import Tensor
 from torch import distributed as dist
 
 from torchfwi import GridModel, Stage, read_records
+from torchfwi.data.observations import Observations
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.runtime.resources import Resources
 from torchfwi.runtime.threads import map_shots
@@ -36,7 +37,9 @@ def objective(case: Case, shots: int = SHOTS) -> Work:
     kinds = {"source": case.survey().source, "components": "headers"}
     records = read_records(case.folder / f"{shots}.sgy", **kinds)
     resources = Resources.of(None, distributed=True)
-    problem = WaveformObjective().problem(records, WAVELET, model, Stage(band=case.band), resources)
+    problem = WaveformObjective().problem(
+        Observations(records, WAVELET, resources=resources), model, Stage(band=case.band)
+    )
     return partial(problem.evaluate, velocity, **others)
 
 

@@ -21,12 +21,13 @@ from torchfwi import (
     VelocityExtensionFilter,
     Wavelet,
 )
+from torchfwi.data.observations import Observations
 from torchfwi.imaging.kernels import Kernel
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.optim.scaling import DepthScaling
+from torchfwi.schedules.groups import Group
 from torchfwi.synthetic import models, surveys
 from torchfwi.synthetic.records import simulate
-from torchfwi.training.groups import Group
 from torchfwi.training.steps.cost import Cost
 from torchfwi.training.steps.preconditioner import Preconditioner
 
@@ -78,7 +79,7 @@ def in_an_iteration() -> None:
     survey = surveys.fixed_spread(grid, 10, 48, 10, 10)
     records = simulate(truth, grid, survey, wavelet, duration=4.5, dt=0.008)
     stage, values = Stage(band=FrequencyBand(4, 6.5)), model.values()
-    problem = WaveformObjective().problem(records, wavelet, model, stage)
+    problem = WaveformObjective().problem(Observations(records, wavelet), model, stage)
     cost = Cost(problem, model, stage)
     plain = cost.evaluate(values, None)
     stacked = [GaussianFilter(20.0), VelocityExtensionFilter(20.0)]

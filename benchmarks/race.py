@@ -21,7 +21,7 @@ from peers.tuning import tune
 from torch import Tensor
 
 import torchfwi as fwi
-from torchfwi.core.model import error_ratio
+from torchfwi.core.results.error_ratio import error_ratio
 
 TARGET = 0.65
 # The tops, in Hz, of the bands that torchfwi chooses for these records.

@@ -9,7 +9,7 @@ from hooks import described_keys, summary
 from test_surface import PINNED
 
 import torchfwi
-from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
+from torchfwi.workflows.config.shipped import CONFIG_FOLDER
 
 CALLS = sorted(line[:-2] for line in PINNED if re.fullmatch(r"[\w.]+\(\)", line))
 CALLS.remove("InputError")  # It takes a message, as any exception does.

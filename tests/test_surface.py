@@ -12,10 +12,10 @@ import yaml
 from hydra.utils import get_object
 
 import torchfwi
+from torchfwi.workflows.config.keys import dotted
+from torchfwi.workflows.config.shipped import CONFIG_FOLDER
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.job import Result
-from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
-from torchfwi.workflows.settings.keys import dotted
 
 ROOT = Path(__file__).parents[1]
 PINNED = set((ROOT / "tests" / "surface.txt").read_text().splitlines())

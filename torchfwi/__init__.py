@@ -6,4 +6,7 @@ answer ``--help`` without importing PyTorch.
 
 import lazy_loader
 
+from torchfwi import aliases
+
+aliases.install()
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -34,6 +34,9 @@ scaling:
 
 environment:
   name: land
+  fallbacks: # These hold where neither the files nor the keys say.
+    source: force_z
+    component: vz
   reasons: # Each is printed with its key's value, unless you have changed that.
     physics: most of the energy is in Rayleigh waves, which only elastic physics has
     start.topography: the ground is a free surface, at the elevations of the stations

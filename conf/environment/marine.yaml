@@ -20,6 +20,9 @@ parameters:
 
 environment:
   name: marine
+  fallbacks: # These hold where neither the files nor the keys say.
+    sea_floor: detect
+    water_velocity: 1500.0
   reasons: # Each is printed with its key's value, unless you have changed that.
     physics: the sea floor turns much of the wave into S waves, which acoustics would misread
     free_surface: the sea's surface makes ghosts and multiples, and they are modelled

@@ -1,7 +1,9 @@
 # @package _global_
 # For a smooth start and costly physics: many cheap iterations, each on a few shots.
 defaults:
+  - override /objective: waveform
   - override /optimiser: momentum
+  - override /scaling: illumination
 
 batch:
   shots: 4

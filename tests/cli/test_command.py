@@ -3,16 +3,7 @@ import numpy as np
 import pytest
 import torch
 from command import QUICK, run
-from hydra import compose, initialize_config_dir
-from omegaconf import OmegaConf
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
-
-from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
-from torchfwi.workflows.settings.keys import check_keys
-
-
-def options(group):
-    return sorted(f"{group}={file.stem}" for file in (CONFIG_FOLDER / group).glob("*.yaml"))
 
 
 @pytest.fixture(scope="module")
@@ -88,14 +79,6 @@ def test_simulated_files_invert_alike_with_and_without_the_truth(tmp_path, simul
 def test_other_choices_run(tmp_path, overrides):
     stages = run(tmp_path, *QUICK, *overrides)["stages"]
     assert stages[-1]["misfit"] < stages[0]["misfit_before"]
-
-
-@pytest.mark.parametrize("experiment", options("experiment"))
-def test_every_experiment_composes(experiment):
-    with initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
-        config = compose("config", [experiment])
-    check_keys(OmegaConf.to_container(config))
-    assert config.task._target_.startswith("torchfwi.cli.")
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ SHORT = ["start.spacing=100", "bands=[[0,3]]", "deflections=[180]", "iterations.
 
 
 def value_of(argument, *others):
-    (override,) = (own for own in prepared([argument, *others]) if own.startswith("truth.path"))
+    (override,) = (own for own in prepared([argument, *others])[0] if own.startswith("truth.path"))
     parsed = OverridesParser.create().parse_override(override)
     return list(parsed.sweep_iterator()) if parsed.is_sweep_override() else parsed.value()
 

@@ -13,6 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from tensorboard.plugins.hparams.metadata import parse_session_start_info_plugin_data
 
 from torchfwi import FrequencyBand, GridModel
+from torchfwi.data.observations import Observations
 from torchfwi.misfits.weights import TraceWeights
 from torchfwi.objectives import score as scoring
 
@@ -106,7 +107,9 @@ def test_the_score_falls_towards_the_truth_and_needs_only_some_shots(monkeypatch
     def score(share, **weights):
         model = GridModel(torch.lerp(case.start, case.truth, share), case.grid)
         band = FrequencyBand(0, 9)
-        return scoring.score(case.records, case.wavelet, model, band, TraceWeights(**weights))
+        return scoring.score(
+            Observations(case.records, case.wavelet, TraceWeights(**weights)), model, band
+        )
 
     start = score(0.0)
     assert start > 2 * score(0.5) > 20 * score(1.0) and score(0.0, offset_power=2) == start

@@ -21,12 +21,13 @@ from torchfwi import (
     Trainer,
     Wavelet,
 )
-from torchfwi.core.model import error_ratio
+from torchfwi.core.results.error_ratio import error_ratio
 from torchfwi.core.signal.spreading import as_line_source
+from torchfwi.data.observations import Observations
 from torchfwi.data.spectrum import Spectrum
 from torchfwi.io.wavelets import read_wavelet
 from torchfwi.objectives.waveform import WaveformObjective
-from torchfwi.optim import continuation
+from torchfwi.schedules import continuation
 from torchfwi.synthetic.noise import Noise
 
 GRID, WAVELET = Grid((21, 41), 30.0), Wavelet.ricker(7.0, 0.002)
@@ -87,7 +88,7 @@ def estimated(records, **options):
     case = lens()
     model = GridModel(case.start, case.grid)
     return WaveformObjective().problem(
-        records, SourceEstimation(**options), model, Stage(band=BAND)
+        Observations(records, SourceEstimation(**options)), model, Stage(band=BAND)
     )
 
 
@@ -121,7 +122,9 @@ def test_the_gradient_passes_through_the_estimate():
     case = lens()
     start, direction = case.start.double(), (case.truth - case.start).double()
     problem = WaveformObjective().problem(
-        case.records, SourceEstimation(per_shot=True), GridModel(start, case.grid), Stage(band=BAND)
+        Observations(case.records, SourceEstimation(per_shot=True)),
+        GridModel(start, case.grid),
+        Stage(band=BAND),
     )
     ahead, behind = (problem.evaluate(start + h * direction).misfit for h in (1e-3, -1e-3))
     slope = float((problem.evaluate(start).gradient * direction).sum())

@@ -6,11 +6,12 @@ from support import correlation, relative
 
 from torchfwi import AngleBand, FrequencyBand, Grid, GridModel, Wavelet
 from torchfwi.core.signal.fourier import analytic
+from torchfwi.data.observations import Observations
 from torchfwi.data.reflections import reflection_data
 from torchfwi.imaging.background import background
 from torchfwi.imaging.gathers import flatness, migrate_by_angle
 from torchfwi.imaging.migration import Migrator
-from torchfwi.misfits.weights import TraceWeights
+from torchfwi.physics.settings import Numerics
 from torchfwi.physics.shots.born_shot import demigrate_shot
 from torchfwi.synthetic import models, surveys
 from torchfwi.synthetic.records import simulate
@@ -35,7 +36,7 @@ def migrator(dip=0.0, factor=1.0):
     """The background is right at the surface, and wrong by ``factor`` below 100 m."""
     velocity = BACKGROUND * (1 + (factor - 1) * (GRID.depths() / 100).clamp(max=1)).float()
     model = GridModel(velocity, GRID, bounds=(None, 2600))
-    data = reflection_data(records(dip), WAVELET, model, BAND, TraceWeights(), 0.1)
+    data = reflection_data(Observations(records(dip), WAVELET), model, BAND, Numerics())
     return Migrator(data, velocity)
 
 

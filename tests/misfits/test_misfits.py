@@ -9,8 +9,9 @@ from omegaconf import OmegaConf
 from support import lens
 
 from torchfwi import FrequencyBand, GridModel, Stage
+from torchfwi.data.observations import Observations
 from torchfwi.objectives.waveform import WaveformObjective
-from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
+from torchfwi.workflows.config.shipped import CONFIG_FOLDER
 
 # The delay, in periods, up to which each rises steadily. The tests go up to 6.
 TOLERATED = {
@@ -122,7 +123,7 @@ def test_it_leads_towards_the_true_model_through_the_wave_equation(name):
     case = lens()
     stage = Stage(band=FrequencyBand(2, 9), misfit=build(name))
     problem = WaveformObjective().problem(
-        case.records, case.wavelet, GridModel(case.start, case.grid), stage
+        Observations(case.records, case.wavelet), GridModel(case.start, case.grid), stage
     )
     slow = 0.95 * case.truth
     start, true = problem.evaluate(slow), problem.evaluate(case.truth)

@@ -15,15 +15,16 @@ from torchfwi import (
     TimeLagFilter,
     Trainer,
 )
-from torchfwi.core.model import error_ratio
+from torchfwi.core.results.error_ratio import error_ratio
+from torchfwi.data.observations import Observations
 from torchfwi.misfits.frequency_domain import FrequencyDomain
 from torchfwi.misfits.least_squares import LeastSquares
 from torchfwi.objectives.base import FilterRequest
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.physics.shots.shot import Shot
 from torchfwi.physics.shots.spectra import Spectra, band_frequencies, gradient_by_frequency
+from torchfwi.schedules.frequencies import by_frequency
 from torchfwi.synthetic.noise import Noise
-from torchfwi.training.frequency_stages import by_frequency
 
 
 @pytest.mark.parametrize("edges", [(0, 6), (4, 6.5), (3, 12)])
@@ -55,8 +56,7 @@ def test_the_gradients_of_each_frequency_add_up_to_autograds(edges):
 def test_what_is_gathered_for_a_filter_amounts_to_the_gradient(make):
     case = lens()
     problem = WaveformObjective().problem(
-        case.records,
-        case.wavelet,
+        Observations(case.records, case.wavelet),
         GridModel(case.start, case.grid),
         Stage(band=FrequencyBand(2, 8)),
     )

@@ -5,6 +5,7 @@ import torch
 from support import lens, relative
 
 from torchfwi import FrequencyBand, GridModel, InputError, Stage
+from torchfwi.data.observations import Observations
 from torchfwi.misfits.weights import Mute, TraceWeights
 from torchfwi.objectives.waveform import WaveformObjective
 
@@ -21,7 +22,9 @@ MUTED = TraceWeights(
 def problem(velocity, band=BAND, records=None, **options):
     case = lens()
     return WaveformObjective(**options).problem(
-        records or case.records, case.wavelet, GridModel(velocity, case.grid), Stage(band=band)
+        Observations(records or case.records, case.wavelet),
+        GridModel(velocity, case.grid),
+        Stage(band=band),
     )
 
 

@@ -9,6 +9,7 @@ from support import correlation, relative
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from torchfwi import AngleBand, FrequencyBand, Grid, GridModel, Stage, TimeLagFilter, Wavelet
+from torchfwi.data.observations import Observations
 from torchfwi.misfits.correlation import NormalisedCorrelation
 from torchfwi.misfits.least_squares import LeastSquares
 from torchfwi.objectives.base import FilterRequest
@@ -29,7 +30,7 @@ def problem(misfit, right=False):
     records = simulate(truth, GRID, survey, WAVELET, duration=2.0, dt=0.008, tolerance=0.05)
     stage = Stage(band=FrequencyBand(0, 13), stack=AngleBand.reflection(0, 25))
     return ReflectionObjective(misfit=misfit()).problem(
-        records, WAVELET, GridModel(START * SLOW if right else START, GRID), stage
+        Observations(records, WAVELET), GridModel(START * SLOW if right else START, GRID), stage
     )
 
 

@@ -16,9 +16,8 @@ from torchfwi.optim.line_search import Trial, line_search
 from torchfwi.optim.momentum import Momentum
 from torchfwi.optim.scaling import DepthScaling
 from torchfwi.optim.steepest_descent import SteepestDescent
-from torchfwi.training.groups import Group
+from torchfwi.schedules.groups import Group
 from torchfwi.training.steps.cost import Cost
-from torchfwi.training.steps.descent import Outlook
 from torchfwi.training.steps.line_search import LineSearchDescent
 from torchfwi.training.steps.momentum import MomentumDescent
 from torchfwi.training.steps.preconditioner import Preconditioner
@@ -46,7 +45,7 @@ def descend(optimiser, iterations, scale=1.0, angle_filter=None, **options):
     kind = MomentumDescent if isinstance(optimiser, Momentum) else LineSearchDescent
     descent = kind(model, Cost(problem, model, stage), optimiser, precondition)
     for done in range(iterations):
-        descent.step(Outlook(None, iterations - done))
+        descent.step(None, iterations - done)
     return model.velocity.detach(), torch.stack(tried)
 
 
@@ -115,14 +114,14 @@ def test_lbfgs_equals_the_dense_bfgs_update_of_its_preconditioner():
 
 
 @given(st.floats(1e-3, 1e3), st.floats(0.1, 0.9))
-def test_the_line_search_returns_the_best_trial_it_saw(first, flatness):
+def test_the_line_search_returns_the_best_trial_it_saw(first, curvature):
     seen = []
 
     def evaluate(step):
         seen.append(Trial(step, math.hypot(1, step - 2), (step - 2) / math.hypot(1, step - 2)))
         return seen[-1]
 
-    best = line_search(evaluate, evaluate(0.0), first, 100.0, flatness)
+    best = line_search(evaluate, evaluate(0.0), first, 100.0, curvature)
     assert best.step > 0 and best.misfit == min(trial.misfit for trial in seen)
     assert max(trial.step for trial in seen) <= 100
 

@@ -12,7 +12,7 @@ from torchfwi import (
     StageScheduler,
     StepScheduler,
 )
-from torchfwi.optim import continuation
+from torchfwi.schedules import continuation
 
 BANDS = [FrequencyBand(4, high) for high in (6, 9, 12)]
 SCHEDULES = [

@@ -9,9 +9,9 @@ from scipy.special import hankel2
 from support import best_fit, lens, relative
 
 from torchfwi import FrequencyBand, Grid, GridModel, InputError, Propagator, Survey, Wavelet
+from torchfwi.data.observations import Observations
 from torchfwi.data.quality_factor import estimate_q
 from torchfwi.misfits.source_estimation import SourceEstimation
-from torchfwi.misfits.weights import TraceWeights
 from torchfwi.synthetic.records import simulate
 
 # The fields of a plain fluid, for each equation that attenuates.
@@ -56,7 +56,7 @@ def test_q_is_estimated_from_records_with_an_unknown_wavelet(q):
     options = {"duration": 1.8, "dt": 0.008, "tolerance": 0.1, "q": torch.full(case.grid.shape, q)}
     records = simulate(case.truth, case.grid, case.survey.subset([0, 3]), case.wavelet, **options)
     model = GridModel(case.truth, case.grid, q=100.0)
-    found = estimate_q(records, SourceEstimation(), model, FrequencyBand(0, 8), TraceWeights())
+    found = estimate_q(Observations(records, SourceEstimation()), model, FrequencyBand(0, 8))
     assert found == pytest.approx(q, rel=0.25)
 
 

@@ -23,9 +23,12 @@ from torchfwi import (
     Trainer,
     Wavelet,
 )
+from torchfwi.data.observations import Observations
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.physics.numerics.storage import Storage
-from torchfwi.training.scan import _sharpest, scan
+from torchfwi.physics.settings import Numerics
+from torchfwi.schedules.edits import Workspace
+from torchfwi.schedules.scan import Scan, _sharpest
 from torchfwi.training.steps.cost import Cost
 
 WAVELET, STAGE = Wavelet.ricker(7.0, 0.002), Stage(band=FrequencyBand(0, 5))
@@ -86,7 +89,7 @@ def cost_of(**options):
     case = seabed()
     fields = {"shear_velocity": case.start / 2.2, "free_surface": True, "fixed_depth": 200}
     model = GridModel(case.start.double(), case.grid, **fields, **options)
-    problem = WaveformObjective().problem(case.records, case.wavelet, model, STAGE)
+    problem = WaveformObjective().problem(Observations(case.records, case.wavelet), model, STAGE)
     return model, problem, Cost(problem, model, STAGE)
 
 
@@ -207,8 +210,9 @@ def test_a_scan_mends_a_slow_s_start_and_leaves_a_right_one(factor):
     case = seabed()
     rock = case.truth | {"shear_velocity": factor * case.truth["shear_velocity"]}
     model = GridModel(grid=case.grid, **rock, fixed_depth=200, free_surface=True)
-    settings = "shear_factor", 0.2, FrequencyBand(3, 7), WaveformObjective()
-    scan(case.records.subset([1]), case.wavelet, model, *settings)
+    shot = Observations(case.records.subset([1]), case.wavelet)
+    stage = Stage(band=FrequencyBand(3, 7))
+    Scan("shear_factor", 0.2)(Workspace(stage, shot, Numerics(), model, {}, None))
     assert relative(model()["shear_velocity"], case.truth["shear_velocity"]) < 0.02
 
 

@@ -10,6 +10,7 @@ from lamb import lamb_error
 from support import best_fit, green, hillside
 
 from torchfwi import FrequencyBand, Grid, GridModel, InputError, Propagator, Stage, Survey, Wavelet
+from torchfwi.data.observations import Observations
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.training.steps.cost import Cost
 
@@ -73,7 +74,9 @@ def test_the_gradient_under_a_hill_matches_finite_differences_and_spares_the_air
     fields = {"shear_velocity": case.shear.double(), "q": 30.0} if elastic else {}
     model = GridModel(2 * case.shear.double(), case.grid, ground_depth=case.ground, **fields)
     records = case.records if elastic else case.pressures
-    cost = Cost(WaveformObjective().problem(records, case.wavelet, model, stage), model, stage)
+    cost = Cost(
+        WaveformObjective().problem(Observations(records, case.wavelet), model, stage), model, stage
+    )
     position = model.values().detach()
     gradient = cost.evaluate(position, None, [1]).gradient
     assert not gradient[:, ~model.rock].any()

@@ -17,6 +17,7 @@ from torchfwi import (
     StepScheduler,
     Trainer,
 )
+from torchfwi.data.observations import Observations
 from torchfwi.objectives.reflection import ReflectionObjective
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.runtime.ranks import Ranks
@@ -47,10 +48,12 @@ def findings(ranks):
     records, found = replace(case.records, traces=watched), {}
     resources = Resources(ranks)
     waveform = WaveformObjective().problem(
-        records, SourceEstimation(per_shot=True), model, STAGE, resources
+        Observations(records, SourceEstimation(per_shot=True), resources=resources), model, STAGE
     )
     wide = Stage(band=FrequencyBand(1, 13))
-    reflection = ReflectionObjective().problem(records, case.wavelet, model, wide, resources)
+    reflection = ReflectionObjective().problem(
+        Observations(records, case.wavelet, resources=resources), model, wide
+    )
     for name, result in {
         "all": waveform.evaluate(case.start),
         "idle": waveform.evaluate(case.start, None, [1, 3]),

@@ -27,7 +27,7 @@ def test_migration_keeps_to_the_memory_budget(tmp_path):
 
 @pytest.mark.parametrize("allocate", [bytearray, lambda size: torch.empty(size, dtype=torch.int8)])
 def test_running_out_of_memory_gets_a_message(monkeypatch, refused, allocate):
-    monkeypatch.setattr("torchfwi.workflows.invert.load_start", lambda _: allocate(2**60))
+    monkeypatch.setattr("torchfwi.workflows.inputs.load.load_start", lambda _: allocate(2**60))
     assert "memory_gb" in refused(*QUICK)
 
 

@@ -11,9 +11,10 @@ from support import lens
 
 from torchfwi import AngleBand, FrequencyBand, GridModel, Stage, Survey, Wavelet
 from torchfwi.core.results.delays import Delays
+from torchfwi.data.observations import Observations
 from torchfwi.misfits.source_independent import SourceIndependent
 from torchfwi.objectives.waveform import WaveformObjective
-from torchfwi.optim.automatic import AutomaticScheduler, Rung
+from torchfwi.schedules.automatic import AutomaticScheduler, HeldStage
 from torchfwi.synthetic.noise import Noise
 from torchfwi.synthetic.records import simulate
 
@@ -23,7 +24,7 @@ LOW, HIGH = FrequencyBand(4, 6), FrequencyBand(4, 12)
 def measured(records, velocity):
     case, stage = lens(), Stage(band=FrequencyBand(0, 14))
     model = GridModel(velocity, case.grid)
-    problem = WaveformObjective().problem(records, case.wavelet, model, stage)
+    problem = WaveformObjective().problem(Observations(records, case.wavelet), model, stage)
     return problem.evaluate(velocity).delays
 
 
@@ -64,7 +65,10 @@ def test_a_delay_that_the_misfit_gives_to_the_source_is_no_cycle_skip(misfit, sk
     late = replace(case.wavelet, start_time=case.wavelet.start_time + 0.15)
     model = GridModel(case.truth, case.grid)
     delays = (
-        WaveformObjective().problem(case.records, late, model, stage).evaluate(case.truth).delays
+        WaveformObjective()
+        .problem(Observations(case.records, late), model, stage)
+        .evaluate(case.truth)
+        .delays
     )
     assert delays.skipped() > 0.5 if skipped else delays.skipped() < 0.01
 
@@ -85,7 +89,9 @@ def climb(scheduler, delays, misfit=lambda iteration: 1.0):
 
 def ladder(**options):
     narrow = Stage(band=LOW, angles=AngleBand.deflection(0, 30))
-    return AutomaticScheduler([Rung(narrow, 2, 3, **options), Rung(Stage(band=HIGH), 1)], safe=0.1)
+    return AutomaticScheduler(
+        [HeldStage(narrow, 2, 3, **options), HeldStage(Stage(band=HIGH), 1)], safe=0.1
+    )
 
 
 def test_it_moves_on_at_once_when_nothing_is_skipped():
@@ -101,7 +107,7 @@ def test_skipped_traces_hold_the_rung_and_narrow_the_offsets_which_then_grow():
 
 
 def test_an_offset_limit_that_outgrows_the_survey_is_dropped():
-    stages = climb(AutomaticScheduler([Rung(Stage(band=LOW), 1, 15)], 0.1), late_beyond(400))
+    stages = climb(AutomaticScheduler([HeldStage(Stage(band=LOW), 1, 15)], 0.1), late_beyond(400))
     assert [stage.max_offset for stage in stages] == [None, 400, 600, 900] + [None] * 11
 
 

@@ -11,7 +11,7 @@ from support import lens, relative
 from torchfwi import FrequencyBand, GridModel, Propagator, Stage, StepScheduler, Survey, Trainer
 from torchfwi.misfits.least_squares import LeastSquares
 from torchfwi.optim.line_search import Trial, line_search
-from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
+from torchfwi.workflows.config.shipped import CONFIG_FOLDER
 
 
 def trainer(misfit=None, records=None, iterations=3, **limits):

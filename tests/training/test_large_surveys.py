@@ -21,13 +21,14 @@ from torchfwi import (
     Trainer,
     Wavelet,
 )
-from torchfwi.core.model import error_ratio
-from torchfwi.data.band import band_plan
+from torchfwi.core.results.error_ratio import error_ratio
+from torchfwi.data.observations import Observations
 from torchfwi.objectives.base import FilterRequest
 from torchfwi.objectives.waveform import WaveformObjective
-from torchfwi.optim import continuation
 from torchfwi.physics.numerics.storage import Storage, choose_storage
+from torchfwi.physics.settings import Numerics
 from torchfwi.runtime.resources import Resources
+from torchfwi.schedules import continuation
 from torchfwi.synthetic import models, surveys
 from torchfwi.synthetic.records import simulate
 from torchfwi.training.batches import Batches
@@ -54,11 +55,14 @@ def test_cropped_streamer_shots_give_the_whole_models_gradient(kind):
     selection = kind and FilterRequest(kind(30.0), AngleBand.deflection(0, 90), torch.ones(21, 201))
     cropped, whole = (
         WaveformObjective(aperture=aperture)
-        .problem(records, wavelet, model, Stage(band=BAND))
+        .problem(Observations(records, wavelet), model, Stage(band=BAND))
         .evaluate(model.velocity, selection)
         for aperture in (None, 1e9)
     )
-    sizes = [band_plan(records, wavelet, model, BAND, 0.1, a).most_cells for a in (600, None)]
+    sizes = [
+        Observations(records, wavelet).plan(BAND, model, Numerics(aperture=a)).most_cells
+        for a in (600, None)
+    ]
     assert sizes[0] < 0.5 * sizes[1]
     assert cropped.misfit == pytest.approx(whole.misfit, rel=0.01)
     assert 0 < relative(cropped.gradient, whole.gradient) < 0.02
@@ -72,7 +76,7 @@ def test_a_shrinking_budget_gives_up_precision_then_workers_then_time_for_one_gr
     case = lens()
     model = GridModel(case.start, case.grid)
     band, seen = FrequencyBand(0, 16), {}
-    plan = band_plan(case.records, case.wavelet, model, band, 0.1)
+    plan = Observations(case.records, case.wavelet).plan(band, model, Numerics())
     budget = 1e9
     with pytest.raises(InputError, match="raise memory_gb"):
         while True:
@@ -81,7 +85,11 @@ def test_a_shrinking_budget_gives_up_precision_then_workers_then_time_for_one_gr
     assert [(way.half, way.segments) for way in seen][:2] == [(False, None), (True, None)]
     gradients = [
         WaveformObjective()
-        .problem(case.records, case.wavelet, model, Stage(band=band), Resources(budget=budget))
+        .problem(
+            Observations(case.records, case.wavelet, resources=Resources(budget=budget)),
+            model,
+            Stage(band=band),
+        )
         .evaluate(case.start)
         .gradient
         for budget in seen.values()
@@ -97,7 +105,7 @@ def test_checkpoints_give_the_same_gradient(monkeypatch):
         model = GridModel(case.start, case.grid)
         return (
             WaveformObjective()
-            .problem(case.records, case.wavelet, model, Stage(band=BAND))
+            .problem(Observations(case.records, case.wavelet), model, Stage(band=BAND))
             .evaluate(case.start)
             .gradient
         )
@@ -120,7 +128,7 @@ def test_each_epoch_of_batches_holds_every_shot_once():
 def test_the_batches_gradients_average_to_the_whole():
     case = lens()
     problem = WaveformObjective().problem(
-        case.records, case.wavelet, GridModel(case.start, case.grid), Stage(band=BAND)
+        Observations(case.records, case.wavelet), GridModel(case.start, case.grid), Stage(band=BAND)
     )
     halves = [problem.evaluate(case.start, None, shots) for shots in ([0, 2], [1, 3])]
     assert (

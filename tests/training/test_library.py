@@ -10,7 +10,7 @@ from support import lens, relative
 from torch.utils.data import DataLoader
 
 import torchfwi as fwi
-from torchfwi.core.model import error_ratio
+from torchfwi.core.results.error_ratio import error_ratio
 
 BAND, NARROW = fwi.FrequencyBand(0, 6), fwi.AngleBand.deflection(0, 40)
 OPTIONS = {"duration": 1.0, "velocity_range": (1600, 3200), "band": BAND, "tolerance": 0.2}

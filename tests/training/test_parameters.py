@@ -24,8 +24,8 @@ from torchfwi import (
     Trainer,
     VelocityExtensionFilter,
 )
-from torchfwi.core.parameters.fields import check_fields, fastest
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.data.observations import Observations
 from torchfwi.objectives.reflection import ReflectionObjective
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.physics.numerics.storage import Storage
@@ -56,7 +56,11 @@ def blob(x):
 def test_each_parameter_passes_a_taylor_test(options):
     case = lens()
     model = GridModel(case.start.double(), case.grid, **options)
-    cost = Cost(WaveformObjective().problem(case.records, case.wavelet, model, STAGE), model, STAGE)
+    cost = Cost(
+        WaveformObjective().problem(Observations(case.records, case.wavelet), model, STAGE),
+        model,
+        STAGE,
+    )
     position, shots = model.values().detach(), [1]
     base = cost.evaluate(position, None, shots)
     for index in range(len(model.inverted)):
@@ -79,10 +83,13 @@ def test_any_step_is_projected_to_a_stable_model_within_its_bounds(options, seed
     start = model.start_fields()
     for name, field in model().items():
         assert torch.allclose(field, start[name], rtol=1e-5)
-    origin = model.origin()
+    origin = model.start_values()
     values = model.project(origin + model.sizes(origin) * torch.randn_like(origin))
-    check_fields(fields := model.fields(values))
-    assert torch.equal(model.project(values), values) and fastest(fields) <= model.fastest * 1.00001
+    model.equation.check_values(fields := model.fields(values))
+    assert (
+        torch.equal(model.project(values), values)
+        and model.equation.fastest(fields) <= model.fastest * 1.00001
+    )
     for name, (low, high) in model.bounds.items():
         own, slack = PARAMETERISATIONS[name].of(fields), 1e-5 * max(abs(low), high)
         assert low - slack <= own.min() and own.max() <= high + slack
@@ -91,13 +98,13 @@ def test_any_step_is_projected_to_a_stable_model_within_its_bounds(options, seed
 
 def test_delta_alone_stays_below_a_held_epsilon():
     model = GridModel(lens().start, lens().grid, **VTI, invert=["delta"])
-    assert model.project(model.origin() + 1).max() == pytest.approx(0.1)
+    assert model.project(model.start_values() + 1).max() == pytest.approx(0.1)
 
 
 def test_gardners_density_follows_the_velocity_and_water_stays_water():
     velocity = torch.tensor([1500.0, 2000.0, 3000.0])[:, None].expand(3, 2)
     model = GridModel(velocity, Grid((3, 2), 10.0), density="gardner", fixed_depth=10)
-    density = model.fields(1.1 * model.origin())["density"][:, 0]
+    density = model.fields(1.1 * model.start_values())["density"][:, 0]
     assert density.tolist() == pytest.approx([1000, 310 * 2200**0.25, 310 * 3300**0.25])
 
 
@@ -171,7 +178,7 @@ def test_a_scale_is_a_factor_on_a_parameters_size():
     for scale in (1, 3):
         run = trainer({"density": 2000.0}, None, 1, groups={"density": {"scale": scale}})
         run.fit()
-        velocity, density = (run.model.values() - run.model.origin()).detach()
+        velocity, density = (run.model.values() - run.model.start_values()).detach()
         ratios.append(float(density.norm() / velocity.norm()))
     assert ratios[1] / ratios[0] == pytest.approx(9, rel=0.01)
 
@@ -181,7 +188,9 @@ def test_any_number_of_checkpoints_gives_the_same_gradient(options):
     case, gradients = lens(), []
     model = GridModel(case.start, case.grid, **options)
     for segments in (None, 3, 4, 7):
-        problem = WaveformObjective().problem(case.records, case.wavelet, model, STAGE)
+        problem = WaveformObjective().problem(
+            Observations(case.records, case.wavelet), model, STAGE
+        )
         solver = problem._data.solver
         solver.storage = lambda _, segments=segments: Storage(1, segments=segments)
         gradients.append(Cost(problem, model, STAGE).evaluate(model.values(), None, [1]).gradient)

@@ -7,10 +7,11 @@ import torch
 from support import lens, relative
 
 from torchfwi import FrequencyBand, Grid, GridModel, InputError, Regularisation, Stage
+from torchfwi.data.observations import Observations
 from torchfwi.objectives.reflection import ReflectionObjective
 from torchfwi.objectives.waveform import WaveformObjective
-from torchfwi.optim.vertical_time import VerticalTime
 from torchfwi.training.steps.cost import Cost
+from torchfwi.training.steps.vertical_time import VerticalTime
 
 BAND = FrequencyBand(0, 9)
 
@@ -21,7 +22,7 @@ def compared(**limits):
     model = GridModel(case.start, case.grid)
     fit = (
         WaveformObjective()
-        .problem(case.records, case.wavelet, model, stage)
+        .problem(Observations(case.records, case.wavelet), model, stage)
         .compare_shot(case.start)
     )
     times = fit.dt * torch.arange(fit.observed.shape[1])
@@ -102,7 +103,11 @@ def test_the_cost_in_vertical_time_passes_a_taylor_test():
         model.velocity += 0.5 * (case.truth - case.start)
     penalty = Regularisation(total_variation=5, smoothness=10, damping=150, lateral=3)
     stage = Stage(band=BAND, vertical_time=True, regularisation=penalty, balance=0.2, window=1.0)
-    cost = Cost(WaveformObjective().problem(case.records, case.wavelet, model, stage), model, stage)
+    cost = Cost(
+        WaveformObjective().problem(Observations(case.records, case.wavelet), model, stage),
+        model,
+        stage,
+    )
     position = model.values().detach()
     direction = (case.truth - case.start + 10) * model.free
     base = cost.evaluate(position, None)

@@ -12,11 +12,11 @@ from torchfwi import (
     VelocityExtensionFilter,
     Wavelet,
 )
-from torchfwi.core.model import error_ratio
-from torchfwi.optim import continuation
+from torchfwi.core.results.error_ratio import error_ratio
 from torchfwi.optim.conjugate_gradient import ConjugateGradient
 from torchfwi.optim.scaling import IlluminationScaling
 from torchfwi.optim.steepest_descent import SteepestDescent
+from torchfwi.schedules import continuation
 from torchfwi.synthetic import models
 from torchfwi.synthetic.records import simulate
 

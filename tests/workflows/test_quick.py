@@ -1,4 +1,4 @@
-"""The recipe that a plain survey gets: when it is implied, its batches, and its layering."""
+"""The recipe that a plain survey gets: its batches, and its layering."""
 
 import io
 from types import SimpleNamespace
@@ -10,44 +10,15 @@ from hypothesis import strategies as st
 from support import lens, relative
 
 import torchfwi as fwi
-from torchfwi.cli.arguments import prepared
 from torchfwi.objectives.base import Evaluation
-from torchfwi.optim import continuation
 from torchfwi.optim.scaling import DepthScaling
+from torchfwi.schedules import continuation
+from torchfwi.schedules.groups import Group
 from torchfwi.synthetic import surveys
 from torchfwi.training.batches import Batches
-from torchfwi.training.groups import Group
 from torchfwi.training.steps.preconditioner import Preconditioner
-from torchfwi.workflows.inputs.keywords import settings_from
 
 BAND = fwi.FrequencyBand(0, 7)
-
-
-@pytest.mark.parametrize(
-    ("choices", "implied"),
-    [
-        ({}, True),
-        ({"filter": "gaussian", "optimiser": "lbfgs", "scaling": "depth"}, True),
-        ({"recipe": "none"}, False),
-        ({"environment": "marine"}, False),
-        ({"physics": "vti"}, False),
-        ({"schedule": "plateau"}, False),
-        ({"objective": "reflection"}, False),
-        ({"model": "neural"}, False),
-        ({"experiment": "inclusion"}, False),
-    ],
-)
-def test_the_command_and_python_imply_it_for_the_default_method_alone(choices, implied):
-    words = prepared(["data.path=a.sgy", *(f"{key}={name}" for key, name in choices.items())])
-    settings = settings_from("invert", {"records": "a.sgy"} | choices)
-    assert ("recipe=quick" in words) == (settings.choices["recipe"] == "quick") == implied
-
-
-@pytest.mark.parametrize(
-    "word", ["task=migrate", "resume=run", "optimiser=lbfgs,adam", "~schedule"]
-)
-def test_other_tasks_stored_runs_and_sweeps_over_methods_do_without_it(word):
-    assert "recipe=quick" not in prepared(["data.path=a.sgy", word])
 
 
 @given(st.integers(12, 400), st.integers(0, 500), st.integers(0, 9))

@@ -6,7 +6,7 @@ from command import QUICK, run
 from hydra import compose, initialize_config_dir
 
 from torchfwi import invert, read_records
-from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
+from torchfwi.workflows.config.shipped import CONFIG_FOLDER
 
 # The experiment over a smaller model, with its wavelet and bands unchanged.
 SMALL = [

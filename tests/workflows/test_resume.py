@@ -26,10 +26,10 @@ from torchfwi import (
     Trainer,
     VelocityExtensionFilter,
 )
-from torchfwi.optim import continuation
 from torchfwi.optim.conjugate_gradient import ConjugateGradient
 from torchfwi.runtime.locks import held
-from torchfwi.training.recipe import first_arrivals_then_angles
+from torchfwi.schedules import continuation
+from torchfwi.schedules.first_arrivals import first_arrivals_then_angles
 
 BANDS = [FrequencyBand(0, 5), FrequencyBand(0, 7)]
 

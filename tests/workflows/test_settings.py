@@ -8,15 +8,15 @@ import torch
 from hydra import compose, initialize_config_dir
 from hydra.utils import instantiate
 from omegaconf import OmegaConf
+from torchfwi.workflows.settings import defaults, targets
+from torchfwi.workflows.settings.tree import Settings
 
 import torchfwi as fwi
 from torchfwi.io.records.reader import RecordOptions
 from torchfwi.misfits.weights import Mute, TraceWeights
 from torchfwi.synthetic.noise import Noise
 from torchfwi.synthetic.records import simulate
-from torchfwi.workflows.settings import defaults, targets
-from torchfwi.workflows.settings.keys import literal
-from torchfwi.workflows.settings.tree import Settings
+from torchfwi.workflows.config.keys import literal
 
 OPTIONS = [
     (group, name) for group in defaults.default_choices() for name in defaults.options(group)

@@ -7,8 +7,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
-from torchfwi.workflows.settings.defaults import implies_quick
-from torchfwi.workflows.settings.keys import PATH_KEYS, literal
+from torchfwi.workflows.config.implied import Implied, implied_by
+from torchfwi.workflows.config.keys import PATH_KEYS, literal, override_key
 
 # It comes last, so that no config and no override can take the guard away.
 GUARD = "++hydra.callbacks.folder._target_=torchfwi.cli.guard.FolderGuard"
@@ -16,10 +16,10 @@ FLAGS_WITH_VALUES = r"-(p|c|cp|cn|cd)|--(pack|cfg|config-|exp)[\w-]*"
 PATHS = (*PATH_KEYS, "resume", "hydra.run.dir", "hydra.sweep.dir")
 
 
-def prepared(arguments: list[str]) -> list[str]:
-    """With the overrides side by side, the paths quoted, and what they imply added."""
+def prepared(arguments: list[str]) -> tuple[list[str], Implied]:
+    """With the overrides side by side and the paths quoted, and the presets that they imply."""
     if {"-sc", "--shell-completion"} & set(arguments):
-        return arguments
+        return arguments, Implied({})
     overrides, flags, sweep = [], [], _is_sweep(arguments)
     for before, word in zip(["", *arguments], arguments, strict=False):
         takes = re.fullmatch(FLAGS_WITH_VALUES, before)
@@ -27,25 +27,20 @@ def prepared(arguments: list[str]) -> list[str]:
             flags.append(word)
         else:
             overrides.append(_spelt(word, sweep))
-    return [*_implied(overrides + flags), *overrides, GUARD, *flags]
+    return [*overrides, GUARD, *flags], _implied(overrides, flags)
 
 
 def _is_sweep(arguments: list[str]) -> bool:
     return any(re.fullmatch(r"-m|--m[a-z]*|hydra\.mode=MULTIRUN", word) for word in arguments)
 
 
-def _implied(arguments: list[str]) -> list[str]:
-    """A user's own files bring no built-in model or settings with them."""
-    given = {key.lstrip("+~"): value for key, _, value in (a.partition("=") for a in arguments)}
-    keys, implied = given.keys(), {}
-    if keys & {"resume", "--config-name", "-cn"}:
-        return []
-    inspected = "task=inspect" in arguments and keys & {"start.path", "truth.path"}
-    if ("data.path" in keys or inspected) and "experiment" not in keys:
-        implied["experiment"] = "survey"
-    if implies_quick(given | implied):
-        implied["recipe"] = "quick"
-    return [f"{group}={option}" for group, option in implied.items()]
+def _implied(overrides: list[str], flags: list[str]) -> Implied:
+    """A stored run and a user's own config have their presets. All jobs of a sweep get the same."""
+    words = {"null": None, "false": False}
+    pairs = [(override_key(override), override.partition("=")[2]) for override in overrides]
+    given = {key: words.get(value, value) for key, value in pairs}
+    has_config = any(flag.partition("=")[0] in ("--config-name", "-cn") for flag in flags)
+    return Implied({}) if has_config or "resume" in given else implied_by(given)
 
 
 def _spelt(override: str, sweep: bool) -> str:

@@ -18,8 +18,8 @@ from torchfwi.cli.resume import restore_config
 from torchfwi.cli.sweeps import report_sweep
 from torchfwi.core.errors import InputError
 from torchfwi.runtime.ranks import Ranks
+from torchfwi.workflows.config.keys import literal
 from torchfwi.workflows.runs.folder import check_unused, claimed
-from torchfwi.workflows.settings.keys import literal
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """From Hydra's config to a workflow's job."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -8,53 +10,81 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
 from torchfwi.cli.lifetime import RESUMED
-from torchfwi.workflows.inputs.keywords import complete
-from torchfwi.workflows.inputs.paths import anchor, is_there
+from torchfwi.workflows.config.composition import Composition
+from torchfwi.workflows.config.explain import announce, tracing_presets
+from torchfwi.workflows.config.objects import Objects, Target
+from torchfwi.workflows.config.paths import anchored, is_there
+from torchfwi.workflows.config.resolve import completed, resolve
+from torchfwi.workflows.config.shipped import CONFIG_FOLDER
 from torchfwi.workflows.job import Job
-from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
-from torchfwi.workflows.settings.tree import Settings
 
 
-def settings_of(config: DictConfig, run: Any) -> Settings:
+def composition_of(config: DictConfig, run: Any) -> Composition:
     """``run`` is Hydra's own part of the config."""
     tree: Any = OmegaConf.to_container(config)
     tree.pop("hydra", None)
-    overrides, choices = list(run.overrides.task), dict(run.runtime.choices)
-    return Settings(tree, overrides, choices, Path(run.runtime.cwd))
+    return Composition(
+        tree,
+        tuple(run.overrides.task),
+        dict(run.runtime.choices),
+        dict(run.runtime.sources),
+        tuple(run.runtime.notes),
+        Path(run.runtime.cwd),
+    )
 
 
-def update(config: DictConfig, settings: Settings) -> None:
-    """Give the config these settings' values."""
+def update(config: DictConfig, composition: Composition) -> None:
+    """Give the config this composition's values."""
+    before: Any = OmegaConf.to_container(config)
     with read_write(config), open_dict(config):
-        for name, section in settings.split()[0].items():
-            config[name] = section
+        for name, section in composition.tree.items():
+            if name not in before or before[name] != section:
+                config[name] = section
 
 
 def code_folders(run: Any) -> list[Path]:
     """The working folder, and the user's config folders."""
     sources = (source.path for source in run.runtime.config_sources if source.schema == "file")
-    return [Path(own) for own in (run.runtime.cwd, *sources) if Path(own) != CONFIG_FOLDER]
+    return [folder for folder in map(Path, (run.runtime.cwd, *sources)) if folder != CONFIG_FOLDER]
 
 
 def prepare(config: DictConfig, folder: Path) -> None:
     """Check the config's keys, fill in the rest, and let its paths and targets be found."""
-    run, settings = HydraConfig.get(), job_of(config, folder).settings
+    run, objects = HydraConfig.get(), _objects(folder)
     for place in code_folders(run):
-        if str(place) not in sys.path and (
-            not settings.trust or settings.trust.may_import_from(place)
-        ):
+        allowed = objects.policy is None or objects.policy.may_import_from(place)
+        if allowed and str(place) not in sys.path:
             sys.path.append(str(place))
-    complete(settings)
-    if Path.cwd() != (home := settings.home):  # hydra.job.chdir has moved it.
-        anchor(settings, home, lambda path: is_there(home / path) or not is_there(path))
-    update(config, settings)
+    composition = completed(composition_of(config, run), objects)
+    if Path.cwd() != (home := composition.home):  # hydra.job.chdir has moved it.
+        composition = anchored(
+            composition, home, lambda path: is_there(home / path) or not is_there(path)
+        )
+    update(config, composition)
+
+
+def run_task(config: DictConfig, folder: Path) -> Any:
+    """Call what ``task`` names, which may be a user's own function."""
+    task = Target("task", composition_of(config, HydraConfig.get())["task"] or {})
+    return _objects(folder).factory(task, "config", "folder")(config, folder)
 
 
 def job_of(config: DictConfig, folder: Path) -> Job:
-    settings = settings_of(config, HydraConfig.get())
-    if (stored := RESUMED.get(folder.resolve())) is None:
-        return Job(settings, folder, distributed=True)
-    settings.trust = stored.settings.trust
-    for key, value in stored.settings.split()[1].items():
-        settings[key] = value
-    return Job(settings, folder, distributed=True, checkpoint=stored.checkpoint)
+    composition, stored = composition_of(config, HydraConfig.get()), RESUMED.get(folder.resolve())
+    with tracing_presets(composition):
+        resolved = resolve(composition, _objects(folder))
+    checkpoint = stored.checkpoint if stored else None
+    return Job(resolved.config, resolved.objects, folder, distributed=True, checkpoint=checkpoint)
+
+
+@contextmanager
+def running(config: DictConfig, folder: Path) -> Iterator[Job]:
+    job = job_of(config, folder)
+    announce(job.config)
+    with tracing_presets(job.config.composition):
+        yield job
+
+
+def _objects(folder: Path) -> Objects:
+    stored = RESUMED.get(folder.resolve())
+    return stored.objects if stored else Objects()

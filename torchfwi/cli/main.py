@@ -16,38 +16,41 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from torchfwi.cli import yaml_source
+from torchfwi.cli import loader, yaml_source
 from torchfwi.cli.arguments import prepared
 from torchfwi.cli.lifetime import HELD
 from torchfwi.cli.messages import short_errors
-from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
+from torchfwi.workflows.config.shipped import CONFIG_FOLDER
 
 
 def run_job(config: DictConfig) -> Any:
     """Run the configured task, and return what it does."""
     # Here, so that --help does not wait for PyTorch.
-    from torchfwi.cli.job import job_of, prepare
+    from torchfwi.cli.job import prepare, run_task
     from torchfwi.cli.sweeps import sweep_job
 
     run = HydraConfig.get()
     folder = Path(run.runtime.output_dir)
 
-    def work() -> Any:
-        return job_of(config, folder).settings.factory("task", "config", "folder")(config, folder)
-
     if run.mode == RunMode.MULTIRUN:
-        return sweep_job(config, folder, work)
+        return sweep_job(config, folder)
     with short_errors(folder):  # Leaving from here spares the user Hydra's own report.
         prepare(config, folder)
-        return work()
+        return run_task(config, folder)
 
 
 def main() -> None:
     """Run the command. Bad input ends it with a short message; HYDRA_FULL_ERROR=1 shows more."""
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then leaves the reporting to us.
     yaml_source.install()
-    sys.argv[1:] = prepared(sys.argv[1:])
-    with HELD, short_errors(), _terminating_as_interrupt(), _collecting_seldom():
+    sys.argv[1:], implied = prepared(sys.argv[1:])
+    with (
+        HELD,
+        short_errors(),
+        _terminating_as_interrupt(),
+        _collecting_seldom(),
+        loader.installed(implied),
+    ):
         hydra.main(str(CONFIG_FOLDER), "config", version_base="1.3")(run_job)()
 
 

@@ -16,8 +16,8 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
 from torchfwi.core.errors import InputError
-from torchfwi.workflows.settings.defaults import CONFIG_FOLDER
-from torchfwi.workflows.settings.keys import dotted, known_keys, unknown_key
+from torchfwi.workflows.config.keys import dotted, known_keys, unknown_key
+from torchfwi.workflows.config.shipped import CONFIG_FOLDER
 
 VERBOSE = os.environ.get("HYDRA_FULL_ERROR") == "1"
 # How PyTorch, the C library and Python's threads say that memory has run out.
@@ -41,7 +41,7 @@ def short_errors(folder: Path | None = None) -> Iterator[None]:
         from torchfwi.training.checkpoint import CHECKPOINT  # Here, so that --help does not wait.
 
         command = f"torchfwi {shlex.quote(f'resume={folder}')}"
-        return f"\nContinue with: {command}" * (folder / CHECKPOINT).is_file()
+        return f"\nContinue with: {command}" if (folder / CHECKPOINT).is_file() else ""
 
     try:
         yield

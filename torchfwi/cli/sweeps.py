@@ -6,7 +6,7 @@ import os
 import shlex
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import cycle
 from pathlib import Path
@@ -16,7 +16,7 @@ import torch
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from torchfwi.cli.job import prepare, settings_of
+from torchfwi.cli.job import job_of, prepare, run_task
 from torchfwi.cli.lifetime import RESUMED
 from torchfwi.cli.messages import explain
 from torchfwi.core.errors import InputError
@@ -24,20 +24,23 @@ from torchfwi.io.runs.ranking import FAILURE, find_runs, ranking_table
 from torchfwi.runtime.locks import held
 from torchfwi.runtime.resources import choose_device, default_budget
 from torchfwi.training.checkpoint import CHECKPOINT, load_checkpoint
-from torchfwi.workflows.runs.folder import alone_in, outputs
+from torchfwi.workflows.config.objects import Objects
+from torchfwi.workflows.config.resolve import with_defaults
+from torchfwi.workflows.runs.arrays import load_arrays
+from torchfwi.workflows.runs.folder import INPUTS, alone_in, outputs
 from torchfwi.workflows.runs.stored import StoredRun
 
 log = logging.getLogger(__name__)
 
 
-def sweep_job(config: DictConfig, folder: Path, work: Callable[[], Any]) -> Any:
-    """What ``work`` returns. If it fails that is infinity, so that a search goes on."""
+def sweep_job(config: DictConfig, folder: Path) -> Any:
+    """What the task returns. If it fails that is infinity, so that a search goes on."""
     (folder / FAILURE).unlink(missing_ok=True)
     try:
         prepare(config, folder)
         with _sharing(config), alone_in(folder):
             _resume_if_requeued(config, folder)
-            return work()
+            return run_task(config, folder)
     except Exception as error:
         message = explain(error)
         log.error("error: %s", message or repr(error), exc_info=message is None)
@@ -64,13 +67,13 @@ def _resume_if_requeued(config: DictConfig, folder: Path) -> None:
     found = {file.name for file in outputs(folder)}
     if config.overwrite or not found & {CHECKPOINT, "summary.json"}:
         return
-    aside = {"resume": None, "memory_gb": None}
-    settings = settings_of(config, HydraConfig.get())
     checkpoint = load_checkpoint(folder / CHECKPOINT) if CHECKPOINT in found else None
-    ours, theirs = settings.tree, checkpoint["settings"]["config"] if checkpoint else {}
-    if theirs | aside != ours | aside:
+    ours, aside = job_of(config, folder).config.composition, {"resume": None, "memory_gb": None}
+    theirs = with_defaults(checkpoint["settings"]["config"]) if checkpoint else {}
+    if theirs | aside != ours.tree | aside:
         raise InputError(f"{folder} holds another run. Give each job its own hydra.sweep.subdir.")
-    config.resume, RESUMED[folder.resolve()] = ".", StoredRun(settings, checkpoint)
+    RESUMED[folder.resolve()] = StoredRun(ours, Objects(load_arrays(folder / INPUTS)), checkpoint)
+    config.resume = "."
 
 
 @contextmanager
@@ -117,5 +120,6 @@ def _slot(folder: Path, slots: int) -> Iterator[int]:
             if ours:
                 yield index
                 return
-        time.sleep(0.5 * (index == slots - 1))
+        if index == slots - 1:
+            time.sleep(0.5)
     yield 0

@@ -40,7 +40,8 @@ class Regularisation:
             non_negative(f"regularisation.{name}", value)
 
     def __bool__(self) -> bool:
-        return bool(self.total_variation or self.smoothness or self.damping)
+        subclassed = type(self) is not Regularisation  # It may add a penalty of its own.
+        return subclassed or bool(self.total_variation or self.smoothness or self.damping)
 
     def scaled(self, factor: float | Mapping[str, float]) -> "Regularisation":
         """With every weight multiplied by one factor, or those that are named by their own."""

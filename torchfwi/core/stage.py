@@ -104,13 +104,11 @@ class Stage:
         return self == replace(other, angles=self.angles, parameter_angles=self.parameter_angles)
 
     def __str__(self) -> str:
-        own = [f"{name} {angles}" for name, angles in self.parameter_angles]
-        parts = [
-            self.band,
-            *[self.angles] * (not own or not self.angles.is_full),
-            *own,
-            self.objective,
-        ]
+        parts: list[object] = [self.band]
+        if not (self.parameter_angles and self.angles.is_full):
+            parts.append(self.angles)
+        parts += [f"{name} {angles}" for name, angles in self.parameter_angles]
+        parts.append(self.objective)
         if self.stack is not None:
             parts.append("stack {:.4g}-{:.4g} deg".format(*self.stack.reflections))
         parts.append(self.misfit and str(self.misfit).removesuffix("()"))

@@ -10,7 +10,6 @@ from torch import Tensor
 
 from torchfwi.core.errors import InputError, one_of
 from torchfwi.core.grid import Grid
-from torchfwi.core.parameters.ground import ground_at
 
 # What a receiver records: pressure, or particle velocity downwards or along x. A component's
 # code is its place here. By reciprocity, each answers to the kind of source in the same place.
@@ -126,42 +125,6 @@ class Survey:
                             f"and axis order, and set its origin if it does not begin at "
                             f"{name} = {first:.10g}."
                         )
-
-    def check_below(self, grid: Grid, ground: Tensor | None = None) -> None:
-        """Refuse a position on a free surface at the grid's top, where the pressure is zero.
-
-        On land, refuse one that is more than a row above the ``ground``. The rest are put on it.
-        """
-        if ground is not None:
-            return self._check_grounded(grid, ground)
-        for shot, number in enumerate(self.numbers):
-            source, table = self.sources[shot], self.receivers[shot]
-            injected, codes = self.simulated(shot)
-            for what, depths in (
-                ("source", source[:1][: not injected]),
-                ("receiver", table[codes == 0, 0]),
-            ):
-                if (
-                    len(depths)
-                    and (depth := depths.min()) <= grid.origin[0] + 1e-3 * grid.spacing[0]
-                ):
-                    raise InputError(
-                        f"shot {number} has a {what} at depth {depth:g} m, on the free surface, "
-                        f"where its ghost cancels it. Give its true depth (data.{what}_depth, or "
-                        f"acquisition.{what}_depth), or set free_surface=false."
-                    )
-
-    def _check_grounded(self, grid: Grid, ground: Tensor) -> None:
-        for number, source, table in zip(self.numbers, self.sources, self.receivers, strict=True):
-            z, x = torch.cat([source[None], table]).T
-            heights = ground_at(grid, ground, x) - z
-            if heights.max() > grid.spacing[0] + ground.diff().abs().max():
-                index = int(heights.argmax())
-                raise InputError(
-                    f"shot {number} has {'a receiver' if index else 'its source'} at x = "
-                    f"{x[index]:.10g} m, {heights[index]:.3g} m above the ground. Check the "
-                    "elevations and their sign, or set start.topography=stations."
-                )
 
     def moved(self, place: Callable[[Tensor, str], Tensor]) -> "Survey":
         """With ``place(positions, role)`` for those of each ``source`` and ``receiver``."""

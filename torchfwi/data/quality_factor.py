@@ -13,15 +13,13 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.frequencies import FrequencyBand
-from torchfwi.core.model import Model
-from torchfwi.core.records import Records
+from torchfwi.core.parameters.water import WATER_Q
 from torchfwi.core.signal.fourier import analytic
 from torchfwi.data.band import BandData
-from torchfwi.misfits.source_estimation import Signature
-from torchfwi.misfits.weights import TraceWeights
-from torchfwi.physics.attenuation import WATER_Q
+from torchfwi.data.observations import Observations
+from torchfwi.models.base import Model
+from torchfwi.physics.settings import Numerics
 from torchfwi.physics.shots.shot import model_shot
-from torchfwi.runtime.resources import LOCAL, Resources
 
 log = logging.getLogger(__name__)
 
@@ -33,26 +31,9 @@ WINDOW = 1.5
 
 
 @torch.no_grad()
-def estimate_q(
-    records: Records,
-    wavelet: Signature,
-    model: Model,
-    band: FrequencyBand,
-    weights: TraceWeights,
-    resources: Resources = LOCAL,
-) -> float:
+def estimate_q(observations: Observations, model: Model, band: FrequencyBand) -> float:
     """The model's own Q is the trial, and says where the water is."""
-    data = BandData(
-        records,
-        wavelet,
-        model,
-        band,
-        weights,
-        0.1,
-        histories=0,
-        most_shots=SHOTS,
-        resources=resources,
-    )
+    data = BandData(observations, model, band, Numerics(), histories=0, most_shots=SHOTS)
     fields, solver = data.fields, data.solver
     lossless = fields | {"q": torch.full_like(fields["q"], WATER_Q)}
     media = [solver.medium(**own) for own in (lossless, fields)]

@@ -8,19 +8,18 @@ from torch import Tensor
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.frequencies import FrequencyBand
-from torchfwi.core.model import Model
-from torchfwi.core.records import Records
 from torchfwi.core.signal.fourier import analytic, frequency_axis, ramp, synthesis
 from torchfwi.data.band import BandData
 from torchfwi.data.designature import Designature
-from torchfwi.misfits.source_estimation import Signature, SourceEstimation
+from torchfwi.data.observations import Observations
+from torchfwi.misfits.source_estimation import SourceEstimation
 from torchfwi.misfits.traces import onset
-from torchfwi.misfits.weights import TraceWeights
+from torchfwi.models.base import Model
+from torchfwi.physics.settings import Numerics
 from torchfwi.physics.shots.shot import model_shot
-from torchfwi.runtime.resources import LOCAL, Resources
 
 # A trace's first arrival is where its envelope passes this share of its peak.
-ONSET = 0.1
+MUTED_ONSET = 0.1
 # The mute lasts this long past that, and then fades out until the second time. Both are in
 # units of one over the bandwidth.
 MUTE = (3.5, 5.5)
@@ -33,26 +32,16 @@ RIDGE = 1e-4
 
 
 def reflection_data(
-    records: Records,
-    wavelet: Signature,
-    model: Model,
-    band: FrequencyBand,
-    weights: TraceWeights,
-    tolerance: float,
-    resources: Resources = LOCAL,
+    observations: Observations, model: Model, band: FrequencyBand, numerics: Numerics
 ) -> BandData:
     """A band's data for imaging: a compact wavelet, and no offset weight to tilt amplitudes."""
+    wavelet = observations.wavelet
     if isinstance(wavelet, SourceEstimation):  # One for the survey, since all shots are stacked.
-        survey = replace(wavelet, per_shot=False)
-        estimate = BandData(records, survey, model, band, weights, tolerance, resources=resources)
-        (wavelet,) = estimate.calibration.wavelets()
-    compact, level = (
-        Designature.within(band, wavelet),
-        replace(weights, offset_power=0.0, time_power=0.0),
-    )
-    return BandData(
-        records, wavelet, model, compact, level, tolerance, histories=2, resources=resources
-    )
+        stacked = replace(observations, wavelet=replace(wavelet, per_shot=False))
+        (wavelet,) = BandData(stacked, model, band, numerics).calibration.wavelets()
+    level = replace(observations.weights, offset_power=0.0, time_power=0.0)
+    known = replace(observations, wavelet=wavelet, weights=level)
+    return BandData(known, model, Designature.within(band, wavelet), numerics, histories=2)
 
 
 class Reflections:
@@ -76,7 +65,7 @@ class Reflections:
         pulse = analytic(self._wavelet).abs()
         self._fired, self._peak = (
             data.solver.dt * float(sample)
-            for sample in (onset(pulse, ONSET * pulse.max()), pulse.argmax())
+            for sample in (onset(pulse, MUTED_ONSET * pulse.max()), pulse.argmax())
         )
         parts = data.each(lambda shot: self._separate(medium, shot))
         self.traces, self._onsets = (
@@ -94,7 +83,7 @@ class Reflections:
         background = analytic(model_shot(solver, medium, shot).cpu().double())
         envelope = background.abs()
         # A trace that the wave never reaches would otherwise be picked on numerical noise.
-        level = (ONSET * envelope.amax(1, keepdim=True)).clamp(min=1e-4 * envelope.max())
+        level = (MUTED_ONSET * envelope.amax(1, keepdim=True)).clamp(min=1e-4 * envelope.max())
         onsets = solver.dt * onset(envelope, level)
         observed = self._data.observed.traces(shot) / self._data.calibration.gain
         # Each trace is fitted in amplitude and phase. Beside a source the mesh's near field also

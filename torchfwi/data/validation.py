@@ -1,6 +1,8 @@
 """Leaving shots out of an inversion, to score it by."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.records import Records
@@ -14,16 +16,16 @@ def split(records: Records, shots: object, ranks: Ranks = ALONE) -> tuple[Record
         size = max(1, round(shots * total))
         out = [(2 * place + 1) * total // (2 * size) for place in range(size)]
     else:
-        listed = shots if isinstance(shots, list | tuple) else [shots]
+        listed: Sequence[Any] = shots if isinstance(shots, list | tuple) else [shots]
         if not listed or any(type(number) is not int for number in listed):
             raise InputError(
                 f"validation.shots is a share such as 0.1, or shot numbers such as [3,9], "
                 f"not {shots!r}."
             )
-        for number in set(listed) - set(numbers):
+        if unknown := set(listed) - set(numbers):
             raise InputError(
-                f"validation.shots: there is no shot {number}. The records' numbers run from "
-                f"{min(numbers)} to {max(numbers)}."
+                f"validation.shots: there is no shot {min(unknown)}. The records' numbers run "
+                f"from {min(numbers)} to {max(numbers)}."
             )
         out = [shot for shot, number in enumerate(numbers) if number in listed]
     if len(out) >= total:

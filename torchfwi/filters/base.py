@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError, positive
 from torchfwi.core.grid import PerAxis, spacings
-from torchfwi.core.parameters.fields import check_scalar, check_velocity
+from torchfwi.core.parameters.fields import check_velocity
 
 
 class Needs(Enum):
@@ -45,6 +45,8 @@ class AngleFilter(nn.Module):
 
     needs: ClassVar[Needs] = Needs.GRADIENT
     dimensions: ClassVar[tuple[int, ...]] = (2, 3)
+    # With all angles open, it removes only what no wave scatters. Layering may then skip it.
+    passes_open_band: ClassVar[bool] = False
 
     def __init__(self, spacing: PerAxis) -> None:
         super().__init__()
@@ -131,12 +133,10 @@ def needs(angle_filter: object) -> Needs:
     return getattr(angle_filter, "needs", Needs.GRADIENT)
 
 
-def check_filter(angle_filter: object, ndim: int, physics: str = "scalar") -> None:
+def check_filter(angle_filter: object, ndim: int) -> None:
     """Refuse a filter that cannot work on such a model."""
     name = type(angle_filter).__name__
     if angle_filter is not None and not callable(angle_filter):
         raise InputError(f"a filter is a module such as GaussianFilter, not {angle_filter!r}.")
     if ndim not in getattr(angle_filter, "dimensions", AngleFilter.dimensions):
         raise InputError(f"{name} does not work in {ndim}D. Use the velocity extension.")
-    if needs(angle_filter) is Needs.WAVEFIELDS:
-        check_scalar(physics, f"{name} (filter=plane_wave)", "Use the velocity extension.")

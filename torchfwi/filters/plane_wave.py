@@ -44,6 +44,7 @@ class PlaneWaveFilter(AngleFilter):
 
     needs = Needs.WAVEFIELDS
     dimensions = (2,)
+    passes_open_band = True
 
     def __init__(
         self,

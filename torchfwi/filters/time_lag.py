@@ -41,6 +41,7 @@ class TimeLagFilter(AngleFilter):
     """
 
     needs = Needs.FREQUENCIES
+    passes_open_band = True
 
     def __init__(
         self,

@@ -35,6 +35,8 @@ class VelocityExtensionFilter(AngleFilter):
     torch.Size([50, 80])
     """
 
+    passes_open_band = True
+
     def __init__(
         self,
         spacing: PerAxis,

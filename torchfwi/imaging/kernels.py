@@ -13,6 +13,7 @@ from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.filters.base import AngleFilter, Needs, needs
 from torchfwi.imaging.monochromatic import Monochromatic
+from torchfwi.physics.equations.scalar import Scalar
 from torchfwi.physics.numerics.plan import SimulationPlan
 from torchfwi.physics.settings import ModellingSettings
 from torchfwi.physics.shots.born_shot import BornShot
@@ -109,7 +110,7 @@ def kernel_parts(
         tolerance=0.1,
     )
     survey, wavelet = Survey([source], [[receiver]]), Wavelet.ricker(frequency, 0.04 / frequency)
-    solver = solver_for(SimulationPlan(grid, survey, wavelet, settings))
+    solver = solver_for(SimulationPlan(grid, survey, wavelet, settings, Scalar()))
     medium = solver.medium(velocity)
     direct = Shot(solver, medium, 0)
     reflected = BornShot(solver, medium, solver.mesh.restrict(reflectivity / velocity**2), 0)

@@ -13,6 +13,7 @@ from torchfwi.core.signal.fourier import ramp
 from torchfwi.core.signal.separable import apply_along_axes, linear_interpolation
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
+from torchfwi.physics.equations.scalar import Scalar
 from torchfwi.physics.numerics.plan import SimulationPlan
 from torchfwi.physics.settings import ModellingSettings
 from torchfwi.physics.shots.born_shot import demigrate_shot
@@ -71,7 +72,7 @@ class Monochromatic:
             tolerance=0.1,
         )
         wavelet = Wavelet.ricker(frequency, 0.04 / frequency)
-        self._solver = solver_for(SimulationPlan(self.grid, survey, wavelet, settings))
+        self._solver = solver_for(SimulationPlan(self.grid, survey, wavelet, settings, Scalar()))
         medium = self._solver.medium(self.velocity)
         scatter = None
         if reflectivity is not None:

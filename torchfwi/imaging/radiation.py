@@ -6,9 +6,9 @@ Amplitudes are those in an isotropic background, relative to that of the velocit
 import torch
 from torch import Tensor
 
-from torchfwi.core.model import Model
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, to_fields
+from torchfwi.models.base import Model
 
 
 def patterns(degrees: Tensor) -> tuple[Fields, Fields]:

@@ -11,19 +11,18 @@ from torch import Tensor, nn
 
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import positive
-from torchfwi.core.model import Model
 from torchfwi.core.parameters.fields import Fields
-from torchfwi.core.records import Records
 from torchfwi.core.results.delays import Delays
 from torchfwi.core.results.history import ShotComparison
 from torchfwi.core.results.image import Image
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
+from torchfwi.data.observations import Observations
 from torchfwi.filters.base import AngleFilter
 from torchfwi.misfits.least_squares import LeastSquares
-from torchfwi.misfits.source_estimation import Signature
 from torchfwi.misfits.weights import TraceWeights
-from torchfwi.runtime.resources import LOCAL, Resources
+from torchfwi.models.base import Model
+from torchfwi.physics.settings import Numerics
 
 
 @dataclass(frozen=True)
@@ -133,33 +132,28 @@ class TraceObjective(ABC):
     def __str__(self) -> str:
         return type(self).__name__.removesuffix("Objective").lower()
 
-    def lent(self, keep_tolerance: bool = False) -> dict[str, Any]:
+    def shared_settings(self, keep_tolerance: bool = False) -> dict[str, Any]:
         """The settings that another objective of the run takes over: all that are not defaults.
 
         Each kind has its own default tolerance. With ``keep_tolerance`` this one's goes along too.
         """
-        own = {
-            key: value for key, value in vars(self).items() if value != getattr(type(self), key, ())
+        kind = type(self)
+        changed = {
+            key: value for key, value in vars(self).items() if value != getattr(kind, key, ())
         }
-        return own | ({"tolerance": self.tolerance} if keep_tolerance else {})
+        if keep_tolerance:
+            changed["tolerance"] = self.tolerance
+        return changed
 
     def check(self, model: Model, stage: Stage) -> None:  # noqa: B027
         """Refuse, before a run starts, a model or a stage that it cannot work with."""
 
-    def reach(self, model: Model) -> float | None:
-        """The metres beyond its spread that a shot is modelled in. None is the whole model."""
-        return None
+    def numerics(self, model: Model) -> Numerics:
+        return Numerics(tolerance=self.tolerance)
 
     @abstractmethod
-    def problem(
-        self,
-        records: Records,
-        wavelet: Signature,
-        model: Model,
-        stage: Stage,
-        resources: Resources = LOCAL,
-    ) -> Problem:
-        """Set up for a stage, starting from the model as it now is."""
+    def problem(self, observations: Observations, model: Model, stage: Stage) -> Problem:
+        """Set up for a stage, from the model as it now is. Its own weights replace the others."""
 
 
 def misfit_and_residual(

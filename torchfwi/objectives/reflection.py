@@ -9,23 +9,20 @@ from torch import Tensor
 
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError
-from torchfwi.core.model import Model
-from torchfwi.core.parameters.fields import check_scalar
-from torchfwi.core.records import Records
 from torchfwi.core.results.history import ShotComparison
 from torchfwi.core.results.image import Image
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.band import BandData
+from torchfwi.data.observations import Observations
 from torchfwi.data.reflections import reflection_data
 from torchfwi.imaging.gathers import migrate_by_angle
 from torchfwi.imaging.migration import Migrator, check_2d
 from torchfwi.imaging.near_angles import NearAngleStack
-from torchfwi.misfits.source_estimation import Signature
+from torchfwi.models.base import Model
 from torchfwi.objectives.base import Evaluation, FilterRequest, TraceObjective, misfit_and_residual
 from torchfwi.objectives.resolved import ResolvedGradient, evaluation
 from torchfwi.physics.shots.born_shot import BornShot, demigrate_shot
-from torchfwi.runtime.resources import LOCAL, Resources
 
 NEAR_ANGLES = AngleBand.reflection(0, 20)
 
@@ -47,29 +44,27 @@ class ReflectionObjective(TraceObjective):
 
     def check(self, model: Model, stage: Stage) -> None:
         check_2d(model.grid)
-        check_scalar(model.physics, "reflection FWI")
+        model.equation.require("born", "reflection FWI")
         unused = [name for name in stage.limits if not name.endswith("offset")]
-        for name in unused + ["vertical_time"] * stage.vertical_time:
-            raise InputError(f"the reflection objective takes no {name}. Leave it off that stage.")
+        if stage.vertical_time:
+            unused.append("vertical_time")
+        if unused:
+            raise InputError(
+                f"the reflection objective takes no {unused[0]}. Leave it off that stage."
+            )
 
     def problem(
-        self,
-        records: Records,
-        wavelet: Signature,
-        model: Model,
-        stage: Stage,
-        resources: Resources = LOCAL,
+        self, observations: Observations, model: Model, stage: Stage
     ) -> "ReflectionProblem":
         weights = replace(self.weights, **stage.limits)  # type: ignore[arg-type]
-        data = reflection_data(
-            records, wavelet, model, stage.band, weights, self.tolerance, resources
-        )
+        weighted = replace(observations, weights=weights)
+        data = reflection_data(weighted, model, stage.band, self.numerics(model))
         return ReflectionProblem(
             data,
             data.fields["velocity"],
             stage.stack or NEAR_ANGLES,
             stage.misfit or self.misfit,
-            [] if isinstance(wavelet, Wavelet) else [data.solver.source.wavelet],
+            [] if isinstance(observations.wavelet, Wavelet) else [data.solver.source.wavelet],
         )
 
 
@@ -92,10 +87,10 @@ class ReflectionProblem:
         # Deep reflections carry the background's delays, but arrive weak.
         self._gain = data.solver.times.to(velocity)
         gains = {shot: self._gain * migrator.reflections.precritical(shot) for shot in data.shots}
-        self._targets = self._near.reachable(gains)
+        self._reachable = self._near.reachable(gains)
 
         def totals(shot: int) -> list[Tensor]:
-            energies = self._target(shot)[0].square().sum(1)
+            energies = self._observed(shot)[0].square().sum(1)
             return [energies.sum(), energies.count_nonzero()]
 
         energy, live = data.sum(totals)
@@ -145,21 +140,21 @@ class ReflectionProblem:
         return evaluation(solver, {"velocity": velocity}, misfit, on_mesh, resolver)
 
     def _compare(self, shot: int, traces: Tensor) -> Tensor:
-        observed, weights = self._target(shot)
+        observed, weights = self._observed(shot)
         return self._misfit(traces * weights, observed, self._solver.dt)
 
-    def _target(self, shot: int) -> tuple[Tensor, Tensor]:
+    def _observed(self, shot: int) -> tuple[Tensor, Tensor]:
         """The observed traces as they are compared, and the weights for the modelled ones."""
         reflections = self._migrator.reflections
         gain = self._gain * reflections.precritical(shot)
-        return self._targets[shot] * gain, reflections.weights(shot) * gain
+        return self._reachable[shot] * gain, reflections.weights(shot) * gain
 
     def compare_shot(self, velocity: Tensor, **others: Tensor) -> ShotComparison | None:
         medium, own = self._solver.medium(velocity.detach()), self._data.shots
         image = self._near.image(medium, self._migrator.reflections.traces)
         if not own:
             return None
-        observed, weights = self._target(shot := own[len(own) // 2])
+        observed, weights = self._observed(shot := own[len(own) // 2])
         modelled = weights * demigrate_shot(self._solver, medium, image, shot)
         return ShotComparison(
             self._solver.survey.numbers[shot], observed, modelled, self._solver.dt

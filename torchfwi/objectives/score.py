@@ -7,16 +7,13 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.frequencies import FrequencyBand
-from torchfwi.core.model import Model
 from torchfwi.core.parameters.fields import Fields
-from torchfwi.core.records import Records
 from torchfwi.data.band import BandData
+from torchfwi.data.observations import Observations
 from torchfwi.data.spectrum import SHOTS_SAMPLED
-from torchfwi.misfits.source_estimation import Signature
-from torchfwi.misfits.weights import TraceWeights
+from torchfwi.models.base import Model
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.physics.shots.shot import model_shot
-from torchfwi.runtime.resources import LOCAL, Resources
 
 
 class Score(NamedTuple):
@@ -27,31 +24,15 @@ class Score(NamedTuple):
 
 
 @torch.no_grad()
-def score(
-    records: Records,
-    wavelet: Signature,
-    model: Model,
-    band: FrequencyBand,
-    mutes: TraceWeights,
-    resources: Resources = LOCAL,
-) -> Score:
+def score(observations: Observations, model: Model, band: FrequencyBand) -> Score:
     """In ``band``, over up to 16 evenly spread shots.
 
     Of the run's settings it takes only the mutes and the offset range.
     """
     fixed = WaveformObjective()
-    weights = replace(mutes, offset_power=fixed.weights.offset_power, time_power=0.0)
-    modelling = weights, fixed.tolerance, fixed.reach(model)
-    data = BandData(
-        records,
-        wavelet,
-        model,
-        band,
-        *modelling,
-        histories=0,
-        most_shots=SHOTS_SAMPLED,
-        resources=resources,
-    )
+    weights = replace(observations.weights, offset_power=fixed.weights.offset_power, time_power=0.0)
+    muted, numerics = replace(observations, weights=weights), fixed.numerics(model)
+    data = BandData(muted, model, band, numerics, histories=0, most_shots=SHOTS_SAMPLED)
     return score_in(data)
 
 

@@ -9,8 +9,6 @@ from torch import Tensor, nn
 
 from torchfwi.core.errors import count, non_negative
 from torchfwi.core.frequencies import FrequencyBand
-from torchfwi.core.model import Model
-from torchfwi.core.records import Records
 from torchfwi.core.results.delays import Delays
 from torchfwi.core.results.history import ShotComparison
 from torchfwi.core.signal.separable import (
@@ -22,14 +20,14 @@ from torchfwi.core.stage import Stage
 from torchfwi.core.survey import COMPONENTS
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.band import BandData
-from torchfwi.data.targets import Target, Targets
-from torchfwi.misfits.source_estimation import Signature
+from torchfwi.data.compared import ComparedShot, ComparedShots
+from torchfwi.data.observations import Observations
 from torchfwi.misfits.source_independent import SourceIndependent
+from torchfwi.models.base import Model
 from torchfwi.objectives.base import Evaluation, FilterRequest, TraceObjective, misfit_and_residual
 from torchfwi.objectives.resolved import ResolvedGradient, evaluation
-from torchfwi.physics.settings import PML_WIDTH
+from torchfwi.physics.settings import PML_WIDTH, Numerics
 from torchfwi.physics.shots.shot import model_shot, stored_shot
-from torchfwi.runtime.resources import LOCAL, Resources
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,39 +52,29 @@ class WaveformObjective(TraceObjective):
         if self.aperture is not None:
             non_negative("aperture", self.aperture)
 
-    def reach(self, model: Model) -> float:
-        return model.grid.extent[0] if self.aperture is None else self.aperture
+    def numerics(self, model: Model) -> Numerics:
+        aperture = model.grid.extent[0] if self.aperture is None else self.aperture
+        return Numerics(tolerance=self.tolerance, aperture=aperture, pml_width=self.pml_width)
 
-    def problem(
-        self,
-        records: Records,
-        wavelet: Signature,
-        model: Model,
-        stage: Stage,
-        resources: Resources = LOCAL,
-    ) -> "WaveformProblem":
-        data = BandData(
-            records,
-            wavelet,
-            model,
-            stage.band,
-            self.weights,
-            self.tolerance,
-            self.reach(model),
-            pml_width=self.pml_width,
-            resources=resources,
-        )
-        targets = Targets(data, stage)
-        return WaveformProblem(data, targets, stage.misfit or self.misfit, stage.band)
+    def problem(self, observations: Observations, model: Model, stage: Stage) -> "WaveformProblem":
+        weighted = replace(observations, weights=self.weights)
+        data = BandData(weighted, model, stage.band, self.numerics(model))
+        compared_shots = ComparedShots(data, stage)
+        return WaveformProblem(data, compared_shots, stage.misfit or self.misfit, stage.band)
 
 
 class WaveformProblem:
     """A `WaveformObjective` in one band."""
 
     def __init__(
-        self, data: BandData, targets: Targets, misfit: nn.Module, band: FrequencyBand
+        self, data: BandData, compared_shots: ComparedShots, misfit: nn.Module, band: FrequencyBand
     ) -> None:
-        self._data, self._targets, self._misfit, self._band = data, targets, misfit, band
+        self._data, self._compared_shots, self._misfit, self._band = (
+            data,
+            compared_shots,
+            misfit,
+            band,
+        )
         self.illumination = data.illumination
         self._spare: list[Tensor] = []
         own = getattr(misfit, "frequencies", None)
@@ -103,21 +91,23 @@ class WaveformProblem:
         model = {name: field.detach() for name, field in dict(others, velocity=velocity).items()}
         medium = solver.medium(**model)
         resolver = ResolvedGradient(solver, request) if request else None
-        counts = self._targets.live if shots is None else self._targets.live[list(shots)]
+        counts = (
+            self._compared_shots.live if shots is None else self._compared_shots.live[list(shots)]
+        )
         live, lags = max(1.0, float(counts.sum())), {}
 
         def work(index: int) -> list[Tensor]:
-            part, target = solver.cropped(index), self._targets[index]
+            part, compared = solver.cropped(index), self._compared_shots[index]
             own = part.take(medium).contiguous()
             spectra = resolver.observers(part, own) if resolver else ()
             shot = stored_shot(part, own, index, spectra[:1], self._spare)
 
             def compare(traces: Tensor) -> Tensor:
-                modelled, weights = calibrate(index, traces), target.weights
-                lags[index] = target.lags(self._as_compared(modelled.detach(), target))
-                misfits = self._misfit(modelled * weights, target.traces * weights, solver.dt)
+                modelled, weights = calibrate(index, traces), compared.weights
+                lags[index] = compared.lags(self._as_compared(modelled.detach(), compared))
+                misfits = self._misfit(modelled * weights, compared.traces * weights, solver.dt)
                 # A user's misfit need not keep the traces apart.
-                return misfits if (target.trust == 1).all() else misfits * target.trust
+                return misfits if (compared.trust == 1).all() else misfits * compared.trust
 
             misfit, residual = misfit_and_residual(compare, shot.traces, live)
             fields = [shot.gradient(residual, spectra[1:])]
@@ -131,12 +121,12 @@ class WaveformProblem:
         delays = self._delays(self._data.ranks.merge(lambda: lags))
         return replace(result, delays=delays, sensitivity=partial(self._sensitivity, squares))
 
-    def _as_compared(self, modelled: Tensor, target: Target) -> Tensor:
+    def _as_compared(self, modelled: Tensor, compared: ComparedShot) -> Tensor:
         """A misfit that fits its own source leaves the stage's wavelet behind."""
         if not isinstance(self._misfit, SourceIndependent):
             return modelled
-        live = target.check.any(1, keepdim=True)
-        return self._misfit.matched(modelled * live, target.traces * live)
+        live = compared.check.any(1, keepdim=True)
+        return self._misfit.matched(modelled * live, compared.traces * live)
 
     def _sensitivity(self, squares: Tensor) -> Tensor:
         """Averaged over the ripples of the band's waves."""
@@ -157,7 +147,7 @@ class WaveformProblem:
         if not self._data.shots:
             return None
         shot = self._data.shots[len(self._data.shots) // 3]
-        solver, (traces, weights, *_) = self._data.solver.cropped(shot), self._targets[shot]
+        solver, (traces, weights, *_) = self._data.solver.cropped(shot), self._compared_shots[shot]
         medium = solver.take(solver.medium(velocity, **others).detach())
         modelled = self._data.calibration(shot, model_shot(solver, medium, shot))
         survey = solver.survey

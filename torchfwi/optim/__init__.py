@@ -1,1 +1,1 @@
-"""Optimisers, the line search and schedules."""
+"""Optimisers, the line search and the scalings of the gradient."""

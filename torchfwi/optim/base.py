@@ -21,11 +21,12 @@ class Optimiser(ABC):
     angle-filtered. Slopes and curvature come from the true one.
 
     Attributes:
-        flatness: A step is long enough once the slope has fallen to this share of its start.
+        curvature: Wolfe's curvature condition. A step is long enough once the slope has fallen to
+            this share of its start.
         memory: What it has learnt of the misfit, as plain lists of tensors.
     """
 
-    flatness: ClassVar[float]
+    curvature: ClassVar[float]
 
     def __init__(self) -> None:
         self.memory: dict[str, list[Tensor]] = {}

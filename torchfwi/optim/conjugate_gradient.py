@@ -8,7 +8,7 @@ from torchfwi.optim.base import Optimiser, dot
 class ConjugateGradient(Optimiser):
     """Searches along ``-P g + beta d``, with Polak and Ribiere's ``beta`` kept non-negative."""
 
-    flatness = 0.4
+    curvature = 0.4
 
     def direction(self, position: Tensor, gradient: Tensor, preconditioned: Tensor) -> Tensor:
         direction = -preconditioned

@@ -18,7 +18,7 @@ class LBFGS(Optimiser):
         history: How many steps it remembers.
     """
 
-    flatness = 0.9
+    curvature = 0.9
 
     def __init__(self, history: int = 10) -> None:
         super().__init__()

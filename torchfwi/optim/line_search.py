@@ -17,7 +17,7 @@ class Trial(NamedTuple):
 
 
 def line_search(
-    evaluate: Callable[[float], Trial], start: Trial, first: float, longest: float, flatness: float
+    evaluate: Callable[[float], Trial], start: Trial, first: float, longest: float, curvature: float
 ) -> Trial | None:
     """A step that meets the strong Wolfe conditions, or else the best that lowered the misfit.
 
@@ -26,7 +26,7 @@ def line_search(
         start: The trial at step zero. Its slope is negative.
         first: The first length to try.
         longest: No trial goes farther.
-        flatness: The share of the starting slope that may remain.
+        curvature: The share of the starting slope that may remain.
 
     Returns:
         The chosen trial, or None if none lowered the misfit.
@@ -37,7 +37,7 @@ def line_search(
         if trial.misfit < best.misfit and math.isfinite(trial.slope):
             best = trial
             enough = trial.misfit <= start.misfit + SUFFICIENT_DECREASE * step * start.slope
-            if enough and abs(trial.slope) <= flatness * -start.slope:
+            if enough and abs(trial.slope) <= curvature * -start.slope:
                 break
             if trial.slope * (trial.step - previous.step) > 0:
                 beyond = previous

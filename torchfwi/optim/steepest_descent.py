@@ -8,7 +8,7 @@ from torchfwi.optim.base import Optimiser
 class SteepestDescent(Optimiser):
     """Searches along ``-P g``."""
 
-    flatness = 0.6
+    curvature = 0.6
 
     def direction(self, position: Tensor, gradient: Tensor, preconditioned: Tensor) -> Tensor:
         return -preconditioned

@@ -10,31 +10,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from torchfwi.core.parameters.fields import FIELDS, Fault, Field, Fields, Physics
-from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, power_of
-
-WATER_Q = 1e4
-# Below this the law's first order in 1 / Q no longer holds.
-LEAST_Q = 5.0
 # The operator on the traces lifts no sample by more than e to this power.
 MOST_GAIN = 6.0
-
-
-def _too_low(name: str, values: Tensor) -> Fault:
-    remedy = "Give Q itself, such as 80, and not 1 / Q. Lossless rock may have 10000."
-    return Fault(values < LEAST_Q, values, f"a Q below {LEAST_Q:g}", remedy)
-
-
-FIELDS.add(q=Field(names=("q", "qp", "quality"), inverted_as=None, faults=_too_low))
-PARAMETERISATIONS.add(q=power_of("q", ""))
-
-
-class Lossy(Physics):
-    """For an equation that may have a Q. Water does not attenuate."""
-
-    @classmethod
-    def flooded(cls, fields: Fields, water: Tensor) -> Fields:
-        return fields | ({"q": fields["q"].masked_fill(water, WATER_Q)} if "q" in fields else {})
 
 
 class Loss(NamedTuple):

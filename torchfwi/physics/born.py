@@ -11,6 +11,7 @@ from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
+from torchfwi.physics.equations.scalar import Scalar
 from torchfwi.physics.numerics.plan import SimulationPlan
 from torchfwi.physics.operator import WaveOperator
 from torchfwi.physics.settings import ModellingSettings, combined, lists_settings
@@ -52,7 +53,9 @@ class BornDemigration(WaveOperator):
         settings: ModellingSettings | None = None,
         **keywords: Any,
     ) -> None:
-        super().__init__(SimulationPlan(grid, survey, wavelet, combined(settings, keywords)))
+        super().__init__(
+            SimulationPlan(grid, survey, wavelet, combined(settings, keywords), Scalar())
+        )
 
     def forward(
         self, velocity: Array, reflectivity: Array, shots: Sequence[int] | None = None

@@ -1,17 +1,26 @@
-"""What a wave equation tells the numerics about itself."""
+"""A wave equation: the fields that it reads, what it can do, and what it tells the numerics."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self, cast
+from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 import torch
 from deepwave.discretisation import critical_courant_number
 from torch import Tensor
 
+from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError, one_of, positive
 from torchfwi.core.grid import Grid
-from torchfwi.core.parameters.fields import PHYSICS, Fields, Physics, physics_of
+from torchfwi.core.parameters.fields import (
+    FIELDS,
+    BadValues,
+    Fields,
+    bad_values_in,
+    refuse_bad_values,
+)
+from torchfwi.core.surface import Surface
 from torchfwi.core.survey import COMPONENTS, SOURCES, Survey
 
 Order = Literal[4, 6, 8]
@@ -34,9 +43,13 @@ FEWEST_NODES = 2.8
 # Mesh-sized arrays that a simulation holds with the solver's own, and that a checkpoint holds.
 ARRAYS, STATE = 24, 10
 
+# What not every equation can do. Each is an attribute of `Equation`.
+Ability = Literal["born", "shows_wavefields", "autograd"]
+EQUATIONS: dict[str, type["Equation"]] = {}
+
 
 @dataclass(frozen=True, kw_only=True)
-class Equation(Physics):
+class Equation:
     """A wave equation, with what must be known of its models before their values are.
 
     Args:
@@ -44,6 +57,16 @@ class Equation(Physics):
         q_frequency: The frequency at which the velocities hold, if there is attenuation.
 
     Attributes:
+        name: What ``physics=`` calls it.
+        fields: Those that it needs beside the velocity.
+        optional: Those that it also reads.
+        components: What it can record, and by reciprocity inject. See `COMPONENTS`.
+        dimensions: Of the models that it works in.
+        shipped: It is not a user's own.
+        born: It has a Born operator, as migration and reflection FWI need.
+        shows_wavefields: Its gradient shows both wavefields, as some filters need.
+        dominant_speed: The field that the strongest waves of its records travel by.
+        has_onsets: Its traces begin clearly.
         solver: Builds its `Solver`, which makes the call to Deepwave.
         staggered: Its grid is. It then has about twice the arrays.
         autograd: Deepwave's autograd can differentiate it.
@@ -60,6 +83,16 @@ class Equation(Physics):
     density_range: tuple[float, float] | None = None
     q_frequency: float | None = None
 
+    name: ClassVar[str]
+    fields: ClassVar[tuple[str, ...]] = ()
+    optional: ClassVar[tuple[str, ...]] = ()
+    components: ClassVar[tuple[str, ...]] = ("pressure",)
+    dimensions: ClassVar[tuple[int, ...]] = (2, 3)
+    shipped: ClassVar[bool] = True
+    born: ClassVar[bool] = False
+    shows_wavefields: ClassVar[bool] = False
+    dominant_speed: ClassVar[str] = "velocity"
+    has_onsets: ClassVar[bool] = True
     solver: ClassVar[Callable[..., Any]]
     staggered: ClassVar[bool] = True
     autograd: ClassVar[bool] = True
@@ -70,6 +103,10 @@ class Equation(Physics):
     margin: ClassVar[int] = 0
     staircase: ClassVar[bool] = True
     orders: ClassVar[tuple[Order, ...]] = tuple(CENTRED)
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            EQUATIONS[cls.name] = cls
 
     def __post_init__(self) -> None:
         if self.q_frequency is not None:
@@ -84,8 +121,72 @@ class Equation(Physics):
         if least > most:
             raise InputError(f"density_range is (least, greatest), not {self.density_range}.")
 
-    def on_land(self) -> "Equation":
-        """As it is solved under topography."""
+    def __str__(self) -> str:
+        """As the user chose it."""
+        return f"physics={self.name}"
+
+    @classmethod
+    def reads(cls, names: Collection[str]) -> bool:
+        return set(names) <= {"velocity", *cls.fields, *cls.optional}
+
+    def require(self, ability: Ability, what: str, remedy: str = "") -> None:
+        """Refuse ``what``, unless this equation has the ability that it needs."""
+        if not getattr(self, ability):
+            remedy = remedy or "Use physics=scalar, without a start.q."
+            raise InputError(f"{what} does not work with {self}. {remedy}")
+
+    def complete(self, velocity: Tensor, given: Mapping[str, Array | float | None]) -> Fields:
+        """The given fields in the velocity's shape, and the defaults of those that it lacks."""
+        fields = {"velocity": velocity}
+        defaults = {name: FIELDS[name].default for name in self.fields}
+        for name, value in (defaults | {n: v for n, v in given.items() if v is not None}).items():
+            if value is None:
+                raise InputError(f"physics='{self.name}' needs a {name}. Give one.")
+            if isinstance(value, str | bool):
+                raise InputError(f"{name} is a tensor or a number, not {value!r}.")
+            value = as_tensor(value, name) if isinstance(value, np.ndarray) else value
+            field = torch.as_tensor(value, dtype=velocity.dtype, device=velocity.device)
+            if field.ndim and field.shape != velocity.shape:
+                raise InputError(
+                    f"{name} has shape {tuple(field.shape)} and the velocity "
+                    f"{tuple(velocity.shape)}. Give both on one grid, or one number."
+                )
+            fields[name] = field.expand_as(velocity)
+        return fields
+
+    def check_values(self, fields: Fields, name: str = "the model") -> None:
+        """Refuse values for which it has no stable solution."""
+        refuse_bad_values(bad_values_in(fields), name)
+        refuse_bad_values(self.bad_values(fields), name)
+
+    def bad_values(self, fields: Fields) -> Iterator[BadValues]:
+        """Values that are wrong together, although each field's are sound."""
+        return iter(())
+
+    def confine(self, inverted: Fields, held: Fields) -> Fields:
+        """The inverted forms' values, moved to where they have no `bad_values`."""
+        return inverted
+
+    def with_water(self, fields: Fields, water: Tensor) -> Fields:
+        """The fields with water's own values at these nodes."""
+        known = {name: FIELDS[name].in_water for name in fields}
+        wet = {n: fields[n].masked_fill(water, v) for n, v in known.items() if v is not None}
+        return fields | wet
+
+    def is_solid_on_top(self, fields: Fields) -> bool:
+        """Whether a free surface on these fields is the ground, and not that of water."""
+        return False
+
+    def surface_of(self, fields: Fields, stated: Surface) -> Surface:
+        """A free surface on solid rock is level ground, although no topography was given."""
+        if stated.reflects and not stated.on_land and self.is_solid_on_top(fields):
+            return Surface.of(stated.grid, True, stated.grid.origin[0], stated.fixed_depth)
+        return stated
+
+    def under(self, surface: Surface) -> "Equation":
+        """As it is solved below this surface."""
+        if surface.reflects and self.first_row is None:
+            raise InputError(f"{self} has no free surface. Set free_surface=false.")
         return self
 
     def suited_to(self, fields: Fields, grid: Grid, top: float, rock: Tensor) -> Self:
@@ -97,32 +198,43 @@ class Equation(Physics):
 
     def check(self, fields: Fields) -> None:
         """Refuse fields that are not this equation's."""
-        if not self.reads(fields) or set(self.fields) - set(fields):
-            needed = physics_of(fields).name
+        if not self.reads(fields):
+            needed = simplest_equation(fields).name
             raise InputError(
                 f"{', '.join(fields)} is a model for physics='{needed}', not '{self.name}'."
             )
 
     def check_survey(self, survey: Survey) -> None:
         """Refuse sources and receivers that it cannot model."""
-        if survey.ndim not in self.dimensions:
-            raise InputError(
-                f"physics={self.name} does not work in {survey.ndim}D. Use physics=scalar."
-            )
+        self.check_dimensions(survey.ndim)
         used = {COMPONENTS[code]: f"record {COMPONENTS[code]}" for code in survey.recorded}
         used[COMPONENTS[SOURCES.index(survey.source)]] = f"inject a {survey.source} source"
-        for component in sorted(used.keys() - set(self.components)):
-            able = next(name for name, own in PHYSICS.items() if component in own.components)
+        if lacking := used.keys() - set(self.components):
+            component = min(lacking)
+            able = next(kind.name for kind in EQUATIONS.values() if component in kind.components)
             raise InputError(
-                f"physics={self.name} cannot {used[component]}. Use physics={able}, or keep to "
-                "hydrophones and explosive sources."
+                f"{self} cannot {used[component]}. Use physics={able}, or keep to hydrophones and "
+                "explosive sources."
             )
+
+    def check_dimensions(self, ndim: int) -> None:
+        if ndim not in self.dimensions:
+            raise InputError(f"{self} does not work in {ndim}D. Use physics=scalar.")
 
     def check_positions(self, survey: Survey, fields: Fields, grid: Grid) -> None:
         """Refuse sources and receivers that lie where this model cannot hold them."""
 
-    @classmethod
-    def slowest(cls, fields: Fields) -> float:
+    def speeds(self, fields: Fields) -> Tensor:
+        """Each node's greatest speed, in any direction and at any frequency."""
+        if "epsilon" not in fields:
+            return fields["velocity"]
+        return fields["velocity"] * (1 + 2 * fields["epsilon"].clamp(min=0)).sqrt()
+
+    @torch.no_grad()
+    def fastest(self, fields: Fields) -> float:
+        return float(self.speeds(fields).max())
+
+    def slowest(self, fields: Fields) -> float:
         """The speed of the slowest wave."""
         return float(fields["velocity"].min())
 
@@ -168,4 +280,18 @@ class Equation(Physics):
 
 
 def equation_named(name: str) -> type[Equation]:
-    return cast(type[Equation], PHYSICS[one_of("physics", name, PHYSICS)])
+    return EQUATIONS[one_of("physics", name, EQUATIONS)]
+
+
+def simplest_equation(names: Collection[str]) -> type[Equation]:
+    """The default for a model with these fields."""
+    if unknown := set(names) - set(FIELDS):
+        raise InputError(
+            f"no wave equation reads {min(unknown)!r}. The fields are {', '.join(FIELDS)}."
+        )
+    able = [kind for kind in EQUATIONS.values() if kind.reads(names)]
+    if not able:
+        listed = ", ".join(name for name in names if name != "velocity")
+        raise InputError(f"no wave equation reads all of {listed}. Leave some out.")
+    # A user's equation is chosen only by name, or for a field that no other reads.
+    return min(able, key=lambda kind: (not kind.shipped, len(set(kind.fields) - set(names))))

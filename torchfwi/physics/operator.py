@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.parameters.fields import Fields, check_fields, fastest
+from torchfwi.core.parameters.fields import Fields
 from torchfwi.physics.numerics.plan import SimulationPlan
 from torchfwi.physics.settings import ModellingSettings
 from torchfwi.physics.shots.solver import solver_for
@@ -65,10 +65,10 @@ class WaveOperator(nn.Module):
         if velocity.dtype not in (torch.float32, torch.float64):
             raise InputError(f"the velocity must be float32 or float64, not {velocity.dtype}.")
         fields = {name: solver.mesh.filled(values) for name, values in fields.items()}
-        check_fields(fields)
-        if fastest(fields) > solver.fastest * (1 + 1e-5):
+        solver.plan.equation.check_values(fields)
+        if (fastest := solver.plan.equation.fastest(fields)) > solver.fastest * (1 + 1e-5):
             raise InputError(
-                f"the velocity reaches {fastest(fields):g} m/s, above velocity_range's "
+                f"the velocity reaches {fastest:g} m/s, above velocity_range's "
                 f"{solver.fastest:g}. Clamp the model, or widen velocity_range."
             )
         models = zip(*map(self._unbatched, fields.values()), strict=True)

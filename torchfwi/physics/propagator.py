@@ -8,9 +8,7 @@ from typing import Any
 from torch import Tensor
 
 from torchfwi.core.arrays import Array, as_tensor
-from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
-from torchfwi.core.parameters.fields import FIELDS, completed
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.equation import equation_named
@@ -68,8 +66,8 @@ class Propagator(WaveOperator):
         **keywords: Any,
     ) -> None:
         equation = equation_named(physics)(density_range=density_range, q_frequency=q_frequency)
-        if exact_gradient and not equation.autograd:
-            raise InputError(f"physics='{physics}' has no exact_gradient. Leave it out.")
+        if exact_gradient:
+            equation.require("autograd", "exact_gradient", "Leave it out.")
         settings = combined(settings, keywords)
         super().__init__(SimulationPlan(grid, survey, wavelet, settings, equation))
         self.exact_gradient = exact_gradient
@@ -98,17 +96,10 @@ class Propagator(WaveOperator):
             others: Further fields by name: ``shear_velocity`` in m/s, which is zero in water, and
                 the quality factor ``q``, which gets no gradient.
         """
-        equation, velocity = self._solver.plan.equation, as_tensor(velocity, "the velocity")
+        plan, velocity = self._solver.plan, as_tensor(velocity, "the velocity")
         given = {"density": density, "epsilon": epsilon, "delta": delta} | others
-        given |= {name: FIELDS[name].default for name in equation.fields if given.get(name) is None}
-        for name in (name for name in equation.fields if given[name] is None):
-            raise InputError(f"physics='{equation.name}' needs a {name}. Give one.")
-        equation.check(fields := completed(velocity, **given))
-        if (
-            self.settings.free_surface
-            and self._solver.plan.ground is None
-            and equation.is_land(fields)
-        ):
+        plan.equation.check(fields := plan.equation.complete(velocity, given))
+        if plan.equation.surface_of(fields, plan.surface) is not plan.surface:
             return self._on_land(fields.pop("velocity"), shots, **fields)
         gradient, chosen = None if self.exact_gradient else self._gradient, self._shots(shots)
         results = []

@@ -60,6 +60,21 @@ class ModellingSettings:
             positive("dt", self.dt)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Numerics:
+    """How finely and how widely a job models its bands.
+
+    Attributes:
+        tolerance: The phase error, as in `ModellingSettings`.
+        aperture: The metres beyond its spread that a shot is modelled in. None is the whole model.
+        pml_width: Cells in the absorbing layer.
+    """
+
+    tolerance: float = 0.1
+    aperture: float | None = None
+    pml_width: int = PML_WIDTH
+
+
 def combined(settings: ModellingSettings | None, keywords: dict[str, Any]) -> ModellingSettings:
     """An operator's ``settings``, with its keywords in the place of their values."""
     if not isinstance(settings, ModellingSettings | None):

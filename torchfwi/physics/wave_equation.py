@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.parameters.fields import FIELDS, PHYSICS, Field, Fields, not_positive
+from torchfwi.core.parameters.fields import FIELDS, Field, Fields, not_positive
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, power_of
-from torchfwi.physics.equation import Equation, Order
+from torchfwi.physics.equation import EQUATIONS, Equation, Order
 from torchfwi.physics.numerics.points import Points
 from torchfwi.physics.shots.solver import SIX_CELLS, Observer, Solver
 
@@ -69,14 +69,14 @@ class WaveEquation(Equation):
     wavefield: ClassVar[str]
     stability: ClassVar[float] = 1.0
 
-    added = True
+    shipped = False
     solver = _Solver
     reciprocal = False
     first_row = None
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
-            if cls.name in PHYSICS and not PHYSICS[cls.name].added:
+            if cls.name in EQUATIONS and EQUATIONS[cls.name].shipped:
                 raise InputError(f"torchfwi has a physics={cls.name} already. Choose another name.")
             if not hasattr(cls, "wavefield") or cls.propagate is WaveEquation.propagate:
                 raise InputError(f"{cls.__name__} needs a wavefield and a propagate method.")
@@ -89,9 +89,9 @@ class WaveEquation(Equation):
                     f"('density',), not {cls.fields!r}."
                 )
         for name in (name for name in cls.fields if name not in FIELDS):
-            field = Field(names=(name,), inverted_as=name, faults=not_positive("above zero"))
-            FIELDS.add(**{name: field})
-            PARAMETERISATIONS.add(**{name: power_of(name, "")})
+            check = not_positive("above zero")
+            FIELDS[name] = Field(names=(name,), inverted_as=name, bad_values=check)
+            PARAMETERISATIONS[name] = power_of(name, "")
         warnings.filterwarnings("ignore", SIX_CELLS, module=re.escape(cls.__module__) + "$")
         super().__init_subclass__()
 

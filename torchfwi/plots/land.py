@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 from numpy.typing import NDArray
 
-from torchfwi.core.parameters.ground import below_ground, filled_air
+from torchfwi.core.parameters.ground import below_ground, fill_air
 from torchfwi.core.results.section import Section
 from torchfwi.plots import panels
 
@@ -35,7 +35,7 @@ class Dispersion(NamedTuple):
 def section_figure(section: Section) -> Figure:
     """Each velocity against elevation, between the ground and the lit depth."""
     names, grid = [name for name in TITLES if name in section.velocities], section.grid
-    fields = filled_air(section.velocities, below_ground(grid, section.ground))
+    fields = fill_air(section.velocities, below_ground(grid, section.ground))
     x, ground = grid.coordinates(1).numpy(), 0 - section.ground.numpy()
     bottom, step = ground - section.lit_depths.numpy(), grid.spacing[0]
     figure = panels.new_figure(12, 0.4 + 3.2 * len(names))

@@ -7,11 +7,10 @@ from torch import Tensor
 
 from torchfwi.core.errors import InputError, positive
 from torchfwi.core.grid import Grid
-from torchfwi.core.parameters.fields import completed, fastest, physics_of
 from torchfwi.core.records import Records
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.physics.equation import equation_named
+from torchfwi.physics.equation import equation_named, simplest_equation
 from torchfwi.physics.numerics.source import Source
 from torchfwi.physics.propagator import Propagator
 from torchfwi.runtime.memory import check_fits
@@ -50,10 +49,11 @@ def simulate(
         f"a survey of {values:.3g} samples",
         "Use fewer shots, or a longer dt.",
     )
+    equation = (simplest_equation(others) if physics is None else equation_named(physics))()
+    fields, density = equation.complete(velocity, others), others.get("density")
     # Room above the fastest velocity for the overshoot of a band-limited interface.
-    fields, density = completed(velocity, **others), others.get("density")
-    equation = equation_named(physics or physics_of(fields).name)
-    velocity_range = equation.slowest(fields), (1.1 if density is None else 1.25) * fastest(fields)
+    room = 1.1 if density is None else 1.25
+    velocity_range = equation.slowest(fields), room * equation.fastest(fields)
     propagator = Propagator(
         grid,
         survey,

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError
 from torchfwi.filters.base import AngleFilter, Needs, check_filter, needs
-from torchfwi.optim.schedulers import Scheduler
+from torchfwi.schedules.schedulers import Scheduler
 
 
 class GradientFilter(nn.Module):

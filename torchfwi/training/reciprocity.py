@@ -4,14 +4,11 @@ import logging
 from collections.abc import Sequence
 
 from torchfwi.core.errors import InputError, flag
-from torchfwi.core.model import Model
-from torchfwi.core.records import Records
 from torchfwi.core.survey import Survey
-from torchfwi.data.reciprocity import receiver_gathers, swapped
-from torchfwi.misfits.source_estimation import Signature
+from torchfwi.data.observations import Observations
+from torchfwi.data.reciprocity import SwappedSurvey, receiver_gathers
 from torchfwi.objectives.base import TraceObjective
-from torchfwi.physics.equation import equation_named
-from torchfwi.runtime.ranks import Ranks
+from torchfwi.physics.equation import Equation
 
 log = logging.getLogger(__name__)
 
@@ -19,49 +16,24 @@ log = logging.getLogger(__name__)
 WORTHWHILE = 0.8
 
 
-def simulations(
-    survey: Survey,
-    wavelet: Signature,
-    model: Model,
+def simulated_survey(
+    observations: Observations,
+    equation: Equation,
     objectives: Sequence[TraceObjective],
     reciprocity: bool | None,
-) -> int:
-    """How many a gradient takes."""
-    return _gathers(survey, wavelet, model, objectives, reciprocity) or len(survey)
-
-
-def as_simulated(
-    records: Records,
-    wavelet: Signature,
-    model: Model,
-    objectives: Sequence[TraceObjective],
-    reciprocity: bool | None,
-    ranks: Ranks,
-) -> Records:
-    """The records, swapped if ``reciprocity`` asks for that, or is None and that is cheaper."""
-    return (
-        swapped(records, ranks)
-        if _gathers(records.survey, wavelet, model, objectives, reciprocity)
-        else records
-    )
-
-
-def _gathers(
-    survey: Survey,
-    wavelet: Signature,
-    model: Model,
-    objectives: Sequence[TraceObjective],
-    reciprocity: bool | None,
-) -> int | None:
-    """The receiver gathers, if the waves are to be sent from them."""
+) -> Survey:
+    """The survey, swapped if ``reciprocity`` asks for that, or is None and that is cheaper."""
+    survey = observations.records.survey
     if reciprocity is not None and not flag("reciprocity", reciprocity):
-        return None
+        return survey
     gathers = receiver_gathers(survey)
     if not reciprocity and gathers > WORTHWHILE * len(survey):
-        return None
-    obstacles = [f"the {own} objective" for own in objectives if not own.swaps]
-    obstacles += [f"physics={model.physics}"] * (not equation_named(model.physics).reciprocal)
-    obstacles += ["a wavelet for each shot"] * getattr(wavelet, "per_shot", False)
+        return survey
+    obstacles = [f"the {objective} objective" for objective in objectives if not objective.swaps]
+    if not equation.reciprocal:
+        obstacles.append(str(equation))
+    if getattr(observations.wavelet, "per_shot", False):
+        obstacles.append("a wavelet for each shot (wavelet.estimate=shot)")
     if obstacles and reciprocity:
         raise InputError(f"reciprocity does not work with {obstacles[0]}. Unset one of the two.")
     if obstacles:
@@ -70,10 +42,10 @@ def _gathers(
             gathers,
             obstacles[0],
         )
-        return None
+        return survey
     log.info(
         "by reciprocity, %d shots take %d simulations, from the receivers (reciprocity=false)",
         len(survey),
         gathers,
     )
-    return gathers
+    return SwappedSurvey(survey)

@@ -13,39 +13,40 @@ import torch
 from torch import Tensor
 from torch.optim import Optimizer
 
-from torchfwi.core.errors import InputError, non_negative
-from torchfwi.core.model import GridModel, Model
+from torchfwi.core.errors import InputError
 from torchfwi.core.records import Records
 from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.results.delays import MOST_SKIPPED
 from torchfwi.core.results.history import Iteration
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
+from torchfwi.data.observations import Observations
+from torchfwi.data.reciprocity import swapped
 from torchfwi.data.spectrum import Spectrum
 from torchfwi.filters.base import AngleFilter
 from torchfwi.misfits.source_estimation import SourceEstimation, with_guess
+from torchfwi.models.base import Model
+from torchfwi.models.grid import GridModel
 from torchfwi.objectives.base import Evaluation, Problem, TraceObjective
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.optim.base import Optimiser
 from torchfwi.optim.lbfgs import LBFGS
 from torchfwi.optim.momentum import Momentum
 from torchfwi.optim.scaling import IlluminationScaling
-from torchfwi.optim.schedulers import Scheduler
 from torchfwi.runtime.resources import Resources
-from torchfwi.training.batches import Batches, BatchSize
+from torchfwi.schedules.edits import REFERENCE, Workspace
+from torchfwi.schedules.groups import (
+    drop_unfiltered_angles,
+)
+from torchfwi.schedules.schedulers import Scheduler
+from torchfwi.training.batches import BatchSize
 from torchfwi.training.checkpoint import moved_to
-from torchfwi.training.checks import check_positions, check_records, check_stages
-from torchfwi.training.edits import REFERENCE, Workspace
-from torchfwi.training.groups import GroupScheduler, as_run, parameter_groups
+from torchfwi.training.method import Method
 from torchfwi.training.monitors.progress import Monitor, Progress
-from torchfwi.training.reciprocity import as_simulated
-from torchfwi.training.scan import scan
+from torchfwi.training.plan import TrainingPlan
 from torchfwi.training.steps.cost import Cost
-from torchfwi.training.steps.descent import Descent, Outlook
-from torchfwi.training.steps.line_search import LineSearchDescent
-from torchfwi.training.steps.momentum import MomentumDescent
+from torchfwi.training.steps.descent import Descent
 from torchfwi.training.steps.preconditioner import Preconditioner, Scaling
-from torchfwi.training.steps.torch_optim import TorchOptimDescent
 
 log = logging.getLogger(__name__)
 
@@ -105,41 +106,52 @@ class Trainer:
         distributed: bool = False,
         reciprocity: bool | None = None,
     ) -> None:
-        self._resources = resources = Resources.of(memory_gb, distributed)
-        if not isinstance(getattr(schedule, "value", None), Stage):
-            raise InputError("the schedule must give stages: use StageScheduler(band=...).")
-        self._groups = parameter_groups(model, filter, groups or {})
-        self.model, self.schedule = model, GroupScheduler(schedule, self._groups)
-        self._wavelet = wavelet or SourceEstimation()
-        self._objective = objective or WaveformObjective()
-        stages = self.schedule.remaining()
-        check_positions(records.survey, model)
-        objectives = [stage.objective or self._objective for stage in stages]
-        self._records = records = as_simulated(
-            records, self._wavelet, model, objectives, reciprocity, resources.ranks
+        resources = Resources.of(memory_gb, distributed)
+        method = Method(
+            filter=filter,
+            groups=groups or {},
+            objective=objective or WaveformObjective(),
+            optimiser=optimiser or LBFGS(),
+            scaling=scaling or IlluminationScaling(),
+            layering=layering,
+            regularisation=regularisation,
+            batch=batch,
+            seed=seed,
+            reciprocity=reciprocity,
         )
-        self._batches = Batches(len(records), batch, seed)
-        self._optimiser = optimiser or LBFGS()
-        self._scaling = scaling or IlluminationScaling()
-        self._layering = non_negative("layering", layering)
-        self._regularisation = regularisation
+        spectrum, wavelet = Spectrum(records, ranks=resources.ranks), wavelet or SourceEstimation()
+        if isinstance(wavelet, SourceEstimation):
+            wavelet = with_guess(wavelet, spectrum.peak, records.dt)
+        observations = Observations(records, wavelet, method.objective.weights, resources)
+        plan = TrainingPlan(model, observations, schedule, method)
+        for planned in plan.stages:
+            spectrum.check(planned.stage.band)
+        for note in plan.notes:
+            log.warning("WARNING: %s", note)
+        self._follow(plan, records)
+
+    @classmethod
+    def following(cls, plan: TrainingPlan, records: Records) -> "Trainer":
+        """One that carries out a plan, on the traces of the survey that it was made for."""
+        trainer = cls.__new__(cls)
+        trainer._follow(plan, records)
+        return trainer
+
+    def _follow(self, plan: TrainingPlan, records: Records) -> None:
+        self.model, self.schedule, self._plan = plan.model, plan.schedule, plan
+        self._ranks, self._batches = plan.observations.resources.ranks, plan.batches
+        records = swapped(records, self._ranks) if plan.survey.swapped else records
+        self._observations = replace(plan.observations, records=records)
         self.history: list[Iteration] = []
         self._marks: list[dict[str, Any]] = []  # The schedule's state before each iteration.
-        self._kept: dict[str, Tensor] = {}  # By the stages' edits.
+        self._kept: dict[str, Tensor] = {}  # By the edits.
         self._descent: Descent | None = None
         self._stage: Stage | None = None
-        planned = stages, model, self._objective
-        check_stages(*planned, self._optimiser, self._groups)
-        spectrum = Spectrum(records, ranks=resources.ranks)
-        if isinstance(self._wavelet, SourceEstimation):
-            self._wavelet = with_guess(self._wavelet, spectrum.peak, records.dt)
-        data = records, self._wavelet, spectrum
-        check_records(*planned, self._groups, *data, bool(self._batches), resources)
 
     @property
     def simulations(self) -> int:
         """The shots, or by reciprocity the receivers, that waves are sent from."""
-        return len(self._records)
+        return len(self._plan.survey)
 
     def fit(self, monitors: Sequence[Monitor] = ()) -> list[Iteration]:
         """Run the rest of the schedule, calling each monitor after every iteration.
@@ -175,53 +187,41 @@ class Trainer:
         """Take a step and record it. Returns the gradient that it began from."""
         began, mark = time.perf_counter(), self.schedule.state_dict()
         descent, last = self._descent, self._stage
-        counted = descent.evaluations if descent else 0
+        counted, edit_gradients = descent.evaluations if descent else 0, 0
         if descent is None or last is None or not stage.shares_misfit(last):
             self._descent = None  # Frees the last stage's memory first.
-            self._scan(stage)
-            counted = -self._edit(stage) if stage.edit != (last and last.edit) else 0
+            counted, edit_gradients = 0, self._edit(stage)
             descent = self._begin(stage)
-        elif self._as_run(stage) != self._as_run(last):
+        elif self._heeded(stage) != self._heeded(last):
             descent.recondition(self._preconditioner(descent.problem, stage, self.model.current()))
         descent.rebatch(self._batches[len(self.history)])
         self._descent, self._stage, before = descent, stage, descent.current
         velocity = self.model.current_fields()["velocity"]
-        moved, after = descent.step(self._outlook(stage)), descent.current
+        moved, after = self._step(descent, stage), descent.current
+        if not moved and self._batches:
+            log.info("no step lowers this batch's misfit at %s, so the model stays", stage)
         self._advance(stage, after, stalled=not moved and not self._batches)
         if self.schedule.finished:
             after = descent.check_all_shots()
         done = self.history[-1] if self.history else None
+        gradients = edit_gradients + descent.evaluations - counted
         iteration = Iteration(
             number=len(self.history) + 1,
-            stage=self._as_run(stage),
+            stage=self._heeded(stage),
             misfit_before=before.misfit,
             misfit=after.misfit,
             skipped=after.delays.skipped() if after.delays else None,
             step=float((self.model.current_fields()["velocity"] - velocity).abs().max()),
-            gradient_evaluations=(done.gradient_evaluations if done else 0)
-            + (descent.evaluations - counted),
+            gradient_evaluations=(done.gradient_evaluations if done else 0) + gradients,
             seconds=(done.seconds if done else 0.0) + (time.perf_counter() - began),
         )
         self.history.append(iteration)
         self._marks.append(mark)
         return before.gradient
 
-    def _scan(self, stage: Stage) -> None:
-        """When the band first rises, for the parameters that ask for it."""
-        highs = [iteration.stage.band.high for iteration in self.history]
-        if not highs or not highs[0] == max(highs) < stage.band.high:
-            return
-        for name, group in self._groups.items():
-            if group.scan and isinstance(self.model, GridModel):
-                settings = group.scan, stage.band, self._objective, self._resources
-                scan(self._records, self._wavelet, self.model, name, *settings)
-
     def _edit(self, stage: Stage) -> int:
-        """Apply the stage's edit, if it has one. Returns the gradients that this took."""
-        if stage.edit is None:
-            return 0
-        assert isinstance(self.model, GridModel)
-        shots, ranks, gradients = self._batches[len(self.history)], self._resources.ranks, 0
+        """Apply the edits that are due as this stage begins. Returns the gradients that took."""
+        shots, ranks, gradients = self._batches[len(self.history)], self._ranks, 0
 
         def misfit(of: Stage) -> Callable[[Tensor], Evaluation]:
             plain = replace(of, regularisation=None, vertical_time=False)
@@ -234,17 +234,20 @@ class Trainer:
 
             return evaluate
 
-        stage.edit(Workspace(self.model, self._kept, misfit))
-        self.model.assign(ranks.broadcast(self.model.current()))
+        done = [iteration.stage for iteration in self.history]
+        for edit in (*self._plan.edits, stage.edit):
+            if edit is not None and edit.is_due(stage, done):
+                assert isinstance(self.model, GridModel), "the plan has checked that"
+                numerics = self._plan.method.objective.numerics(self.model)
+                edit(Workspace(stage, self._observations, numerics, self.model, self._kept, misfit))
+                self.model.assign(ranks.broadcast(self.model.current()))
         return gradients
 
-    def _outlook(self, stage: Stage) -> Outlook:
+    def _step(self, descent: Descent, stage: Stage) -> bool:
         """After the last iteration come all the shots, so that the result is checked on them."""
         remaining = self.schedule.remaining()
-        left = sum(1 for _ in takewhile(stage.__eq__, remaining))
-        return Outlook(
-            self._batches[len(self.history) + 1] if remaining[1:] else None, max(1, left)
-        )
+        next_shots = self._batches[len(self.history) + 1] if len(remaining) > 1 else None
+        return descent.step(next_shots, max(1, sum(1 for _ in takewhile(stage.__eq__, remaining))))
 
     def progress(self) -> Progress:
         """The state after the latest iteration, with the gradient of the model as it now is."""
@@ -268,31 +271,29 @@ class Trainer:
     def _named(self, stacked: Tensor) -> dict[str, Tensor]:
         return dict(zip(self.model.inverted, stacked, strict=True))
 
-    def _as_run(self, stage: Stage) -> Stage:
-        return as_run(stage, self._groups)
+    def _heeded(self, stage: Stage) -> Stage:
+        return drop_unfiltered_angles(stage, self._plan.groups)
 
     def _problem(self, stage: Stage) -> Problem:
-        objective = stage.objective or self._objective
-        return objective.problem(self._records, self._wavelet, self.model, stage, self._resources)
+        objective = stage.objective or self._plan.method.objective
+        return objective.problem(self._observations, self.model, stage)
 
     def _begin(self, stage: Stage, state: dict[str, Any] | None = None) -> Descent:
-        model, optimiser, problem = self.model, self._optimiser, self._problem(stage)
+        """Set a stage up for the coming iteration, or with a ``state`` for the one just done."""
+        model, method, problem = self.model, self._plan.method, self._problem(stage)
         if stage.regularisation is None:
-            stage = replace(stage, regularisation=self._regularisation)
+            stage = replace(stage, regularisation=method.regularisation)
         values = model.current() if state is None else state["filtered_in"]
         preconditioner = self._preconditioner(problem, stage, values)
-        cost = Cost(problem, model, stage, self._resources.ranks, self._kept.get(REFERENCE))
-        shots = self._batches[len(self.history) - (state is not None)]
-        if isinstance(optimiser, Optimizer):
-            return TorchOptimDescent(model, cost, optimiser, preconditioner, shots, state)
-        assert isinstance(model, GridModel)
-        if isinstance(optimiser, Momentum):
-            return MomentumDescent(model, cost, optimiser, preconditioner, shots, state)
-        return LineSearchDescent(model, cost, optimiser, preconditioner, shots, state)
+        cost = Cost(problem, model, stage, self._ranks, self._kept.get(REFERENCE))
+        shots = self._batches[len(self.history) if state is None else len(self.history) - 1]
+        return self._plan.descent(model, cost, method.optimiser, preconditioner, shots, state)
 
     def _preconditioner(self, problem: Problem, stage: Stage, values: Tensor) -> Preconditioner:
-        settings = self._scaling, self._groups, stage, self._layering
-        return Preconditioner(self.model, values, problem, *settings)
+        method, groups = self._plan.method, self._plan.groups
+        return Preconditioner(
+            self.model, values, problem, method.scaling, groups, stage, method.layering
+        )
 
     def _advance(self, stage: Stage, result: Evaluation, stalled: bool) -> None:
         self.schedule.step(result.cost, result.delays)
@@ -329,7 +330,7 @@ class Trainer:
         for record in map(dict, state["history"]):
             self._marks.append(record.pop("schedule"))
             self._stage = self._replay(self._marks[-1], record)
-            record["stage"] = self._as_run(self._stage)
+            record["stage"] = self._heeded(self._stage)
             self.history.append(Iteration(**record))
         self.schedule.load_state_dict(state["schedule"])
         if state["descent"] and self._stage:
@@ -344,7 +345,7 @@ class Trainer:
         """The stage of a past iteration, which holds objects that are not stored."""
         with suppress(KeyError, ValueError, TypeError):
             self.schedule.load_state_dict(mark)
-            if self._as_run(self.schedule.value).as_dict() == record["stage"]:
+            if self._heeded(self.schedule.value).as_dict() == record["stage"]:
                 return self.schedule.value
         raise InputError(
             f"the schedule no longer gives iteration {record['number']} the stage that it had, "

@@ -22,7 +22,7 @@ from torchfwi.io.runs.ranking import (
 from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.plots.comparison import Panel, comparison_figure
 from torchfwi.plots.panels import save
-from torchfwi.workflows.inputs.keywords import settings_from
+from torchfwi.workflows.config.keywords import resolve_keywords
 from torchfwi.workflows.job import Job, Result, started
 
 log = logging.getLogger(__name__)
@@ -56,13 +56,13 @@ def compare(
         verbose: Print what is read and found.
         settings: ``overwrite=True`` lets it replace what is in the folder.
     """
-    with started(settings_from("compare", {"runs": runs} | settings), folder, verbose) as job:
+    with started(resolve_keywords("compare", {"runs": runs} | settings), folder, verbose) as job:
         return run_comparison(job)
 
 
 def run_comparison(job: Job) -> Comparison:
-    runs, own = job.settings["task.runs"], job.folder and job.folder.resolve()
-    found = [run for run in find_runs(_places(runs)) if run.folder.resolve() != own]
+    runs, here = job.config.task["runs"], job.folder and job.folder.resolve()
+    found = [run for run in find_runs(_places(runs)) if run.folder.resolve() != here]
     found = [run for run in found if run.overrides.get("task", "invert") == "invert"]
     finished = [run for run in found if "model_spacing" in run.summary]
     if not finished:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-from collections import Counter
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,12 +9,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchfwi.core.errors import InputError, positive
+from torchfwi.core.errors import InputError
 from torchfwi.core.records import Records
 from torchfwi.core.survey import COMPONENTS, Survey
-from torchfwi.data.band import band_plan
 from torchfwi.data.screening import BadTrace, describe, screened
-from torchfwi.data.spectrum import ShotCollection
+from torchfwi.data.spectrum import ShotCollection, Spectrum
 from torchfwi.data.summaries import ShotSummaries
 from torchfwi.imaging.dispersion import VELOCITIES
 from torchfwi.imaging.layers import Profile
@@ -23,27 +21,21 @@ from torchfwi.io.files import PathLike
 from torchfwi.io.records.reader import ShotFiles
 from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.io.runs.trace_lists import write_table
-from torchfwi.optim.momentum import Momentum
-from torchfwi.physics.numerics.storage import choose_storage
 from torchfwi.physics.numerics.timing import seconds_per_solve
 from torchfwi.plots.inspection import Sample, inspection_figure
 from torchfwi.plots.land import Dispersion
 from torchfwi.plots.panels import save
-from torchfwi.training.batches import Batches
-from torchfwi.training.checks import check_positions
-from torchfwi.training.reciprocity import simulations
-from torchfwi.workflows import components
-from torchfwi.workflows.environment import explain
-from torchfwi.workflows.inputs.bands import chosen_bands, given_bands, mean_spectrum
-from torchfwi.workflows.inputs.from_records import estimate_start, line_image, needs_start
-from torchfwi.workflows.inputs.keywords import ModelLike, RecordsLike, WaveletLike, settings_from
-from torchfwi.workflows.inputs.models import load_model, read_file, with_fields
-from torchfwi.workflows.inputs.records import conditioned, lay_survey, open_source, placed
-from torchfwi.workflows.inputs.stations import with_land_sensors
+from torchfwi.workflows.config.explain import explain_environment, tracing_presets
+from torchfwi.workflows.config.keywords import ModelLike, RecordsLike, WaveletLike, resolve_keywords
+from torchfwi.workflows.config.schema import Config, ModelKeys
+from torchfwi.workflows.inputs.from_records import estimates_velocity, line_image, start_keys
+from torchfwi.workflows.inputs.load import load
+from torchfwi.workflows.inputs.models import load_velocity, read_file, with_fields
+from torchfwi.workflows.inputs.reader import Reader
+from torchfwi.workflows.inputs.stations import with_fallback_sensors
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
-from torchfwi.workflows.inputs.wavelets import load_signature
 from torchfwi.workflows.job import Job, Result, started
-from torchfwi.workflows.settings.tree import Settings
+from torchfwi.workflows.plan import Plan, plan
 
 log = logging.getLogger(__name__)
 
@@ -84,50 +76,52 @@ def inspect(
         settings: Those that `invert` would be given, such as ``environment``.
     """
     keywords = {"records": records, "start": start, "wavelet": wavelet} | settings
-    with started(settings_from("inspect", keywords), folder, verbose) as job:
+    with started(resolve_keywords("inspect", keywords), folder, verbose) as job:
         return run_inspection(job)
 
 
 def run_inspection(job: Job) -> Inspection:
-    explain(settings := job.settings)
-    velocity, model, problems = _model(settings)
-    source = open_source(settings, model)
-    if source is None and velocity is None:
+    config, reader = job.config, job.reader()
+    explain_environment(config)
+    problems: list[str] = []
+    keys = _start_keys(reader, problems)
+    velocity, model = _velocity(reader, keys) if keys else (None, None)
+    shots = reader.shots(model)
+    if shots is None and velocity is None:
         raise InputError("there is nothing to inspect. Set data.path, start.path or both.")
-    survey = source.survey if source else None
-    described, sample, bad = _describe_records(settings, source) if source else ({}, None, [])
-    summary: dict[str, Any] = {
-        "problems": problems,
-        **described,
-        **_describe_model(velocity, model),
-    }
+    survey, planned = shots.survey if shots else None, None
+    summary, sample, bad = _describe_records(config, shots) if shots else ({}, None, [])
     try:
-        if model:
-            model = with_fields(settings, "start", model)
-            summary |= (
-                _describe_model(model.velocity, model) if model.ground_depth is not None else {}
-            )
-        if model and (records := _records(settings, model, source)):
-            survey = records.survey
-            summary["stages"] = _stages(job, model, records)
-        elif isinstance(source, ShotFiles):
-            source.records()
+        with tracing_presets(config.composition):
+            if keys and model:
+                model = with_fields(reader, keys, model)
+                velocity = model.velocity if model.surface.on_land else velocity
+            if model and _can_be_planned(config):
+                inputs = load(reader, start=model)
+                survey = inputs.recording.outline.survey
+                planned = plan(config, inputs, job.resources)
+            elif isinstance(shots, ShotFiles):
+                shots.records()
     except InputError as error:
-        summary["problems"] += [str(error)] * (str(error) not in problems)
-    summary |= _extent(survey) if survey else {}
+        problems.append(str(error))
+    summary |= _describe_model(velocity, model) | (_extent(survey) if survey else {})
 
     for key, value in summary.items():
-        if key not in ("problems", "stages", "assumptions"):
+        if key != "assumptions":
             log.info("%-18s %s", key, _short(value))
-    _print_stages(summary.get("stages", []))
+    if planned:
+        planned.announce(seconds := _seconds(planned))
+        log.info("about %.0f s in all", sum(seconds))
+        rows = zip(planned.stages(), seconds, strict=True)
+        summary["stages"] = [row | {"estimated_seconds": time} for row, time in rows]
+    summary = stamped({"problems": list(dict.fromkeys(problems)), **summary})
     for problem in summary["problems"]:
         log.warning("WARNING: an inversion would stop: %s", problem)
-    summary = stamped(summary)
-    if model and model.ground_depth is not None:
-        velocity = model.velocity.masked_fill(~model.rock, math.nan)
-    dispersion = _dispersion(settings, model) if source and source.survey else None
-    drawn = velocity, model.grid if model else None, survey, sample, dispersion
-    draw = partial(inspection_figure, *drawn)
+    if model and model.surface.on_land:
+        velocity = model.velocity.masked_fill(~model.surface.rock, math.nan)
+    dispersion = _dispersion(reader, model) if shots and shots.survey else None
+    grid = model.grid if model else None
+    draw = partial(inspection_figure, velocity, grid, survey, sample, dispersion)
     if folder := job.output_folder():
         if bad:
             log.info(
@@ -144,7 +138,7 @@ def run_inspection(job: Job) -> Inspection:
 
 
 def _describe_records(
-    settings: Settings, source: ShotFiles | Records
+    config: Config, source: ShotFiles | Records
 ) -> tuple[dict[str, Any], Sample, list[BadTrace]]:
     """Their part of the summary, what to draw of them, and their bad traces."""
 
@@ -153,15 +147,16 @@ def _describe_records(
 
     summary: dict[str, Any] = {}
     bad: list[BadTrace] = []
+    low_cut = config.conditioning.low_cut
     if source.survey is None:
         assert isinstance(source, ShotFiles), "records always have a survey"
-        sample, peaks = sample_of(settings, source, source), list(map(peak, source))
+        sample, peaks = sample_of(source, source, low_cut), list(map(peak, source))
         traces = source.traces
     else:
         watched = ShotSummaries(source.records() if isinstance(source, ShotFiles) else source, peak)
         balanced, bad = screened(watched.records)
-        sample, peaks = sample_of(settings, source, balanced), watched.values()
-        recorded = with_land_sensors(settings, source.survey).recorded
+        sample, peaks = sample_of(source, balanced, low_cut), watched.values()
+        recorded = with_fallback_sensors(config, source.survey).recorded
         summary["components"] = [COMPONENTS[code] for code in recorded]
         summary["bad_traces"], traces = len(bad), sum(map(len, source.survey.receivers))
     summary |= {"traces": traces, "samples": source.samples, "dt": float(source.dt)}
@@ -191,12 +186,12 @@ def _describe_model(velocity: Tensor | None, model: VelocityModel | None) -> dic
     return summary
 
 
-def _dispersion(settings: Settings, model: VelocityModel | None) -> Dispersion | None:
+def _dispersion(reader: Reader, model: VelocityModel | None) -> Dispersion | None:
     """On land: the records' image, with the curve of the start's mean profile."""
-    if settings["environment.name"] != "land":
+    if reader.config.start.topography is None and not reader.config.start.from_records:
         return None
     try:
-        image = line_image(settings, model)[1]
+        image = line_image(reader, model)[1]
     except InputError:
         return None
     drawn = Dispersion(image.frequencies, VELOCITIES, image.coherence)
@@ -207,33 +202,37 @@ def _dispersion(settings: Settings, model: VelocityModel | None) -> Dispersion |
     return drawn._replace(curves=curves, profile=(mean.tops, mean.p, mean.s))
 
 
-def _model(settings: Settings) -> tuple[torch.Tensor | None, VelocityModel | None, list[str]]:
-    """The start, or else the truth. A file without a spacing gives its values alone.
+def _start_keys(reader: Reader, problems: list[str]) -> ModelKeys | None:
+    """None if no start can be estimated. That is a problem, and the records are still drawn."""
+    if estimates_velocity(reader.config):
+        reader.shots(None)
+    try:
+        return start_keys(reader)
+    except InputError as error:
+        problems.append(str(error))
+        return None
 
-    If no start can be estimated from the records, that is a problem, and they are still drawn.
-    """
-    if needs_start(settings):
-        open_source(settings, None)
-        try:
-            estimate_start(settings)
-        except InputError as error:
-            return None, None, [str(error)]
-    name = "truth" if settings.has("truth.path") and not settings.has("start.path") else "start"
-    unplaced = not isinstance(settings[f"{name}.path"], VelocityModel | None)
-    if unplaced and not settings.has(f"{name}.spacing"):
-        file = read_file(settings, name)
+
+def _velocity(reader: Reader, start: ModelKeys) -> tuple[Tensor | None, VelocityModel | None]:
+    """The start's, or else the truth's. A file without a spacing gives its values alone."""
+    truth = reader.config.truth
+    keys = truth if truth.path is not None and start.path is None else start
+    if keys.spacing is None and not isinstance(reader.objects.get(keys.path), VelocityModel | None):
+        file = read_file(reader, keys)
         if file.spacing is None:
-            log.info("set %s.spacing to see the survey over the model, and the stages", name)
-            return file.velocity, None, []
-    model = load_model(settings, name)
-    return (model.velocity, model, []) if model else (None, None, [])
+            log.info("set %s.spacing to see the survey over the model, and the stages", keys.name)
+            return file.velocity, None
+    model = load_velocity(reader, keys)
+    return (model.velocity, model) if model else (None, None)
 
 
-def sample_of(settings: Settings, source: ShotFiles | Records, balanced: ShotCollection) -> Sample:
+def sample_of(
+    source: ShotFiles | Records, balanced: ShotCollection, low_cut: float | None
+) -> Sample:
     """The middle shot, and the mean spectrum of the ``balanced`` ones."""
     middle = len(source) // 2
     try:
-        mean = mean_spectrum(settings, balanced)
+        mean = Spectrum(balanced, low_cut)
         spectrum = mean.frequencies, mean.amplitude, mean.usable()
     except InputError:
         spectrum = None
@@ -241,91 +240,23 @@ def sample_of(settings: Settings, source: ShotFiles | Records, balanced: ShotCol
     return Sample(numbers[middle], source[middle].cpu(), source.dt, source.start_time, spectrum)
 
 
-def _records(
-    settings: Settings, model: VelocityModel, source: ShotFiles | Records | None
-) -> Records | None:
-    """Those that were given, or blanks in place of the synthetic ones that would be made."""
-    if source:
-        return placed(settings, source, model)
-    if given_bands(settings) is None:
-        return None
-    survey = lay_survey(settings, model)
-    dt, duration = (positive(k, settings[k]) for k in ("simulation.dt", "simulation.duration"))
-    blank = torch.zeros(()).expand(
-        len(survey), max(map(len, survey.receivers)), round(duration / dt) + 1
-    )
-    return Records(survey, blank, dt)
+def _can_be_planned(config: Config) -> bool:
+    """There are bands, or else records to choose them from."""
+    has_truth = config.truth.path is not None or config.truth.builtin is not None
+    has_wavelet = config.wavelet.path is not None or config.wavelet.ricker is not None
+    return bool(config.bands) or config.data.path is not None or (has_truth and has_wavelet)
 
 
-def _stages(job: Job, start: VelocityModel, records: Records) -> list[dict[str, Any]]:
-    settings = job.settings
-    model = components.build_model(settings, start)
-    parts = components.trainer_parts(settings, model)
-    wavelet, rows, seconds = load_signature(settings), [], {}
-    check_positions(records.survey, model)
-    if settings["data.path"] is not None:
-        records, _ = conditioned(settings, records, wavelet)
-    bands = given_bands(settings) or chosen_bands(
-        settings, mean_spectrum(settings, records), wavelet, start.velocity, start.grid
-    )
-    schedule = components.build_schedule(settings, bands, parts)
-    components.check_parts(model, parts, schedule.remaining())
-    budget = job.resources.budget
-    objectives = [stage.objective or parts["objective"] for stage in schedule.remaining()]
-    fired = simulations(records.survey, wavelet, model, objectives, settings["reciprocity"])
-    if batches := Batches(fired, parts["batch"], parts["seed"]):
-        # A line search evaluates a new batch before its step as well as after.
-        again = 0 if isinstance(parts["optimiser"], Momentum) else 1 / batches.kept
-        fired = min(fired, round((1 + again) * batches.size))
-    for stage, iterations in Counter(schedule.remaining()).items():
-        objective = stage.objective or parts["objective"]
-        plan = band_plan(
-            records, wavelet, model, stage.band, objective.tolerance, objective.reach(model)
-        )
-        storage = choose_storage(plan, objective.histories, model.start, budget)
-        if plan.scheme not in seconds:
-            seconds[plan.scheme] = seconds_per_solve(plan)
-        solves = OVERHEAD * iterations * objective.solves * fired / torch.get_num_threads()
-        solves *= (3 if storage.segments else 1) * plan.equation.cost
-        rows.append(
-            stage.as_dict()
-            | {
-                "name": str(stage),
-                "iterations": iterations,
-                "mesh_shape": list(plan.grid.shape),
-                "mesh_spacing": plan.scheme.spacing,
-                "time_steps": plan.steps,
-                "megabytes": storage.size(plan, objective.histories) / 2**20,
-                "storage": str(storage),
-                "estimated_seconds": solves * seconds[plan.scheme],
-            }
-        )
-    return rows
-
-
-def _print_stages(rows: list[dict[str, Any]]) -> None:
-    if not rows:
-        return
-    log.info(
-        "%10s %16s %8s %6s %9s %8s  stage",
-        "iterations",
-        "mesh",
-        "spacing",
-        "steps",
-        "memory",
-        "time",
-    )
-    for row in rows:
-        sizes = row["mesh_spacing"], row["time_steps"], row["megabytes"], row["estimated_seconds"]
-        mesh = " x ".join(map(str, row["mesh_shape"]))
-        log.info(
-            "%10d %16s %6.3g m %6d %6.0f MB %6.0f s  %s",
-            row["iterations"],
-            mesh,
-            *sizes,
-            row["name"],
-        )
-    log.info("about %.0f s in all", sum(row["estimated_seconds"] for row in rows))
+def _seconds(planned: Plan) -> list[float]:
+    """Each stage's, from the time of a few steps on its mesh."""
+    training, seconds = planned.training, []
+    simulations = {stage.simulation.scheme: stage.simulation for stage in training.stages}
+    each = {scheme: seconds_per_solve(simulation) for scheme, simulation in simulations.items()}
+    for stage in training.stages:
+        solves = stage.iterations * stage.objective.solves * training.shots_per_iteration
+        cost = OVERHEAD * stage.simulation.equation.cost * (3 if stage.storage.segments else 1)
+        seconds.append(solves * cost * each[stage.simulation.scheme] / torch.get_num_threads())
+    return seconds
 
 
 def _extent(survey: Survey) -> dict[str, list[float]]:

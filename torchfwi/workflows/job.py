@@ -11,14 +11,25 @@ from matplotlib.figure import Figure
 from torchfwi.core.errors import InputError
 from torchfwi.io.files import PathLike
 from torchfwi.runtime.resources import Resources
-from torchfwi.workflows.runs.folder import LOG, check_unused, claimed, clear, write_settings
+from torchfwi.workflows.config.explain import announce, tracing_presets
+from torchfwi.workflows.config.objects import Objects
+from torchfwi.workflows.config.resolve import Resolved
+from torchfwi.workflows.config.schema import Config
+from torchfwi.workflows.inputs.reader import Reader
+from torchfwi.workflows.runs.folder import (
+    LOG,
+    check_unused,
+    claimed,
+    clear,
+    write_as_hydra,
+    write_resolved,
+)
 from torchfwi.workflows.runs.log import logging_to
-from torchfwi.workflows.settings.tree import Settings
 
 
 @dataclass(frozen=True)
 class Job:
-    """The settings and the place of one run. The command makes one, and so does `started`.
+    """The config and the place of one run. The command makes one, and so does `started`.
 
     Attributes:
         folder: The run's, which has been claimed. None writes nothing.
@@ -27,7 +38,8 @@ class Job:
         checkpoint: The state to go on from.
     """
 
-    settings: Settings
+    config: Config
+    objects: Objects
     folder: Path | None
     distributed: bool = False
     verbose: bool = True
@@ -35,7 +47,10 @@ class Job:
 
     @property
     def resources(self) -> Resources:
-        return Resources.of(self.settings["memory_gb"], self.distributed)
+        return Resources.of(self.config.memory_gb, self.distributed)
+
+    def reader(self) -> Reader:
+        return Reader(self.config, self.objects)
 
     def output_folder(self) -> Path | None:
         """The folder, cleared of a run that this one overwrites. None if this rank writes nothing.
@@ -44,7 +59,9 @@ class Job:
         """
         if self.folder is None or not self.resources.ranks.is_main:
             return None
-        clear(self.settings, self.folder)
+        if self.config.overwrite and self.config.resume is None:
+            clear(self.folder, self.config.composition)
+        write_resolved(self.folder, self.config.composition)
         return self.folder
 
 
@@ -72,14 +89,14 @@ class Result:
 
 @contextmanager
 def started(
-    settings: Settings,
+    resolved: Resolved,
     folder: PathLike | None,
     verbose: bool,
     distributed: bool = False,
     checkpoint: dict[str, Any] | None = None,
 ) -> Iterator[Job]:
     """Claim the folder and begin its log, as Hydra and its callback do for the command."""
-    ranks = Resources.of(None, distributed).ranks
+    config, ranks = resolved.config, Resources.of(None, distributed).ranks
     place = ranks.broadcast(None if folder is None else Path(folder).expanduser().absolute())
     with ExitStack() as held:
 
@@ -89,12 +106,14 @@ def started(
             if place.exists() and not place.is_dir():
                 raise InputError(f"{place} is a file. Give a folder for the run.")
             held.enter_context(claimed(place, InputError))
-            if settings["resume"] is None:
+            if config.resume is None:
                 remedy = "Continue it with resume(), choose another folder, or add overwrite=True."
-                check_unused(place, settings["overwrite"], remedy)
-                write_settings(place, settings)
+                check_unused(place, config.overwrite, remedy)
+                write_as_hydra(place, config.composition)
 
         ranks.all_gather(claim)
         file, verbose = place / LOG if place and ranks.is_main else None, verbose and ranks.is_main
         held.enter_context(logging_to(file, verbose))
-        yield Job(settings, place, distributed, verbose, checkpoint)
+        announce(config)
+        held.enter_context(tracing_presets(config.composition))
+        yield Job(config, resolved.objects, place, distributed, verbose, checkpoint)

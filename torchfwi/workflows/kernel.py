@@ -12,23 +12,21 @@ from torch import Tensor
 from torchfwi.core.angles import ALL_ANGLES, AngleBand
 from torchfwi.core.errors import InputError, finite, positive
 from torchfwi.core.grid import per_axis
-from torchfwi.core.model import Model
-from torchfwi.core.parameters.fields import check_scalar
-from torchfwi.filters.base import check_filter
 from torchfwi.imaging.kernels import Kernel, kernel_parts
 from torchfwi.imaging.radiation import by_parameter, patterns
 from torchfwi.io.files import PathLike
 from torchfwi.io.models.writer import write_array
 from torchfwi.io.runs.summary import stamped, write_summary
+from torchfwi.models.base import Model
 from torchfwi.plots.kernels import kernel_figure
 from torchfwi.plots.panels import save
 from torchfwi.plots.parameters import radiation_figure
-from torchfwi.workflows import components
-from torchfwi.workflows.inputs.fields import physics
-from torchfwi.workflows.inputs.keywords import ModelLike, settings_from
+from torchfwi.schedules.groups import check_filter_suits
+from torchfwi.workflows.config.keywords import ModelLike, resolve_keywords
 from torchfwi.workflows.inputs.models import load_start
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.job import Job, Result, started
+from torchfwi.workflows.method import build_model
 
 log = logging.getLogger(__name__)
 
@@ -67,19 +65,19 @@ def kernel(
         settings: The keys of ``conf/task/kernel.yaml``, such as ``frequency`` in Hz and ``source``
             and ``receiver`` as ``[z, x]`` in metres, and the command's others, such as ``filter``.
     """
-    with started(settings_from("kernel", {"start": start} | settings), folder, verbose) as job:
+    with started(resolve_keywords("kernel", {"start": start} | settings), folder, verbose) as job:
         return run_kernel(job)
 
 
 def run_kernel(job: Job) -> Kernels:
-    settings = job.settings
+    config, equation = job.config, job.config.equation()
     keys = "frequency", "source", "receiver", "cutoffs", "convention", "high_pass", "reflector"
     frequency, source, receiver, cutoffs, convention, high_pass, reflector = (
-        settings[f"task.{key}"] for key in keys
+        config.task[key] for key in keys
     )
-    model = load_start(settings)
-    several = components.build_model(settings, model).cpu() if model.others else None
-    frequencies = [resolved(model, value) for value in _listed(frequency)]
+    model = load_start(job.reader())
+    several = build_model(config, job.objects, model).cpu() if model.others else None
+    frequencies = [drawable(model, value) for value in _listed(frequency)]
     points = [
         per_axis(f"task.{k}", p, model.grid.ndim)
         for k, p in (("source", source), ("receiver", receiver))
@@ -90,15 +88,15 @@ def run_kernel(job: Job) -> Kernels:
         )
         for cutoff in _listed(cutoffs)
     }
-    angle_filter = settings.build("filter", spacing=model.grid.spacing)
+    angle_filter = job.objects.build(config.filter, spacing=model.grid.spacing)
     if angle_filter is None:
         cuts = {"unfiltered": ALL_ANGLES}
-    check_filter(angle_filter, model.grid.ndim, physics(settings))
+    check_filter_suits(angle_filter, model.grid.ndim, equation)
 
     reflectivity = None if reflector is None else _reflectivity(model, reflector)
     medium, kernels = (model.velocity, model.grid), {}
-    if settings["task.parts"]:
-        check_scalar(physics(settings), "task.parts")
+    if config.task["parts"]:
+        equation.require("born", "task.parts")
         if reflectivity is None or len(frequencies) > 1:
             raise InputError("task.parts needs one frequency, and task.reflector set to a depth.")
         kernels, columns = kernel_parts(*medium, frequencies[0], source, receiver, reflectivity), 2
@@ -109,9 +107,9 @@ def run_kernel(job: Job) -> Kernels:
                 for name, angles in cuts.items():
                     kernels[f"{value:g} Hz, {name}"] = whole.filtered(angle_filter, angles)
                 continue
-            for row, own in by_parameter(several, whole.by_field(several.start_fields())).items():
+            for row, part in by_parameter(several, whole.by_field(several.start_fields())).items():
                 for name, angles in cuts.items():
-                    kernels[f"{row}, {value:g} Hz, {name}"] = whole.cut(own, angle_filter, angles)
+                    kernels[f"{row}, {value:g} Hz, {name}"] = whole.cut(part, angle_filter, angles)
         columns = len(cuts) if len(kernels) > len(cuts) else min(3, len(cuts))
     summary: dict[str, Any] = {"panels": list(kernels)}
     draw, folder = partial(kernel_figure, kernels, model.grid, points, columns), job.output_folder()
@@ -126,7 +124,7 @@ def run_kernel(job: Job) -> Kernels:
 
 def _radiation(model: Model, folder: Path | None) -> dict[str, Any]:
     degrees = torch.arange(0.0, 90.5, 2.5, dtype=torch.float64)
-    reflected, transmitted = (by_parameter(model, own) for own in patterns(degrees))
+    reflected, transmitted = (by_parameter(model, part) for part in patterns(degrees))
     if folder:
         save(radiation_figure(degrees, reflected, transmitted), folder / "radiation.png")
         log.info("wrote %s", folder / "radiation.png")
@@ -151,7 +149,7 @@ def _listed(value: float | list[float]) -> list[float]:
     return value if isinstance(value, list) else [value]
 
 
-def resolved(model: VelocityModel, frequency: float) -> float:
+def drawable(model: VelocityModel, frequency: float) -> float:
     """``frequency``, if the model's grid is fine enough to draw its waves on."""
     needed = float(model.velocity.min()) / (
         NODES_PER_WAVELENGTH * positive("task.frequency", frequency)

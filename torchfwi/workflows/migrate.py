@@ -11,9 +11,7 @@ from torch import Tensor
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError, count, non_negative
 from torchfwi.core.grid import Grid
-from torchfwi.core.model import GridModel
-from torchfwi.core.parameters.fields import check_scalar
-from torchfwi.data.band import modelled_wavelet
+from torchfwi.data.observations import Observations
 from torchfwi.data.reflections import reflection_data
 from torchfwi.imaging.background import background
 from torchfwi.imaging.gathers import migrate_by_angle
@@ -23,24 +21,16 @@ from torchfwi.io.models.writer import write_array
 from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.io.segy.writing import write_section
 from torchfwi.misfits.source_estimation import SourceEstimation, with_guess
+from torchfwi.models.grid import GridModel
 from torchfwi.physics.numerics.source import Source
 from torchfwi.plots.migration import image_figure
 from torchfwi.plots.panels import save
 from torchfwi.runtime.resources import choose_device
-from torchfwi.workflows import components
-from torchfwi.workflows.inputs.bands import chosen_bands, given_bands, mean_spectrum
-from torchfwi.workflows.inputs.fields import physics
-from torchfwi.workflows.inputs.keywords import ModelLike, RecordsLike, WaveletLike, settings_from
-from torchfwi.workflows.inputs.models import (
-    load_start,
-    load_truth,
-)
-from torchfwi.workflows.inputs.records import (
-    conditioned,
-    observe,
-)
-from torchfwi.workflows.inputs.wavelets import load_signature
+from torchfwi.workflows.config.keywords import ModelLike, RecordsLike, WaveletLike, resolve_keywords
+from torchfwi.workflows.inputs.load import load
+from torchfwi.workflows.inputs.models import load_start
 from torchfwi.workflows.job import Job, Result, started
+from torchfwi.workflows.method import build_weights, suggest_bands
 
 log = logging.getLogger(__name__)
 
@@ -86,41 +76,48 @@ def migrate(
             over. The command's other keys apply too.
     """
     keywords = {"records": records, "start": start, "wavelet": wavelet} | settings
-    with started(settings_from("migrate", keywords), folder, verbose) as job:
+    with started(resolve_keywords("migrate", keywords), folder, verbose) as job:
         return run_migration(job)
 
 
 def run_migration(job: Job) -> Migration:
-    began, settings = time.perf_counter(), job.settings
+    began, config, reader = time.perf_counter(), job.config, job.reader()
     stack, iterations, smoothing = (
-        settings[f"task.{k}"] for k in ("stack", "iterations", "smoothing")
+        config.task[key] for key in ("stack", "iterations", "smoothing")
     )
-    start = load_start(settings)
-    check_2d(start.grid)
-    check_scalar(physics(settings), "task=migrate")
+    config.equation().require("born", "task=migrate")
     if not isinstance(stack, list) or len(stack) != 2:
         raise InputError(f"task.stack is [least,greatest] reflection angle, not {stack!r}.")
     angles, iterations = AngleBand.reflection(*stack), count("task.iterations", iterations, 0)
     length = None if smoothing is None else non_negative("task.smoothing", smoothing)
-    weights = components.build_weights(settings)
-    tolerance = settings.build("objective").tolerance
-    bands, wavelet = given_bands(settings), load_signature(settings)
-    records = observe(settings, start, load_truth(settings, start), bands or [])
-    records, _ = conditioned(settings, records, wavelet)
-    spectrum = mean_spectrum(settings, records)
-    band = (bands or chosen_bands(settings, spectrum, wavelet, start.velocity, start.grid))[-1]
-    spectrum.check(band)
+    start = load_start(reader)
+    check_2d(start.grid)
+    objective, inputs = job.objects.build(config.objective), load(reader, start=start)
+    wavelet, recording = inputs.wavelet, inputs.recording
+    recording.require()
+    recording.check_bands(config.bands or ())
+    weights = build_weights(config, recording.outline.survey)
+
+    records, spectrum = recording.conditioned.records, recording.spectrum
+    bands = config.bands or suggest_bands(config, spectrum, wavelet, start.velocity, start.grid)
+    spectrum.check(band := bands[-1])
     if isinstance(wavelet, SourceEstimation):
         wavelet = with_guess(wavelet, spectrum.peak, records.dt)
-    middle = Source(modelled_wavelet(wavelet, records), band).quantile(0.5)
+    observations = Observations(records, wavelet, weights, job.resources)
+    middle = Source(observations.modelled_wavelet(), band).quantile(0.5)
     velocity = background(start.velocity, start.grid, middle, length)
-    velocity = velocity.to(choose_device(settings["device"]))
-    bounds = None, 1.05 * float(velocity.max())
-    surface = {"free_surface": settings["free_surface"], "ground_depth": start.ground_depth}
-    model = GridModel(velocity, start.grid, bounds=bounds, **surface)
-    migrator = Migrator(
-        reflection_data(records, wavelet, model, band, weights, tolerance, job.resources), velocity
+    velocity = velocity.to(choose_device(config.device))
+    model = GridModel(
+        velocity,
+        start.grid,
+        bounds=(None, 1.05 * float(velocity.max())),
+        free_surface=config.free_surface,
+        ground_depth=start.ground_depth,
     )
+    if config.composition.was_given("objective.aperture"):
+        log.warning("WARNING: objective.aperture is not used, since an image needs the whole model")
+    numerics = replace(objective.numerics(model), aperture=None)
+    migrator = Migrator(reflection_data(observations, model, band, numerics), velocity)
     log.info("migrating %d shots", len(records))
     image = migrate_by_angle(migrator, angles)
     if iterations:

@@ -12,9 +12,10 @@ from torchfwi.core.errors import InputError
 from torchfwi.core.grid import PerAxis
 from torchfwi.io.files import PathLike
 from torchfwi.io.provenance import remember
-from torchfwi.workflows.inputs.keywords import settings_from
+from torchfwi.workflows.config.keywords import resolve_keywords
+from torchfwi.workflows.config.paths import named_paths
 from torchfwi.workflows.inputs.models import load_start
-from torchfwi.workflows.inputs.paths import named_paths
+from torchfwi.workflows.inputs.reader import Reader
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 
 
@@ -50,10 +51,11 @@ def read_model(
         raise InputError(f"a model is a path or an array, not {type(path).__name__}.")
     given = {"path": path, "spacing": spacing, "origin": origin, "fixed_depth": fixed_depth}
     given = {key: value for key, value in (given | options).items() if value is not None}
-    settings = settings_from("invert", {"start": given})
-    model, section = load_start(settings), settings["start"]
-    files = {key: str(paths[0].absolute()) for key, paths in named_paths(settings)}
-    keys = {name: files.get(f"start.{name}", section[name]) for name in given}
+    config, objects = resolve_keywords("inspect", {"start": given})
+    model, composition = load_start(Reader(config, objects)), config.composition
+    keys = {name: objects.held.get(f"start.{name}", composition[f"start.{name}"]) for name in given}
+    for key, paths in named_paths(composition):
+        keys[key.removeprefix("start.")] = str(paths[0].absolute())
     return remember(model, keys, _tensors)
 
 

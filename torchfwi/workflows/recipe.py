@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from torchfwi.core.model import Model
 from torchfwi.core.records import Records
+from torchfwi.data.spectrum import Spectrum
 from torchfwi.misfits.source_estimation import Signature, SourceEstimation
-from torchfwi.workflows.components import build_schedule, trainer_parts
-from torchfwi.workflows.inputs.bands import chosen_bands, given_bands, mean_spectrum
-from torchfwi.workflows.inputs.keywords import settings_from
+from torchfwi.models.base import Model
+from torchfwi.workflows.config.explain import tracing_presets
+from torchfwi.workflows.config.keywords import resolve_keywords
+from torchfwi.workflows.method import build_method, build_schedule, suggest_bands
 
 
 def recipe(
@@ -29,10 +30,14 @@ def recipe(
         wavelet: The source signature. None estimates it.
         settings: The command's keys for the schedule and the trainer, as in `invert`.
     """
-    own = settings_from("invert", {"experiment": "survey", "recipe": name} | settings)
-    parts, start = trainer_parts(own, model), model.start_fields()["velocity"]
-    bands = given_bands(own) or chosen_bands(
-        own, mean_spectrum(own, records), wavelet or SourceEstimation(), start, model.grid
-    )
-    schedule = build_schedule(own, bands, parts)
-    return {"model": model, "records": records, "wavelet": wavelet, "schedule": schedule, **parts}
+    keywords = {"experiment": "survey", "recipe": name or "none"} | settings
+    config, objects = resolve_keywords("invert", keywords | {"physics": model.physics})
+    with tracing_presets(config.composition):
+        method, bands = build_method(config, objects, model, records.survey), config.bands
+        if bands is None:
+            spectrum = Spectrum(records, config.conditioning.low_cut)
+            signature, start = wavelet or SourceEstimation(), model.start_fields()["velocity"]
+            bands = tuple(suggest_bands(config, spectrum, signature, start, model.grid))
+        schedule = build_schedule(config, objects, bands, method)
+    inputs = {"model": model, "records": records, "wavelet": wavelet}
+    return inputs | {"schedule": schedule, "memory_gb": config.memory_gb, **vars(method)}

@@ -8,11 +8,12 @@ from typing import Any
 from torchfwi.core.errors import InputError
 from torchfwi.io.files import PathLike
 from torchfwi.training.monitors.progress import Monitor
-from torchfwi.workflows.inputs.keywords import complete, settings_from
+from torchfwi.workflows.config.keywords import compose_keywords
+from torchfwi.workflows.config.resolve import completed, resolve
+from torchfwi.workflows.config.shipped import option_keys
 from torchfwi.workflows.invert import Inversion, run_inversion
 from torchfwi.workflows.job import started
 from torchfwi.workflows.runs.stored import open_run
-from torchfwi.workflows.settings.defaults import option_keys
 
 
 def resume(
@@ -35,13 +36,15 @@ def resume(
         settings: Further ``bands`` or ``iterations``, inputs that have moved, and any objects that
             the run was given, such as a filter of your own.
     """
-    place, given = Path(folder).expanduser().absolute(), settings_from("invert", settings)
-    implied = tuple(f"{group}=" for group in ("experiment", "recipe") if not settings.get(group))
-    given.overrides = [own for own in given.overrides if not own.startswith(implied)]
-    script = getattr(sys.modules.get("__main__"), "__file__", None)
-    run = open_run(place, given, [Path.cwd(), *([Path(script).parent] if script else [])])
-    if run.settings["task._target_"] != option_keys("task", "invert")["task"]["_target_"]:
+    place, script = (
+        Path(folder).expanduser().absolute(),
+        vars(sys.modules["__main__"]).get("__file__"),
+    )
+    given, objects = compose_keywords("invert", settings)
+    code_folders = [Path.cwd(), *([Path(script).parent] if script else [])]
+    run = open_run(place, completed(given, objects), objects, code_folders)
+    if run.composition["task._target_"] != option_keys("task", "invert")["task"]["_target_"]:
         raise InputError(f"resume: {place} holds no inversion. Run its task again instead.")
-    complete(run.settings)
-    with started(run.settings, place, verbose, distributed, run.checkpoint) as job:
+    resolved = resolve(run.composition, run.objects)
+    with started(resolved, place, verbose, distributed, run.checkpoint) as job:
         return run_inversion(job, monitors)

@@ -1,13 +1,13 @@
 """Modelling synthetic records."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from torchfwi.core.errors import InputError, positive
+from torchfwi.core.errors import InputError
 from torchfwi.core.parameters.ground import blank_air
 from torchfwi.core.records import Records
 from torchfwi.core.survey import Survey
@@ -18,21 +18,15 @@ from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.io.segy.writing import check_writable, write_records
 from torchfwi.io.wavelets import write_wavelet
 from torchfwi.plots.inspection import inspection_figure
-from torchfwi.workflows.inputs.keywords import ModelLike, WaveletLike, settings_from
-from torchfwi.workflows.inputs.models import (
-    load_model,
-    with_fields,
-)
-from torchfwi.workflows.inputs.records import (
-    lay_survey,
-    load_records,
-    synthesise,
-)
+from torchfwi.workflows.config.keywords import ModelLike, WaveletLike, resolve_keywords
+from torchfwi.workflows.inputs.from_records import start_keys
+from torchfwi.workflows.inputs.models import load_velocity, with_fields
+from torchfwi.workflows.inputs.records import synthesise
+from torchfwi.workflows.inputs.stations import lay_survey, placed_records
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.inputs.wavelets import load_wavelet
 from torchfwi.workflows.inspect import sample_of
 from torchfwi.workflows.job import Job, Result, started
-from torchfwi.workflows.settings.tree import Settings
 
 log = logging.getLogger(__name__)
 
@@ -77,45 +71,45 @@ def simulate(
     named = {"start": model, "wavelet": wavelet, "acquisition": survey}
     keywords = {**named, "simulation.duration": duration, "simulation.dt": dt}
     keywords = {key: value for key, value in keywords.items() if value is not None} | settings
-    with started(settings_from("simulate", keywords), folder, verbose) as job:
+    with started(resolve_keywords("simulate", keywords), folder, verbose) as job:
         return run_simulation(job)
 
 
 def run_simulation(job: Job) -> Simulation:
     """In the truth, or else in the start."""
-    settings = job.settings
-    start, truth = (load_model(settings, name) for name in ("start", "truth"))
-    start = start and with_fields(settings, "start", start)
-    models = {"start": start, "truth": truth and with_fields(settings, "truth", truth, start)}
+    config, reader, timing = job.config, job.reader(), job.config.simulation
+    keys = start_keys(reader)
+    start, truth = load_velocity(reader, keys), load_velocity(reader, config.truth)
+    start = start and with_fields(reader, keys, start)
+    models = {"start": start, "truth": truth and with_fields(reader, config.truth, truth, start)}
     model = models["truth"] or models["start"]
     if model is None:
         raise InputError("there is no model to simulate in. Set truth.path and truth.spacing.")
-    wavelet, template = load_wavelet(settings), load_records(settings, model)
+    wavelet, template = load_wavelet(reader), placed_records(reader, model)
     if template is not None:
-        settings["simulation.duration"], settings["simulation.dt"] = template.end_time, template.dt
-    dt, duration = (positive(k, settings[k]) for k in ("simulation.dt", "simulation.duration"))
+        timing = replace(timing, duration=template.end_time, dt=template.dt)
     if job.folder:
-        check_writable(dt, round(duration / dt) + 1)
-    survey = template.survey if template else lay_survey(settings, model)
+        check_writable(timing.dt, round(timing.duration / timing.dt) + 1)
+    survey = template.survey if template else lay_survey(reader, model)
 
-    records = synthesise(settings, model, survey, wavelet)
+    records = synthesise(config, timing, model, survey, wavelet)
     traces = sum(len(table) for table in survey.receivers)
     summary = stamped(
-        {"shots": len(records), "traces": traces, "samples": records.samples, "dt": dt}
+        {"shots": len(records), "traces": traces, "samples": records.samples, "dt": timing.dt}
     )
     if folder := job.output_folder():
         write_records(folder / "shots.sgy", records)
         write_wavelet(folder / "wavelet.txt", wavelet)
-        for name, own in models.items():
-            write_fields(folder, blank_air(own.fields, own.rock) if own else {}, name)
+        for name, known in models.items():
+            write_fields(folder, blank_air(known.fields, known.surface.rock) if known else {}, name)
         write_summary(folder, summary)
         log.info("wrote %s", folder / "shots.sgy")
-    draw = partial(_figure, settings, model, records)
+    draw = partial(_figure, config.conditioning.low_cut, model, records)
     return Simulation(
         records=records, wavelet=wavelet, summary=summary, folder=job.folder, _draw=draw
     )
 
 
-def _figure(settings: Settings, model: VelocityModel, records: Records) -> Figure:
-    sample = sample_of(settings, records, records)
+def _figure(low_cut: float | None, model: VelocityModel, records: Records) -> Figure:
+    sample = sample_of(records, records, low_cut)
     return inspection_figure(model.velocity, model.grid, records.survey, sample)

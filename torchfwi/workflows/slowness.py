@@ -18,13 +18,13 @@ from torchfwi.io.models.writer import write_array
 from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.plots.kernels import slowness_figure
 from torchfwi.plots.panels import save
-from torchfwi.workflows.inputs.keywords import ModelLike, settings_from
+from torchfwi.workflows.config.keywords import ModelLike, resolve_keywords
 from torchfwi.workflows.inputs.models import (
-    load_model,
     load_start,
+    load_velocity,
 )
 from torchfwi.workflows.job import Job, Result, started
-from torchfwi.workflows.kernel import resolved
+from torchfwi.workflows.kernel import drawable
 
 log = logging.getLogger(__name__)
 
@@ -56,19 +56,19 @@ def slowness(
         settings: ``frequency`` in Hz, ``source`` and ``points`` as ``[z, x]`` in metres, and the
             ``window`` in wavelengths.
     """
-    with started(settings_from("slowness", {"start": start} | settings), folder, verbose) as job:
+    with started(resolve_keywords("slowness", {"start": start} | settings), folder, verbose) as job:
         return run_slowness(job)
 
 
 def run_slowness(job: Job) -> Slownesses:
-    settings, keys = job.settings, ("frequency", "source", "points", "window")
-    frequency, source, points, window = (settings[f"task.{key}"] for key in keys)
-    model = load_model(settings, "truth") or load_start(settings)
+    reader, keys = job.reader(), ("frequency", "source", "points", "window")
+    frequency, source, points, window = (job.config.task[key] for key in keys)
+    model = load_velocity(reader, job.config.truth) or load_start(reader)
     if model.grid.ndim != 2:
         raise InputError("task=slowness is 2D only. Give it a [z, x] model.")
     Survey([source], [points]).check_inside(model.grid)
     window = positive("task.window", window)
-    waves = Monochromatic(model.velocity, model.grid, resolved(model, frequency), [source])
+    waves = Monochromatic(model.velocity, model.grid, drawable(model, frequency), [source])
     limit = 1.3 / float(model.velocity.min())
     speeds, scans = [], []
     for z, x in map(waves.node, points):

@@ -10,13 +10,13 @@ from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.stage import LIMITS, Stage
 from torchfwi.objectives.base import TraceObjective
-from torchfwi.optim.automatic import AutomaticScheduler, Rung
-from torchfwi.optim.continuation import opening_to
-from torchfwi.workflows.inputs.bands import as_band
-from torchfwi.workflows.settings.keys import unknown_key
-from torchfwi.workflows.settings.targets import option
+from torchfwi.schedules.automatic import AutomaticScheduler, HeldStage
+from torchfwi.schedules.continuation import opening_to
+from torchfwi.workflows.config.keys import unknown_key
+from torchfwi.workflows.config.objects import option
+from torchfwi.workflows.config.schema import as_band
 
-RUNG_KEYS = ("iterations", "rounds", "settle", "all_offsets")
+PACE_KEYS = ("iterations", "rounds", "settle", "all_offsets")
 STAGE_KEYS = ("band", "deflection", "misfit", "objective", "regularisation", "vertical_time")
 
 
@@ -27,29 +27,31 @@ def listed(
     safe: float | None,
     keep_tolerance: bool = False,
 ) -> AutomaticScheduler:
-    """One rung for each of ``stages``. One without a band has the first of ``bands``."""
+    """Each of ``stages`` in turn. One without a band has the first of ``bands``."""
     if not isinstance(stages, list) or not all(isinstance(entry, dict) for entry in stages):
         raise InputError("stages is a list such as [{deflection:30,iterations:8},{iterations:9}].")
-    rungs = []
+    held = []
     for number, entry in enumerate(stages, 1):
         with concerning(f"stage {number}"):
-            rungs.append(_rung(dict(entry), bands[0], objective.lent(keep_tolerance)))
-    return AutomaticScheduler(rungs, safe)
+            held.append(
+                _held_stage(dict(entry), bands[0], objective.shared_settings(keep_tolerance))
+            )
+    return AutomaticScheduler(held, safe)
 
 
-def _rung(entry: dict[str, Any], band: FrequencyBand, lent: dict[str, Any]) -> Rung:
-    _check_keys(entry, [*RUNG_KEYS, *STAGE_KEYS, *LIMITS])
-    pace = {"iterations": None} | {key: entry.pop(key) for key in RUNG_KEYS if key in entry}
+def _held_stage(entry: dict[str, Any], band: FrequencyBand, shared: dict[str, Any]) -> HeldStage:
+    _check_keys(entry, [*PACE_KEYS, *STAGE_KEYS, *LIMITS])
+    pace = {"iterations": None} | {key: entry.pop(key) for key in PACE_KEYS if key in entry}
     entry["band"] = as_band("band", entry["band"]) if "band" in entry else band
     entry["angles"] = opening_to([entry.pop("deflection", 180)])[0]
     if "misfit" in entry and not isinstance(entry["misfit"], nn.Module):
         entry["misfit"] = option("misfit", entry["misfit"])
     if "objective" in entry and not isinstance(entry["objective"], TraceObjective):
-        entry["objective"] = option("objective", entry["objective"], **lent)
+        entry["objective"] = option("objective", entry["objective"], **shared)
     if isinstance(weights := entry.get("regularisation"), dict):
         _check_keys(weights, list(vars(Regularisation())))
         entry["regularisation"] = Regularisation(**weights)
-    return Rung(Stage(**entry), **pace)  # type: ignore[arg-type]
+    return HeldStage(Stage(**entry), **pace)  # type: ignore[arg-type]
 
 
 def _check_keys(entry: dict[str, Any], known: list[str]) -> None:

@@ -1,21 +1,24 @@
-"""What a model and a config know of the wave equations: their fields, and the values they bear."""
+"""The properties of the rock that a model may have, and the values that each can take."""
 
 import dataclasses
-from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NamedTuple
 
-import numpy as np
-import torch
 from torch import Tensor
 
-from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError
-from torchfwi.core.parameters.catalogue import Catalogue
+from torchfwi.core.parameters.relations import gardner, mudrock
+from torchfwi.core.parameters.water import WATER_Q, from_below
 
 Fields = dict[str, Tensor]
 
+# Below this the constant-Q law's first order in 1 / Q no longer holds.
+LEAST_Q = 5.0
+# Thomsen's parameters lie within these. Below the first, 1 + 2 delta comes too near to zero.
+THOMSEN_LIMITS = (-0.45, 2.0)
 
-class Fault(NamedTuple):
+
+class BadValues(NamedTuple):
     """The nodes at which a field's values cannot be used."""
 
     nodes: Tensor
@@ -44,80 +47,92 @@ class Field:
         keys: Other forms that a config may give it in, each with its further ``names``.
         default: Its value if an equation needs it and the user gives none.
         relation: Takes the place of that default.
-        faults: Finds the values that it cannot have, given its name.
+        bad_values: Finds the values that it cannot have, given its name.
         speed: The field that sets the wavelength of the waves that see it.
-        vanishes: It is zero in water. Those nodes are never updated.
+        in_water: Its value in water, if that is known. Nodes where it is zero are never updated.
         kilo_below: Values that all lie below this are in a unit 1000 times larger than SI's.
     """
 
     names: tuple[str, ...]
     inverted_as: str | None
-    faults: Callable[[str, Tensor], Fault]
+    bad_values: Callable[[str, Tensor], BadValues]
     keys: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
     default: float | None = None
     relation: Relation | None = None
     speed: str = "velocity"
-    vanishes: bool = False
+    in_water: float | None = None
     kilo_below: float = 0.0
 
 
-class Physics:
-    """The part of a wave equation that needs no solver. A subclass with a ``name`` is listed.
-
-    Attributes:
-        name: What ``physics=`` calls it.
-        fields: Those that it needs beside the velocity.
-        optional: Those that it also reads.
-        components: What it can record, and by reciprocity inject. See `COMPONENTS`.
-        dimensions: Of the models that it works in.
-        observable: Its gradient shows both wavefields, as some filters need.
-        added: It is a user's own.
-    """
-
-    name: ClassVar[str]
-    fields: ClassVar[tuple[str, ...]] = ()
-    optional: ClassVar[tuple[str, ...]] = ()
-    components: ClassVar[tuple[str, ...]] = ("pressure",)
-    dimensions: ClassVar[tuple[int, ...]] = (2, 3)
-    observable: ClassVar[bool] = False
-    added: ClassVar[bool] = False
-
-    def __init_subclass__(cls) -> None:
-        if "name" in vars(cls):
-            PHYSICS.add(**{cls.name: cls})
-
-    @classmethod
-    def reads(cls, names: Collection[str]) -> bool:
-        return set(names) <= {"velocity", *cls.fields, *cls.optional}
-
-    @classmethod
-    def faults(cls, fields: Mapping[str, Tensor]) -> Iterator[Fault]:
-        """Values that are wrong together, although each field's are sound."""
-        return iter(())
-
-    @classmethod
-    def confine(cls, inverted: Fields, held: Fields) -> Fields:
-        """The inverted forms' values, moved to where they have no `faults`."""
-        return inverted
-
-    @classmethod
-    def flooded(cls, fields: Fields, water: Tensor) -> Fields:
-        """The fields with water's own values at these nodes."""
-        return fields
-
-    @classmethod
-    def is_land(cls, fields: Fields) -> bool:
-        """Whether a free surface on these fields is the ground, and not that of water."""
-        return False
-
-    @classmethod
-    def speeds(cls, fields: Mapping[str, Tensor]) -> Tensor:
-        """Each node's greatest speed, in any direction and at any frequency."""
-        return fields["velocity"]
+def with_article(name: str) -> str:
+    """A field's name in words, as in "an epsilon"."""
+    return f"{'an' if name[0] in 'aeiou' else 'a'} {name.replace('_', ' ')}"
 
 
-FIELDS: Catalogue[Field] = Catalogue()
-PHYSICS: Catalogue[type[Physics]] = Catalogue()
+def not_positive(unit: str) -> Callable[[str, Tensor], BadValues]:
+    """`Field.bad_values` for a field that must lie above zero."""
+
+    def find(name: str, values: Tensor) -> BadValues:
+        remedy = f"Fill those nodes with {with_article(name)} {unit}."
+        return BadValues(values <= 0, values, f"{with_article(name)} that is not positive", remedy)
+
+    return find
+
+
+def _low_q(name: str, values: Tensor) -> BadValues:
+    remedy = "Give Q itself, such as 80, and not 1 / Q. Lossless rock may have 10000."
+    return BadValues(values < LEAST_Q, values, f"a Q below {LEAST_Q:g}", remedy)
+
+
+def _negative(name: str, values: Tensor) -> BadValues:
+    remedy = "Give it in m/s, and 0 in water."
+    return BadValues(values < 0, values, "a negative shear velocity", remedy)
+
+
+def _beyond_thomsen(name: str, values: Tensor) -> BadValues:
+    low, high = THOMSEN_LIMITS
+    what = f"{with_article(name)} outside {low}..{high:g}"
+    return BadValues(
+        (values < low - 1e-6) | (values > high), values, what, "Give it as a fraction."
+    )
+
+
+# Checkpoints stack the fields in this order. A user's `WaveEquation` adds its own at the end.
+FIELDS = {
+    "q": Field(names=("q", "qp", "quality"), inverted_as=None, bad_values=_low_q, in_water=WATER_Q),
+    "velocity": Field(
+        names=("velocity", "vp", "vel", "v"),
+        inverted_as="velocity",
+        bad_values=not_positive("in m/s"),
+    ),
+    "density": Field(
+        names=("density", "rho", "den", "dens"),
+        inverted_as="density",
+        bad_values=not_positive("in kg/m3"),
+        keys={"impedance": ("ip", "ai")},
+        relation=Relation("gardner", gardner),
+        kilo_below=25.0,  # No rock is denser in g/cm3, or as light in kg/m3.
+    ),
+    "shear_velocity": Field(
+        names=("shear_velocity", "vs"),
+        inverted_as="shear_factor",
+        bad_values=_negative,
+        relation=Relation("mudrock", mudrock),
+        speed="shear_velocity",
+        in_water=0.0,
+        kilo_below=10.0,
+    ),
+    "epsilon": Field(
+        names=("epsilon", "eps"),
+        inverted_as="epsilon",
+        bad_values=_beyond_thomsen,
+        keys={"eta": ()},
+        default=0.0,
+    ),
+    "delta": Field(
+        names=("delta", "del"), inverted_as=None, bad_values=_beyond_thomsen, default=0.0
+    ),
+}
 
 
 def keys_of(field: str) -> tuple[str, ...]:
@@ -125,86 +140,38 @@ def keys_of(field: str) -> tuple[str, ...]:
     return field, *FIELDS[field].keys
 
 
-def physics_of(names: Collection[str]) -> type[Physics]:
-    """The simplest physics that reads all of these fields."""
-    for name in set(names) - set(FIELDS):
-        raise InputError(f"no wave equation reads {name!r}. The fields are {', '.join(FIELDS)}.")
-    able = [physics for physics in PHYSICS.values() if physics.reads(names)]
-    if not able:
-        listed = ", ".join(name for name in names if name != "velocity")
-        raise InputError(f"no wave equation reads all of {listed}. Leave some out.")
-    # A user's equation is chosen only by name, or for a field that no other reads.
-    return min(able, key=lambda own: (own.added, len(set(own.fields) - set(names))))
+def field_keys() -> list[str]:
+    """The keys under ``start`` and ``truth`` that give a field. Each is the name of a form."""
+    return [key for field in FIELDS if field != "velocity" for key in keys_of(field)]
 
 
-def completed(velocity: Tensor, **others: Array | float | None) -> Fields:
-    """The given fields in the velocity's shape, and the defaults that their physics needs."""
-    given = {name: value for name, value in others.items() if value is not None}
-    physics, fields = physics_of(given), {"velocity": velocity}
-    for name, value in ({name: FIELDS[name].default for name in physics.fields} | given).items():
-        if value is None:
-            raise InputError(f"physics='{physics.name}' needs a {name}. Give one.")
-        if isinstance(value, str | bool):
-            raise InputError(f"{name} is a tensor or a number, not {value!r}.")
-        value = as_tensor(value, name) if isinstance(value, np.ndarray) else value
-        field = torch.as_tensor(value, dtype=velocity.dtype, device=velocity.device)
-        if field.ndim and field.shape != velocity.shape:
-            raise InputError(
-                f"{name} has shape {tuple(field.shape)} and the velocity {tuple(velocity.shape)}. "
-                "Give both on one grid, or one number."
-            )
-        fields[name] = field.expand_as(velocity)
-    return fields
-
-
-def one(name: str) -> str:
-    """A field's name in words, with its article."""
-    return f"{'an' if name[0] in 'aeiou' else 'a'} {name.replace('_', ' ')}"
-
-
-def not_positive(unit: str) -> Callable[[str, Tensor], Fault]:
-    """`Field.faults` for a field that must lie above zero."""
-
-    def faults(name: str, values: Tensor) -> Fault:
-        remedy = f"Fill those nodes with {one(name)} {unit}."
-        return Fault(values <= 0, values, f"{one(name)} that is not positive", remedy)
-
-    return faults
+def fill_water(fields: Fields) -> Fields:
+    """With the rock's values carried up into the water, for those that vanish there."""
+    return {
+        name: from_below(values, values > 0) if FIELDS[name].in_water == 0 else values
+        for name, values in fields.items()
+    }
 
 
 def check_velocity(velocity: Tensor, name: str = "the model") -> None:
     """Refuse a velocity that is not finite and positive everywhere."""
-    check_fields({"velocity": velocity}, name)
+    refuse_bad_values(bad_values_in({"velocity": velocity}), name)
 
 
-def check_fields(fields: Mapping[str, Tensor], name: str = "the model") -> None:
-    """Refuse values for which the wave equation has no stable solution."""
+def bad_values_in(fields: Mapping[str, Tensor]) -> Iterator[BadValues]:
+    """Those that a field cannot have, whatever the others hold."""
+    for name, values in fields.items():
+        bad = FIELDS[name].bad_values(name, values)
+        what = f"{with_article(name)} that is not finite"
+        yield bad._replace(nodes=~values.isfinite(), what=what)
+        yield bad
 
-    def faults() -> Iterator[Fault]:
-        for field, values in fields.items():
-            own = FIELDS[field].faults(field, values)
-            yield own._replace(nodes=~values.isfinite(), what=f"{one(field)} that is not finite")
-            yield own
-        yield from physics_of(fields).faults(fields)
 
-    for nodes, values, what, remedy in faults():
+def refuse_bad_values(found: Iterable[BadValues], name: str) -> None:
+    for nodes, values, what, remedy in found:
         if nodes.any():
             first = nodes.nonzero()[0].tolist()
             raise InputError(
                 f"{name} has {what} at {int(nodes.sum())} of its nodes, first "
                 f"{values[tuple(first)].item():g} at index {first}. {remedy}"
             )
-
-
-def fastest(fields: Mapping[str, Tensor]) -> float:
-    """The greatest speed at any node."""
-    with torch.no_grad():
-        return float(physics_of(fields).speeds(fields).max())
-
-
-def check_scalar(
-    physics: str, what: str, remedy: str = "Use physics=scalar, without a start.q."
-) -> None:
-    """Refuse ``what``, which must see the wavefields."""
-    if not PHYSICS[physics].observable:
-        raise InputError(f"{what} does not work with physics={physics}. {remedy}")

@@ -42,7 +42,7 @@ def ground_at(grid: Grid, ground: Tensor, x: Tensor) -> Tensor:
     return torch.from_numpy(np.interp(x.numpy(), grid.coordinates(1).numpy(), ground.numpy()))
 
 
-def filled_air(fields: Fields, rock: Tensor) -> Fields:
+def fill_air(fields: Fields, rock: Tensor) -> Fields:
     """With the top of the ground carried up into the air, so that every value is a sound one."""
     if rock.all():
         return fields

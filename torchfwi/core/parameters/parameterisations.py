@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from torchfwi.core.parameters.catalogue import Catalogue
-from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.parameters.fields import THOMSEN_LIMITS, Fields
+from torchfwi.core.parameters.relations import mudrock
+
+# The default bounds of Thomsen's parameters lie this far from the start's least and greatest value.
+THOMSEN_ROOM = (-0.15, 0.25)
 
 
 class Parameterisation(NamedTuple):
@@ -46,9 +49,6 @@ class Parameterisation(NamedTuple):
         return (values / start).log() / self.power if self.power else values - start
 
 
-PARAMETERISATIONS: Catalogue[Parameterisation] = Catalogue()
-
-
 def power_of(field: str, unit: str, power: int = 1, **options: Any) -> Parameterisation:
     if power in (0, 1):
         return Parameterisation(field, unit, power, lambda f: f[field], lambda x, f: x, **options)
@@ -70,6 +70,42 @@ def product_of(
         (other,),
         **options,
     )
+
+
+PARAMETERISATIONS = {
+    "q": power_of("q", ""),
+    "velocity": power_of("velocity", "m/s"),
+    "slowness": power_of("velocity", "s/m", -1),
+    "squared_slowness": power_of("velocity", "s2/m2", -2),
+    "density": power_of("density", "kg/m3"),
+    "impedance": product_of("density", "kg/m2/s", "velocity", lambda v: v, room=(0.6, 1.6)),
+    # The factor in Gardner's relation. Holding it ties the density to the velocity.
+    "gardner": product_of("density", "", "velocity", lambda v: v**-0.25),
+    "shear_velocity": power_of("shear_velocity", "m/s"),
+    "shear_ratio": product_of("shear_velocity", "", "velocity", lambda v: 1 / v),
+    # With this, an update of the P velocity takes the S velocity along as it would in most
+    # sediments. The factor is inverted too, so the rock need not follow the line.
+    "shear_factor": product_of("shear_velocity", "", "velocity", lambda v: 1 / mudrock(v)),
+    "delta": power_of("delta", "", 0, room=THOMSEN_ROOM, limits=THOMSEN_LIMITS),
+    "epsilon": power_of("epsilon", "", 0, room=THOMSEN_ROOM, limits=THOMSEN_LIMITS),
+    "eta": Parameterisation(
+        "epsilon",
+        "",
+        0,
+        lambda f: ((f["epsilon"] - f["delta"]) / (1 + 2 * f["delta"])).clamp(min=0),
+        lambda x, f: f["delta"] + x * (1 + 2 * f["delta"]),
+        needs=("delta",),
+        room=THOMSEN_ROOM,
+        limits=(0.0, THOMSEN_LIMITS[1]),
+    ),
+    "horizontal_velocity": product_of("velocity", "m/s", "epsilon", lambda e: (1 + 2 * e).sqrt()),
+}
+
+
+def fields_in(forms: Iterable[str]) -> list[str]:
+    """The fields that these forms state or are made of."""
+    chosen = [PARAMETERISATIONS[name] for name in forms]
+    return list(dict.fromkeys(field for form in chosen for field in (form.field, *form.needs)))
 
 
 def to_fields(values: Mapping[str, Tensor]) -> Fields:

@@ -12,7 +12,7 @@ from torchfwi.core.grid import Grid
 # Water's velocity lies between these, in m/s, and differs by less than the share from the
 # surface's all the way down.
 WATER, SPREAD = (1400.0, 1560.0), 0.01
-WATER_DENSITY = 1000.0
+WATER_DENSITY, WATER_Q = 1000.0, 1e4
 
 
 def water_nodes(velocity: Tensor, fixed: Tensor) -> Tensor:

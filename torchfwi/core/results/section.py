@@ -9,7 +9,7 @@ from torch import Tensor
 
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import Fields
-from torchfwi.core.parameters.ground import below_ground, filled_air
+from torchfwi.core.parameters.ground import below_ground, fill_air
 
 # Building codes class a site by the S velocity down to this many metres.
 SITE_DEPTH = 30.0
@@ -49,7 +49,7 @@ class Section:
             return torch.full_like(self.ground, math.nan)
         bottoms = (self.depths + self.grid.spacing[0] / 2).clamp(0, SITE_DEPTH)
         thickness = bottoms.diff(dim=0, prepend=0 * bottoms[:1])
-        shear = filled_air(self.velocities, below_ground(self.grid, self.ground))["shear_velocity"]
+        shear = fill_air(self.velocities, below_ground(self.grid, self.ground))["shear_velocity"]
         speeds = SITE_DEPTH / (thickness / shear).sum(0)
         return speeds.masked_fill(self.lit_depths < SITE_DEPTH, math.nan)
 

@@ -1,8 +1,5 @@
-"""The wave equations, one to a file. Importing a file lists its equation, fields and forms."""
+"""The wave equations, one to a file. Defining one lists it under its name."""
 
-from importlib import import_module
-from pkgutil import iter_modules
+from torchfwi.physics.equations import elastic, scalar, variable_density, viscoacoustic, vti
 
-# The scalar equation comes first, since it declares the velocity.
-for _name in ("scalar", "variable_density", *(module.name for module in iter_modules(__path__))):
-    import_module(f"{__name__}.{_name}")
+__all__ = ["elastic", "scalar", "variable_density", "viscoacoustic", "vti"]

@@ -10,22 +10,9 @@ from typing import Any
 import deepwave
 from torch import Tensor
 
-from torchfwi.core.parameters.fields import FIELDS, Field, not_positive
-from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, power_of
 from torchfwi.physics.equation import Equation
 from torchfwi.physics.numerics.points import Points
 from torchfwi.physics.shots.solver import Observer, Solver
-
-FIELDS.add(
-    velocity=Field(
-        names=("velocity", "vp", "vel", "v"), inverted_as="velocity", faults=not_positive("in m/s")
-    )
-)
-PARAMETERISATIONS.add(
-    velocity=power_of("velocity", "m/s"),
-    slowness=power_of("velocity", "s/m", -1),
-    squared_slowness=power_of("velocity", "s2/m2", -2),
-)
 
 
 class ScalarSolver(Solver):
@@ -76,5 +63,6 @@ class Scalar(Equation):
     solver = ScalarSolver
     staggered = False
     second_solve = True
-    observable = True
+    born = True
+    shows_wavefields = True
     cost = 1.0

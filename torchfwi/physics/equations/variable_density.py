@@ -16,10 +16,9 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.parameters.fields import FIELDS, Field, Fields, Relation, not_positive
-from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, power_of, product_of
-from torchfwi.core.parameters.water import WATER, WATER_DENSITY
+from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.signal.separable import apply_along_axes, resampling
+from torchfwi.core.surface import Surface
 from torchfwi.physics.equation import STAGGERED, Equation, Order
 from torchfwi.physics.numerics.points import Points
 from torchfwi.physics.shots.solver import Observer, Solver
@@ -28,29 +27,6 @@ from torchfwi.physics.shots.solver import Observer, Solver
 OVERSHOOT = (0.7, 1.2)
 # Density scatters backwards alone, which takes twice the wave's own wavenumber.
 FEWEST_NODES = 4.0
-
-
-def gardner(velocity: Tensor, fixed: Tensor) -> Tensor:
-    """``310 v^0.25`` in kg/m3 (Gardner et al., 1974), but for ``fixed`` nodes that are water."""
-    return (310 * velocity**0.25).masked_fill(fixed & (velocity <= WATER[1]), WATER_DENSITY)
-
-
-FIELDS.add(
-    density=Field(
-        names=("density", "rho", "den", "dens"),
-        inverted_as="density",
-        faults=not_positive("in kg/m3"),
-        keys={"impedance": ("ip", "ai")},
-        relation=Relation("gardner", gardner),
-        kilo_below=25.0,  # No rock is denser in g/cm3, or as light in kg/m3.
-    )
-)
-PARAMETERISATIONS.add(
-    density=power_of("density", "kg/m3"),
-    impedance=product_of("density", "kg/m2/s", "velocity", lambda v: v, room=(0.6, 1.6)),
-    # The factor in Gardner's relation. Holding it ties the density to the velocity.
-    gardner=product_of("density", "", "velocity", lambda v: v**-0.25),
-)
 
 
 def mesh_densities(equation: Equation) -> tuple[float, float]:
@@ -117,7 +93,7 @@ class DensitySolver(Solver):
     ) -> Tensor:
         arguments = self.settings() | sources | options
         arguments["receiver_locations_p"] = receivers.nodes if receivers else None
-        if self.plan.free_surface:
+        if self.plan.surface.reflects:
             arguments, rows = self._with_surface(arguments), self.padded_shape[0]
             observers = [partial(_below, observer, rows) for observer in observers]
         recorded = self._propagate(arguments, observers).receiver_amplitudes_p
@@ -154,10 +130,10 @@ def _below(observer: Observer, rows: int, index: int, field: Tensor) -> object:
 class Acoustic(Equation):
     """What the equations for pressure on a staggered grid share."""
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def under(self, surface: Surface) -> Equation:
         if self.density_range is None and "density" in self.fields:
             raise InputError("variable density needs density_range=(least, greatest).")
+        return super().under(surface)
 
     def check(self, fields: Fields) -> None:
         super().check(fields)

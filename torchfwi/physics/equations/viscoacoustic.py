@@ -4,7 +4,7 @@ Deepwave takes the velocity at zero frequency. It is given the one that makes th
 travel as the constant-Q law says.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,8 @@ import torch
 from deepwave.attenuation import response
 from torch import Tensor
 
-from torchfwi.physics.attenuation import Lossy, dispersed
+from torchfwi.core.parameters.fields import Fields
+from torchfwi.physics.attenuation import dispersed
 from torchfwi.physics.equations.variable_density import Acoustic, DensitySolver
 from torchfwi.physics.shots.solver import Observer
 
@@ -68,14 +69,16 @@ class ViscoacousticSolver(DensitySolver):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Viscoacoustic(Lossy, Acoustic):
+class Viscoacoustic(Acoustic):
     name = "viscoacoustic"
     fields = ("q",)
     optional = ("density",)
     solver = ViscoacousticSolver
 
-    @classmethod
-    def speeds(cls, fields: Mapping[str, Tensor]) -> Tensor:
+    def __str__(self) -> str:
+        return "attenuation (start.q, which makes the physics viscoacoustic)"
+
+    def speeds(self, fields: Fields) -> Tensor:
         return fields["velocity"] * (1 + STIFFENING / fields["q"])
 
     def stored_fields(self, ndim: int) -> int:

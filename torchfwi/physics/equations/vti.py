@@ -4,7 +4,7 @@ Without anisotropy they are the variable-density equation. Attenuation is an ope
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,52 +12,16 @@ import deepwave
 import torch
 from torch import Tensor
 
-from torchfwi.core.parameters.fields import FIELDS, Fault, Field, Fields, one
-from torchfwi.core.parameters.parameterisations import (
-    PARAMETERISATIONS,
-    Parameterisation,
-    power_of,
-    product_of,
-)
+from torchfwi.core.parameters.fields import BadValues, Fields
 from torchfwi.core.signal.fourier import ramp
-from torchfwi.physics.attenuation import Loss, Lossy, mean_loss
+from torchfwi.physics.attenuation import Loss, mean_loss
 from torchfwi.physics.equation import Equation, Order
 from torchfwi.physics.equations.variable_density import Acoustic, DensitySolver, placed
 from torchfwi.physics.shots.solver import Observer
 
-# Below the first, 1 + 2 delta comes too near to zero.
-LIMITS, ROOM = (-0.45, 2.0), (-0.15, 0.25)
 # Around a source the medium is elliptical within the first of these many cells, and is itself
 # beyond the second. Otherwise the source would also send out a false shear wave.
 ELLIPTICAL_CELLS = (4.0, 9.0)
-
-
-def _wild(name: str, values: Tensor) -> Fault:
-    wild = (values < LIMITS[0] - 1e-6) | (values > LIMITS[1])
-    return Fault(wild, values, f"{one(name)} outside {LIMITS[0]}..2", "Give it as a fraction.")
-
-
-FIELDS.add(
-    epsilon=Field(
-        names=("epsilon", "eps"), inverted_as="epsilon", faults=_wild, keys={"eta": ()}, default=0.0
-    ),
-    delta=Field(names=("delta", "del"), inverted_as=None, faults=_wild, default=0.0),
-)
-PARAMETERISATIONS.add(
-    delta=power_of("delta", "", 0, room=ROOM, limits=LIMITS),
-    epsilon=power_of("epsilon", "", 0, room=ROOM, limits=LIMITS),
-    eta=Parameterisation(
-        "epsilon",
-        "",
-        0,
-        lambda f: ((f["epsilon"] - f["delta"]) / (1 + 2 * f["delta"])).clamp(min=0),
-        lambda x, f: f["delta"] + x * (1 + 2 * f["delta"]),
-        needs=("delta",),
-        room=ROOM,
-        limits=(0.0, LIMITS[1]),
-    ),
-    horizontal_velocity=product_of("velocity", "m/s", "epsilon", lambda e: (1 + 2 * e).sqrt()),
-)
 
 
 class VtiSolver(DensitySolver):
@@ -110,30 +74,24 @@ class VtiSolver(DensitySolver):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Vti(Lossy, Acoustic):
+class Vti(Acoustic):
     name = "vti"
     fields = ("epsilon", "delta")
     optional = ("density", "q")
     solver = VtiSolver
     reciprocal = False  # The rock is made elliptical around the source alone.
 
-    @classmethod
-    def faults(cls, fields: Mapping[str, Tensor]) -> Iterator[Fault]:
+    def bad_values(self, fields: Fields) -> Iterator[BadValues]:
         unstable = fields["epsilon"] < fields["delta"] - 1e-6
         remedy = "Acoustic VTI is unstable there. Raise epsilon, or lower delta."
-        yield Fault(unstable, fields["epsilon"], "an epsilon below its delta", remedy)
+        yield BadValues(unstable, fields["epsilon"], "an epsilon below its delta", remedy)
 
-    @classmethod
-    def confine(cls, inverted: Fields, held: Fields) -> Fields:
+    def confine(self, inverted: Fields, held: Fields) -> Fields:
         if "epsilon" in inverted:
             return inverted | {"epsilon": inverted["epsilon"].clamp(min=(held | inverted)["delta"])}
         if "delta" in inverted and "epsilon" in held:
             return inverted | {"delta": inverted["delta"].clamp(max=held["epsilon"])}
         return inverted
-
-    @classmethod
-    def speeds(cls, fields: Mapping[str, Tensor]) -> Tensor:
-        return fields["velocity"] * (1 + 2 * fields["epsilon"].clamp(min=0)).sqrt()
 
     def courant_number(self, order: Order, ndim: int) -> float:
         """Deepwave bounds the operator by the stiffest node and the lightest."""

@@ -4,12 +4,11 @@ import math
 
 import torch
 
-from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
-from torchfwi.core.parameters.ground import ground_depths
+from torchfwi.core.surface import Surface
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.physics.equation import Equation, equation_named
+from torchfwi.physics.equation import Equation
 from torchfwi.physics.numerics.absorbing import AbsorbingLayer
 from torchfwi.physics.numerics.discretisation import OVERSAMPLING, discretise
 from torchfwi.physics.numerics.mesh import covering
@@ -33,7 +32,7 @@ class SimulationPlan:
     Attributes:
         model: The model's grid.
         grid: The mesh's.
-        ground: Its depth at each of the model's columns, on land.
+        surface: The model's top.
         padded_shape: The shape of a wavefield, which takes in the absorbing layer.
         q_frequency: At which the velocities hold, if there is attenuation.
         steps: Time steps in a simulation.
@@ -50,31 +49,24 @@ class SimulationPlan:
         survey: Survey,
         wavelet: Wavelet,
         settings: ModellingSettings,
-        equation: Equation | None = None,
+        equation: Equation,
         aperture: float | None = None,
     ) -> None:
-        equation, given = equation or equation_named("scalar")(), settings.ground_depth
-        self.ground = None if given is None else ground_depths(grid, given)
-        self.equation = equation = equation if given is None else equation.on_land()
-        self.settings, free_surface = settings, settings.free_surface or given is not None
-        survey.check_inside(grid)
+        self.surface = Surface.of(grid, settings.free_surface, settings.ground_depth)
+        self.equation = equation = equation.under(self.surface)
+        self.settings, free_surface, ground = settings, self.surface.reflects, self.surface.ground
         equation.check_survey(survey)
-        if free_surface and equation.first_row is None:
-            raise InputError(
-                f"physics={equation.name} has no free surface. Set free_surface=false."
-            )
-        if free_surface:
-            survey.check_below(grid, self.ground)
+        self.surface.check_stations(survey)
         self.slowest, self.fastest = settings.velocity_range
         self.duration = settings.duration
-        self.model, self.survey, self.free_surface = grid, survey, free_surface
+        self.model, self.survey = grid, survey
         self.source = Source(wavelet, settings.band)
         self.q_frequency = equation.q_frequency or self.source.peak
         self.scheme = discretise(equation, grid, self.source, settings)
         self.dt = settings.dt or 1 / (OVERSAMPLING * self.source.top)
         self.samples = math.floor(self.duration / self.dt + 1e-6) + 1
-        surface = grid.origin[0] if self.ground is None else float(self.ground.min())
-        top = surface + (equation.first_row or 0) * self.scheme.spacing if free_surface else None
+        highest = grid.origin[0] if ground is None else float(ground.min())
+        top = highest + (equation.first_row or 0) * self.scheme.spacing if free_surface else None
         self.grid = covering(grid, survey, self.scheme.spacing, top, equation.margin)
         self.steps = step_count(self.source, self.scheme, (self.samples - 1) * self.dt)
         self.snapshots = self.steps // self.scheme.stride

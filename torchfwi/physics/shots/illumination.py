@@ -30,6 +30,6 @@ class Illumination:
         if (ground := solver.mesh.ground) is not None:
             deep = ground.distances(solver.mesh.grid) >= solver.scheme.spacing
             total = from_below(total, deep.to(total.device))
-        elif solver.plan.free_surface and (solver.plan.equation.first_row or 0) < 0:
+        elif solver.plan.surface.reflects and (solver.plan.equation.first_row or 0) < 0:
             total = torch.cat([total[1:2], total[1:]])  # The first row lies in the air.
         return solver.mesh.interpolate((total / total.max()).clamp(min=1e-8).log()).exp()

@@ -61,7 +61,7 @@ class Solver(ABC):
         self.snapshots, self.padded_shape = plan.snapshots, plan.padded_shape
         self.dt, self.interval = plan.dt, self.scheme.stride * self.scheme.dt
         self.times = self.dt * torch.arange(plan.samples, dtype=torch.float64)
-        self.mesh = Mesh(plan.model, plan.grid, plan.ground)
+        self.mesh = Mesh(plan.model, plan.grid, plan.surface.ground)
         self.stepping = TimeStepping(self.source, self.scheme, self.times)
 
     def storage(self, like: Tensor) -> Storage:
@@ -115,7 +115,7 @@ class Solver(ABC):
 
     def _nodes_around(self, positions: Tensor, like: Tensor) -> Points:
         if (ground := self.mesh.ground) is None:
-            return locate(positions, self.grid, self.plan.free_surface, like)
+            return locate(positions, self.grid, self.plan.surface.reflects, like)
         place = in_cells(positions, self.grid)[:, 1], ground.cells_below(positions)
         stencils = under_staircase(*place, ground.surface_rows(self.grid), self.grid.shape)
         return Points(stencils, self.grid.shape, like)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from torchfwi.core.model import Model
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.ground import blank_air
 from torchfwi.core.parameters.parameterisations import reported
@@ -15,6 +14,7 @@ from torchfwi.core.results.history import Iteration, ShotComparison
 from torchfwi.core.results.image import Image
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
+from torchfwi.models.base import Model
 
 # A node is lit if the shots see it at least this share as strongly as the brightest tenth.
 LIT = 0.03

@@ -14,10 +14,10 @@ from torch.utils.tensorboard.summary import hparams
 
 from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError, count
-from torchfwi.core.model import error_ratios
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.ground import blank_air
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, reported
+from torchfwi.core.results.error_ratio import error_ratios
 from torchfwi.core.results.history import ShotComparison
 from torchfwi.core.results.image import Image
 from torchfwi.io.files import PathLike

@@ -6,12 +6,12 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from torchfwi.core.model import Model
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.stage import Stage
+from torchfwi.models.base import Model
 from torchfwi.objectives.base import Evaluation, FilterRequest, Problem
-from torchfwi.optim.vertical_time import VerticalTime
 from torchfwi.runtime.ranks import ALONE, Ranks
+from torchfwi.training.steps.vertical_time import VerticalTime
 
 # In vertical time, the stretch is averaged sideways over this many wavelengths.
 STRETCH_LENGTH = 0.75
@@ -64,13 +64,13 @@ class Cost:
             for departure in model.departures(position, self._reference):
                 penalty = penalty + self.weight * self._penalty(departure, self._spacing)
 
-        def pulled_back(fields: Fields, extra: Tensor | float) -> Tensor:
+        def pullback(fields: Fields, extra: Tensor | float) -> Tensor:
             gradients = {"velocity": result.gradient, **result.others}
             total = sum((fields[name] * own).sum() for name, own in gradients.items())
             return torch.autograd.grad(torch.as_tensor(total + extra), position)[0]
 
-        gradient, unresolved = self.ranks.broadcast(pulled_back(fields, penalty)), None
+        gradient, unresolved = self.ranks.broadcast(pullback(fields, penalty)), None
         if request and (self._to_depth or self._penalty):
-            unresolved = gradient - pulled_back(model.fields(position), 0.0)
+            unresolved = gradient - pullback(model.fields(position), 0.0)
         added = self.ranks.broadcast(penalty.item())
         return replace(result, gradient=gradient, others={}, penalty=added, unresolved=unresolved)

@@ -3,58 +3,82 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
 
-from torchfwi.core.model import Model
+from torchfwi.core.errors import InputError
+from torchfwi.models.base import Model
+from torchfwi.models.grid import GridModel
 from torchfwi.objectives.base import Evaluation
 from torchfwi.training.steps.cost import Cost
 from torchfwi.training.steps.preconditioner import Preconditioner
 
 
-class Outlook(NamedTuple):
-    """The shots of the next iteration, and the iterations left in this stage, with this one."""
-
-    shots: Sequence[int] | None
-    left: int
-
-
 class Descent(ABC):
     """Updates a model in place. It begins at the model as it is, or takes up a `state_dict`.
 
+    Each family of optimisers has a subclass, and the trainer knows them only by this interface.
+
     Attributes:
+        family: The class of the optimisers that it serves.
+        takes_vertical_time: It can update the model at fixed vertical travel times.
+        reevaluates_batches: A new batch costs it a gradient before its step, as well as after.
         current: The misfit and gradient of the model as it stands.
         filtered: The preconditioned gradient that the last step began from.
         evaluations: Gradients computed so far.
     """
 
+    family: ClassVar[type]
+    takes_vertical_time: ClassVar[bool] = True
+    reevaluates_batches: ClassVar[bool] = True
+
     def __init__(
         self,
         model: Model,
         cost: Cost,
+        optimiser: Any,
         preconditioner: Preconditioner,
-        shots: Sequence[int] | None,
-        state: dict[str, Any] | None,
+        shots: Sequence[int] | None = None,
+        state: dict[str, Any] | None = None,
     ) -> None:
+        self._optimiser = optimiser
         self._shots, self._broadcast = shots, cost.ranks.broadcast
         self.cost, self.problem, self.evaluations = cost, cost.problem, 0
         self._model, self._precondition = model, preconditioner
-        self._origin, self._position = self._weights(), model.current()
+        self._first_weights, self._position = self._weights(), model.current()
         if state is not None:
             self._position, cost.weight = state["position"], state["weight"]
         self.current = finite(self._evaluate(self._position))
         self.filtered = torch.zeros_like(self.current.gradient)
+        self._restore(state)
+
+    @classmethod
+    def check(cls, optimiser: Any, model: Model, filtered: bool) -> None:
+        """Refuse a model that it cannot update, or a gradient that is ``filtered`` by angle."""
+        if not isinstance(model, GridModel):
+            raise InputError(
+                f"a neural model does not work with the optimiser {type(optimiser).__name__}. "
+                "Use one from torch.optim, as optimiser=adam."
+            )
+
+    @classmethod  # noqa: B027
+    def scale_rates(cls, optimiser: Any, model: Model) -> None:
+        """Turn learning rates that are shares of each parameter's size into its own unit."""
 
     @abstractmethod
-    def step(self, outlook: Outlook) -> bool:
-        """Update the model. Returns whether any step helped."""
+    def _restore(self, state: dict[str, Any] | None) -> None:
+        """Give the optimiser its part of a `state_dict`, or else start it afresh."""
+
+    @abstractmethod
+    def step(self, next_shots: Sequence[int] | None, left: int) -> bool:
+        """Update the model, with ``left`` iterations in the stage. Says whether a step helped."""
 
     def state_dict(self) -> dict[str, Any]:
         """``origin`` is the model that the cost was set up in, and ``filtered_in`` the filter's."""
         return {
-            "origin": self._origin,
+            "origin": self._first_weights,
             "filtered_in": self._precondition.values,
             "position": self._position,
             "weight": self.cost.weight,

@@ -7,12 +7,11 @@ from typing import Any
 
 from torch import Tensor
 
-from torchfwi.core.model import GridModel
+from torchfwi.models.grid import GridModel
 from torchfwi.objectives.base import Evaluation
 from torchfwi.optim.base import Optimiser, dot
 from torchfwi.optim.line_search import Trial, line_search
-from torchfwi.training.steps.cost import Cost
-from torchfwi.training.steps.descent import Descent, Outlook, finite
+from torchfwi.training.steps.descent import Descent, finite
 from torchfwi.training.steps.preconditioner import Preconditioner
 
 log = logging.getLogger(__name__)
@@ -25,21 +24,13 @@ LARGEST_CHANGE = 0.2
 class LineSearchDescent(Descent):
     """Every step lowers the cost, or none is taken."""
 
+    family = Optimiser
     _model: GridModel
+    _optimiser: Optimiser
 
-    def __init__(
-        self,
-        model: GridModel,
-        cost: Cost,
-        optimiser: Optimiser,
-        preconditioner: Preconditioner,
-        shots: Sequence[int] | None = None,
-        state: dict[str, Any] | None = None,
-    ) -> None:
-        super().__init__(model, cost, preconditioner, shots, state)
-        self._optimiser = optimiser
+    def _restore(self, state: dict[str, Any] | None) -> None:
         self._last_fall: float | None = state["last_fall"] if state else None
-        optimiser.load_state_dict(state["optimiser"] if state else {})
+        self._optimiser.load_state_dict(state["optimiser"] if state else {})
 
     def state_dict(self) -> dict[str, Any]:
         own = {"last_fall": self._last_fall, "optimiser": self._optimiser.state_dict()}
@@ -60,7 +51,7 @@ class LineSearchDescent(Descent):
                 new.gradient - old.gradient, self._precondition(new) - self._precondition(old)
             )
 
-    def step(self, outlook: Outlook) -> bool:
+    def step(self, next_shots: Sequence[int] | None, left: int) -> bool:
         position, gradient = self._position, self.current.gradient
         self.filtered = self._precondition(self.current)
         had_memory = bool(self._optimiser.memory)
@@ -108,7 +99,7 @@ class LineSearchDescent(Descent):
             first = FIRST_CHANGE / size
         else:  # The minimum of a parabola that falls as far as the last step did.
             first = 2 * self._last_fall / -start.slope
-        best = line_search(evaluate, start, first, LARGEST_CHANGE / size, self._optimiser.flatness)
+        best = line_search(evaluate, start, first, LARGEST_CHANGE / size, self._optimiser.curvature)
         if best is None:
             finite(tried[min(tried)][1])
             return False

@@ -6,14 +6,14 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.grid import Grid
-from torchfwi.core.model import Model, filled
-from torchfwi.core.parameters.fields import FIELDS, PHYSICS
+from torchfwi.core.parameters.fields import FIELDS, fill_water
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
 from torchfwi.core.signal.separable import apply_along_axes, gaussian_weights
 from torchfwi.core.stage import Stage
 from torchfwi.filters.base import Needs, needs
+from torchfwi.models.base import Model
 from torchfwi.objectives.base import Evaluation, FilterRequest, Problem
-from torchfwi.training.groups import Group
+from torchfwi.schedules.groups import Group
 
 # Grid, velocity and illumination in; a positive weight for each node out.
 Scaling = Callable[[Grid, Tensor, Tensor], Tensor]
@@ -31,8 +31,8 @@ class Preconditioner:
     up with, so it stays one linear operator.
 
     With ``layering``, ``D`` also boosts what is continuous along the horizontal. That carries
-    layers into the model's dim ends, and across the gaps between a batch's shots. ``F`` is then
-    left out once all angles are open.
+    layers into the model's dim ends, and across the gaps between a batch's shots. Once all angles
+    are open, ``F`` is then left out if it declares that it would pass them.
 
     Attributes:
         values: The model's, as they were then.
@@ -50,17 +50,15 @@ class Preconditioner:
         layering: float = 0.0,
     ) -> None:
         self.values, self._frequency = values.detach(), problem.frequency
-        fields = filled(model.fields(self.values))
-        # On land the records are of surface waves, which hardly feel a jump in the P velocity.
-        on_land = model.ground_depth is not None and "shear_velocity" in fields
-        velocity = fields["shear_velocity" if on_land else "velocity"]
+        fields = fill_water(model.fields(self.values))
+        velocity = fields[model.equation.dominant_speed]
         weights = scaling(model.grid, velocity, problem.illumination) * model.free
         root = (weights / weights.max()).sqrt()
         sizes = zip(groups.values(), model.sizes(self.values) / velocity, strict=True)
         self._roots = torch.stack([root * size * group.scale for group, size in sizes])
         self._filters = [
             (
-                None if layering and stage.angles_of(name).is_full else group.filter,
+                group.filter_at(stage.angles_of(name), layering),
                 stage.angles_of(name),
                 fields[FIELDS[PARAMETERISATIONS[name].field].speed],
             )
@@ -70,7 +68,7 @@ class Preconditioner:
         length = LAYER_LENGTH * float(velocity.mean()) / stage.band.high
         self._along_layers = _horizontal_smoothing(model.grid, length, root) if layering else []
         self.request = None
-        if PHYSICS[model.physics].observable:  # The others keep no wavefields to resolve it with.
+        if model.equation.shows_wavefields:
             ((name, group),) = groups.items()
             own, angles, _ = self._filters[0]
             if own is not None and needs_wavefields(group, stage, name):

@@ -8,13 +8,14 @@ import torch
 from torch import Tensor
 from torch.optim import Optimizer
 
-from torchfwi.core.model import Model
-from torchfwi.training.steps.cost import Cost
-from torchfwi.training.steps.descent import Descent, Outlook, finite
+from torchfwi.core.errors import InputError
+from torchfwi.models.base import Model
+from torchfwi.models.grid import GridModel
+from torchfwi.training.steps.descent import Descent, finite
 from torchfwi.training.steps.preconditioner import Preconditioner
 
 
-def searches(optimiser: Optimizer) -> bool:
+def _has_line_search(optimiser: Optimizer) -> bool:
     """Whether it has a line search, which needs the misfit's true gradient."""
     return bool(optimiser.defaults.get("line_search_fn"))
 
@@ -26,21 +27,32 @@ class TorchOptimDescent(Descent):
     band and angle. Its learning rate therefore does not depend on the records' amplitude.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        cost: Cost,
-        optimiser: Optimizer,
-        preconditioner: Preconditioner,
-        shots: Sequence[int] | None = None,
-        state: dict[str, Any] | None = None,
-    ) -> None:
-        super().__init__(model, cost, preconditioner, shots, state)
-        self._optimiser = optimiser
+    family = Optimizer
+    takes_vertical_time = False
+    _optimiser: Optimizer
+
+    @classmethod
+    def check(cls, optimiser: Optimizer, model: Model, filtered: bool) -> None:
+        weights = {weight for group in optimiser.param_groups for weight in group["params"]}
+        if not weights <= set(model.parameters()):
+            raise InputError("the optimiser must be built on this model's parameters().")
+        if filtered and _has_line_search(optimiser):
+            raise InputError(
+                "torch.optim's line search cannot follow a filtered gradient. Leave line_search_fn "
+                "out, or use the default optimiser, which is L-BFGS."
+            )
+
+    @classmethod
+    def scale_rates(cls, optimiser: Optimizer, model: Model) -> None:
+        if isinstance(model, GridModel) and not _has_line_search(optimiser):
+            for group, size in zip(optimiser.param_groups, model.typical_sizes(), strict=True):
+                group["lr"] *= float(size)
+
+    def _restore(self, state: dict[str, Any] | None) -> None:
         self._peak: float | None = state["peak"] if state else None
         # Adagrad, for one, sets its state up when it is built.
-        fresh = {"state": {}, "param_groups": optimiser.state_dict()["param_groups"]}
-        optimiser.load_state_dict(deepcopy(state["optimiser"]) if state else fresh)
+        fresh = {"state": {}, "param_groups": self._optimiser.state_dict()["param_groups"]}
+        self._optimiser.load_state_dict(deepcopy(state["optimiser"]) if state else fresh)
 
     def state_dict(self) -> dict[str, Any]:
         own = {"peak": self._peak, "optimiser": deepcopy(self._optimiser.state_dict())}
@@ -50,7 +62,7 @@ class TorchOptimDescent(Descent):
         super().recondition(preconditioner)
         self._peak = None
 
-    def step(self, outlook: Outlook) -> bool:
+    def step(self, next_shots: Sequence[int] | None, left: int) -> bool:
         before = self._weights(), self._position, self.current
         try:
             self._optimiser.step(self._closure)  # type: ignore[arg-type]
@@ -74,7 +86,7 @@ class TorchOptimDescent(Descent):
     def _closure(self) -> Tensor:
         self._follow()
         self.filtered = self._precondition(self.current)
-        exact, model = searches(self._optimiser), self._model
+        exact, model = _has_line_search(self._optimiser), self._model
         handed = self._broadcast(
             self.current.gradient if exact else self.filtered / model.typical_sizes()
         )

@@ -13,51 +13,52 @@ from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.ground import (
     below_ground,
     draped,
-    filled_air,
-    ground_at,
+    fill_air,
     ground_depths,
 )
 from torchfwi.io.models.topography import read_topography
-from torchfwi.workflows.inputs.records import open_records
+from torchfwi.workflows.config.objects import Placeholder, Target
+from torchfwi.workflows.config.schema import Config, ModelKeys
+from torchfwi.workflows.inputs.reader import Reader
 from torchfwi.workflows.inputs.stations import station_elevations
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
-from torchfwi.workflows.settings.tree import Settings
 
 log = logging.getLogger(__name__)
 
 
-def topography_key(settings: Settings, name: str) -> str:
-    """The setting that gives the ground of the ``start`` or of the ``truth``."""
-    return key if settings.has(key := f"{name}.topography") else "start.topography"
+Topography = str | Target | Placeholder | None
 
 
-def grounded(settings: Settings, name: str, model: VelocityModel) -> VelocityModel:
-    """The ``start`` or the ``truth`` under the settings' ground, if they have one.
+def topography_of(config: Config, keys: ModelKeys) -> Topography:
+    """A truth that has none lies under the start's."""
+    return config.start.topography if keys.topography is None else keys.topography
 
-    A model without an origin hangs from the highest ground, unless the ground lies within it. One
-    that is no file, or a 1D one that was hung so, is laid from the ground down.
+
+def under_ground(reader: Reader, keys: ModelKeys, model: VelocityModel) -> VelocityModel:
+    """The start or the truth under the config's ground, if that has one.
+
+    A model without an origin is moved up to the highest ground, unless the ground lies within it.
+    One that is no file, or a 1D one that was moved so, is laid from the ground down.
     """
-    if not settings.has(key := topography_key(settings, name)):
+    name, topography = keys.name, topography_of(reader.config, keys)
+    if topography is None:
         return model
-    grid, fields, own = model.grid, model.fields, model.ground_depth
-    ground = ground_of(settings, model, key)
-    inside = (
-        grid.origin[0] - grid.spacing[0]
-        <= ground.min()
-        <= ground.max()
-        < grid.end[0] - grid.extent[0] / 3
-    )
-    if moved := not (inside or settings.has(f"{name}.origin") or grid.origin[0]):
-        rise = float(ground.min() if own is None else (ground - own).median())
+    grid, fields, stated = model.grid, model.fields, model.ground_depth
+    ground = ground_of(reader, topography, model)
+    highest, lowest = grid.origin[0] - grid.spacing[0], grid.end[0] - grid.extent[0] / 3
+    inside = highest <= ground.min() and ground.max() < lowest
+    moved = not (inside or keys.origin is not None or grid.origin[0])
+    if moved:
+        rise = float(ground.min() if stated is None else (ground - stated).median())
         grid = Grid(grid.shape, grid.spacing, (rise, *grid.origin[1:]))
         log.info(
             "  assumed: the top of the %s is at elevation %.6g m (%s.origin)", name, 0 - rise, name
         )
     ground = ground_depths(grid, ground)
-    layered = own is None and all((values == values[:, :1]).all() for values in fields.values())
-    if (moved and layered) or not settings.has(f"{name}.path"):
+    layered = stated is None and all((values == values[:, :1]).all() for values in fields.values())
+    if (moved and layered) or keys.path is None:
         fields = {field: draped(values, grid, ground) for field, values in fields.items()}
-    fields = dict(filled_air(fields, below_ground(grid, ground)))
+    fields = dict(fill_air(fields, below_ground(grid, ground)))
     if name == "start":
         log.info("the ground lies at elevations %.2f to %.2f m", 0 - ground.max(), 0 - ground.min())
     velocity = fields.pop("velocity")
@@ -68,34 +69,33 @@ def under_same_ground(truth: VelocityModel, start: VelocityModel) -> VelocityMod
     """The truth with each column moved to the start's ground, so that equal depths are compared."""
     if truth.ground_depth is None or start.ground_depth is None:
         return truth
-    own, ground = truth.grid, ground_at(start.grid, start.ground_depth, truth.grid.coordinates(1))
+    old, ground = truth.grid, start.surface.depth_at(truth.grid.coordinates(1))
     if (ground - truth.ground_depth).abs().max() < start.grid.spacing[0] / 2:
         return truth
-    grid = Grid(own.shape, own.spacing, (start.grid.origin[0], own.origin[1]))
-    tops = ground - truth.ground_depth + own.origin[0]
+    grid = Grid(old.shape, old.spacing, (start.grid.origin[0], old.origin[1]))
+    tops = ground - truth.ground_depth + old.origin[0]
     fields: Fields = {name: draped(values, grid, tops) for name, values in truth.fields.items()}
     return VelocityModel(fields.pop("velocity"), grid, others=fields, ground_depth=ground)
 
 
-def ground_of(settings: Settings, model: VelocityModel, key: str = "start.topography") -> Tensor:
+def ground_of(reader: Reader, topography: Topography, model: VelocityModel) -> Tensor:
     """Its z at each column. Without elevations, it lies under the model's air or at its top."""
-    given, grid = settings[key], model.grid
+    given, grid = reader.objects.get(topography), model.grid
     top = torch.full(grid.shape[1:], grid.origin[0], dtype=torch.float64)
     if grid.ndim != 2:
         raise InputError("topography works in 2D only. Set start.topography=null.")
-    if isinstance(given, dict):
-        return 0 - torch.as_tensor(settings.build(key, grid=grid)).double()
+    if isinstance(given, Target):
+        return 0 - torch.as_tensor(reader.objects.build(given, grid=grid)).double()
     if isinstance(given, Tensor):
         return ground_along(grid, given.double())
     if not isinstance(given, str | None):
-        raise InputError(f"{key} is stations, model, flat or a table's path, not {given!r}.")
+        raise InputError(f"a topography is stations, model, flat or a table's path, not {given!r}.")
     if given in ("flat", None):
         return top
     if given not in ("stations", "model"):
-        return ground_along(
-            grid, torch.from_numpy(read_topography(given, settings["start.decimal"]))
-        )
-    records = open_records(settings, model) if given == "stations" else None
+        rows = read_topography(given, reader.config.start.decimal)
+        return ground_along(grid, torch.from_numpy(rows))
+    records = reader.line(model) if given == "stations" else None
     if records is None or not torch.cat(records.survey.receivers)[:, 0].any():
         return top if model.ground_depth is None else model.ground_depth
     return ground_along(grid, station_elevations(records.survey), checked=False)

@@ -1,165 +1,170 @@
-"""The records that the settings describe, read or modelled."""
+"""A job's records, read or modelled, and conditioned."""
 
 import logging
+import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
-from torchfwi.core.errors import InputError, flag, positive
+import torch
+
+from torchfwi.core.errors import InputError
 from torchfwi.core.frequencies import FrequencyBand
-from torchfwi.core.parameters.fields import PHYSICS
-from torchfwi.core.records import Records
+from torchfwi.core.records import LazyGathers, Records
 from torchfwi.core.signal.spreading import as_line_source
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.screening import BadTrace, describe, screened
-from torchfwi.io.record_options import RecordOptions
-from torchfwi.io.records.reader import ShotFiles
+from torchfwi.data.spectrum import Spectrum
+from torchfwi.data.summaries import ShotSummaries
+from torchfwi.data.validation import split
+from torchfwi.io.provenance import digest
 from torchfwi.misfits.source_estimation import Signature
+from torchfwi.physics.equation import simplest_equation
 from torchfwi.physics.numerics.source import Source
 from torchfwi.runtime.ranks import ALONE, Ranks
 from torchfwi.runtime.resources import choose_device
 from torchfwi.synthetic.noise import Noise
 from torchfwi.synthetic.records import simulate
-from torchfwi.workflows.inputs.fields import chosen_physics, physics
-from torchfwi.workflows.inputs.stations import on_ground, regrounded, with_land_sensors
+from torchfwi.workflows.config.schema import Config, SimulationKeys
+from torchfwi.workflows.inputs.reader import Reader
+from torchfwi.workflows.inputs.stations import lay_survey, placed_records
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.inputs.wavelets import load_wavelet
-from torchfwi.workflows.settings.defaults import default_keys
-from torchfwi.workflows.settings.tree import Settings
 
 log = logging.getLogger(__name__)
 
 
-def observe(
-    settings: Settings,
-    start: VelocityModel,
-    truth: VelocityModel | None,
-    bands: Iterable[FrequencyBand],
-    ranks: Ranks = ALONE,
-) -> Records:
-    """The records at ``data.path``, or else ones modelled in the truth, if they suit ``bands``."""
-    if settings["data.path"] is not None and settings["noise.snr_db"] is not None:
-        raise InputError("noise.snr_db is for synthetic records only. Unset it, or data.path.")
-    records = load_records(settings, start)
-    if records is not None:
-        return records
-    if truth is None:
-        raise InputError("there are no records. Set data.path, or truth.path to model some.")
-    wavelet = load_wavelet(settings)
-    for band in bands:
-        band.check_sampling(positive("simulation.dt", settings["simulation.dt"]))
-        Source(wavelet, band)
-    survey = lay_survey(settings, start)
-    records = synthesise(settings, truth, regrounded(survey, start, truth), wavelet, ranks)
-    return replace(records, survey=survey)
+class Conditioned(NamedTuple):
+    """The records to invert, those that are left out for validation, and their bad traces."""
+
+    records: Records
+    left_out: Records | None
+    bad_traces: list[BadTrace]
 
 
-def open_source(settings: Settings, model: VelocityModel | None) -> ShotFiles | Records | None:
-    """The files at ``data.path``, the records that were given in their place, or None."""
-    if settings.opened is None:
-        settings.opened = _open(settings, model)
-    return settings.opened
+class Recording:
+    """The records at ``data.path``, or else those that the truth gives.
+
+    No trace is read or modelled until `conditioned` or `spectrum` is asked for, on all ranks.
+
+    Attributes:
+        digests: Of the shots that were given, each taken as it is first read. None if they are
+            modelled.
+        outline: The survey and the time axis of all shots. Its traces are not to be used.
+    """
+
+    def __init__(
+        self,
+        reader: Reader,
+        start: VelocityModel,
+        truth: VelocityModel | None,
+        signature: Signature,
+        ranks: Ranks = ALONE,
+    ) -> None:
+        self._reader, self._config, self._ranks = reader, reader.config, ranks
+        self._start, self._truth, self._signature = start, truth, signature
+        if self._config.data.path is not None and self._config.noise.snr_db is not None:
+            raise InputError("noise.snr_db is for synthetic records only. Unset it, or data.path.")
+        given = placed_records(reader, start)
+        self.digests = given and ShotSummaries(given, lambda traces: digest([traces]))
+        self.outline = given or _blank(lay_survey(reader, start), self._config.simulation)
+        if isinstance(signature, Wavelet):
+            signature.check_timing(self.outline.dt, self.outline.end_time)
+
+    @property
+    def is_synthetic(self) -> bool:
+        return self.digests is None
+
+    def require(self) -> None:
+        """A survey can be planned without records, but not inverted."""
+        if self.is_synthetic and self._truth is None:
+            raise InputError("there are no records. Set data.path, or truth.path to model some.")
+
+    def check_bands(self, bands: Iterable[FrequencyBand]) -> None:
+        """Refuse a band that the records will not hold, without modelling them."""
+        for band in bands:
+            band.check_sampling(self.outline.dt)
+            if self.is_synthetic:
+                Source(self._wavelet, band)
+
+    def inverted_outline(self) -> Records:
+        """The `outline` without the shots that are left out."""
+        shots = self._config.validation.shots
+        return self.outline if shots is None else split(self.outline, shots)[0]
+
+    @cached_property
+    def conditioned(self) -> Conditioned:
+        config, signature, ranks = self._config, self._signature, self._ranks
+        records, left_out = self.digests.records if self.digests else self._modelled(), None
+        bad: list[BadTrace] = []
+        if config.conditioning.turn_down:
+            records, bad = screened(records, ranks)
+            log.info("%s are given less weight", describe(bad))
+        if config.data.reading.spreading_correction:
+            fired = signature.time_of(0.5) if isinstance(signature, Wavelet) else 0.0
+            records = as_line_source(records, fired)
+        if config.validation.shots is not None:
+            records, left_out = split(records, config.validation.shots, ranks)
+            numbers = ", ".join(map(str, left_out.survey.numbers))
+            log.info("left out for validation: shots %s", numbers)
+        return Conditioned(records, left_out, bad)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return Spectrum(self.conditioned.records, self._config.conditioning.low_cut, self._ranks)
+
+    @cached_property
+    def _wavelet(self) -> Wavelet:
+        known = self._signature
+        return known if isinstance(known, Wavelet) else load_wavelet(self._reader)
+
+    def _modelled(self) -> Records:
+        config, truth, survey = self._config, self._truth, self.outline.survey
+        self.require()
+        assert truth is not None
+        moved = truth.surface.take_stations(survey, self._start.surface)
+        records = synthesise(config, config.simulation, truth, moved, self._wavelet, self._ranks)
+        return replace(records, survey=survey)
 
 
-def open_records(settings: Settings, model: VelocityModel | None) -> Records | None:
-    """Those of a 2D line, wherever its stations lie."""
-    source = open_source(settings, model)
-    records = source.records() if isinstance(source, ShotFiles) else source
-    if records is not None and records.survey.ndim != 2:
-        raise InputError("the stations stray too far from a straight line for 2D. Keep one line.")
-    return records
+def _blank(survey: Survey, timing: SimulationKeys) -> Records:
+    samples = math.floor(timing.duration / timing.dt + 1e-6) + 1
 
+    def zeros(shot: int) -> torch.Tensor:
+        return torch.zeros(()).expand(len(survey.receivers[shot]), samples)
 
-def _open(settings: Settings, model: VelocityModel | None) -> ShotFiles | Records | None:
-    options = settings["data"]
-    if settings.has("start.topography"):  # Depths then count from the ground.
-        options |= {"source_depth": None, "receiver_depth": None}
-    if isinstance(path := options.pop("path"), Records):
-        defaults = default_keys()["data"] | {
-            "spreading_correction": options["spreading_correction"]
-        }
-        for key in (key for key, value in options.items() if value != defaults[key]):
-            raise InputError(f"data.{key} is for files. Set it in the Records or their Survey.")
-    if path is None or isinstance(path, Records):
-        return path
-    if options["components"] is None and len(PHYSICS[physics(settings)].components) > 1:
-        options["components"] = "headers"
-    if settings.has("start.topography"):
-        options["elevations"] = options["elevations"] or "up"
-    paths = list(map(str, path)) if isinstance(path, list) else str(path)
-    grid, frame = (model.grid, model.frame) if model else (None, None)
-    return ShotFiles(paths, RecordOptions(**options), grid, frame)
-
-
-def placed(settings: Settings, source: ShotFiles | Records, model: VelocityModel) -> Records:
-    """Their records, if the survey lies in the model."""
-    records = source.records() if isinstance(source, ShotFiles) else source
-    try:
-        survey = on_ground(settings, with_land_sensors(settings, records.survey), model)
-        survey.check_inside(model.grid)
-        if settings["free_surface"] or model.ground_depth is not None:
-            survey.check_below(model.grid, model.ground_depth)
-    except InputError as error:
-        if records is source:
-            raise
-        raise InputError(
-            f"{settings['data.path']}: {error} The model's keys are start.spacing, .axes and "
-            ".origin; the survey's are data.origin, .azimuth, .unit and .elevations."
-        ) from None
-    return records if survey is records.survey else replace(records, survey=survey)
-
-
-def load_records(settings: Settings, model: VelocityModel) -> Records | None:
-    source = open_source(settings, model)
-    return None if source is None else placed(settings, source, model)
-
-
-def lay_survey(settings: Settings, model: VelocityModel) -> Survey:
-    grid, ground = model.grid, model.ground_depth
-    survey = settings.build("acquisition", grid=grid)
-    if ground is not None and not isinstance(settings["acquisition"], Survey):
-        survey = regrounded(survey, replace(model, ground_depth=None), model)
-    names, source = settings["data.components"], settings["data.source"]
-    if (names, source) != (None, None):  # Every station then has each of the components.
-        names = names if isinstance(names, list) else [names or "pressure"]
-        survey = Survey(
-            survey.sources,
-            [table.repeat(len(names), 1) for table in survey.receivers],
-            survey.numbers,
-            components=[[name for name in names for _ in table] for table in survey.receivers],
-            source=source or "explosive",
-        )
-    survey.check_inside(grid)
-    return with_land_sensors(settings, survey)
+    return Records(survey, LazyGathers(zeros, len(survey), samples), timing.dt)
 
 
 def synthesise(
-    settings: Settings, truth: VelocityModel, survey: Survey, wavelet: Wavelet, ranks: Ranks = ALONE
+    config: Config,
+    timing: SimulationKeys,
+    truth: VelocityModel,
+    survey: Survey,
+    wavelet: Wavelet,
+    ranks: Ranks = ALONE,
 ) -> Records:
-    noise = None if settings["noise.snr_db"] is None else Noise(**settings["noise"])
-    wavelet.check_timing(*(positive(k, settings[f"simulation.{k}"]) for k in ("dt", "duration")))
+    """The truth may have fields that the inversion's equation does not read."""
+    wavelet.check_timing(timing.dt, timing.duration)
     log.info("modelling %d shots", len(survey))
-    fields = {name: own.to(choose_device(settings["device"])) for name, own in truth.fields.items()}
-    options = settings["simulation"] | {"free_surface": settings["free_surface"]}
-    options |= {"q_frequency": settings["start.q_frequency"], "ground_depth": truth.ground_depth}
-    options |= {"grid": truth.grid, "survey": survey, "wavelet": wavelet, "ranks": ranks}
-    if (chosen := chosen_physics(settings)).added:
-        options["physics"] = chosen.name
-    records = simulate(**(options | fields))
-    return noise(records, ranks) if noise else records
-
-
-def conditioned(
-    settings: Settings, records: Records, wavelet: Signature, ranks: Ranks = ALONE
-) -> tuple[Records, list[BadTrace]]:
-    """With the spreading correction, and with bad traces turned down, if the settings ask."""
-    bad: list[BadTrace] = []
-    if isinstance(wavelet, Wavelet):
-        wavelet.check_timing(records.dt, records.end_time)
-    if flag("conditioning.turn_down", settings["conditioning.turn_down"]):
-        records, bad = screened(records, ranks)
-        log.info("%s are given less weight", describe(bad))
-    if flag("data.spreading_correction", settings["data.spreading_correction"]):
-        fired = wavelet.time_of(0.5) if isinstance(wavelet, Wavelet) else 0.0
-        records = as_line_source(records, fired)
-    return records, bad
+    device = choose_device(config.device)
+    equation = simplest_equation(truth.fields) if config.equation.shipped else config.equation
+    records = simulate(
+        truth.velocity.to(device),
+        truth.grid,
+        survey,
+        wavelet,
+        duration=timing.duration,
+        dt=timing.dt,
+        tolerance=timing.tolerance,
+        free_surface=config.free_surface,
+        ground_depth=truth.ground_depth,
+        q_frequency=config.start.q_frequency,
+        ranks=ranks,
+        physics=equation.name,
+        **{name: values.to(device) for name, values in truth.others.items()},
+    )
+    noise = config.noise
+    return records if noise.snr_db is None else Noise(noise.snr_db, noise.seed)(records, ranks)

@@ -1,16 +1,17 @@
 """A model as it was read."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import Fields
-from torchfwi.core.parameters.ground import below_ground
+from torchfwi.core.parameters.water import WATER_Q
 from torchfwi.core.signal.separable import apply_along_axes, linear_interpolation
+from torchfwi.core.surface import Surface
 from torchfwi.io.projection import Frame
-from torchfwi.physics.attenuation import WATER_Q
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +37,12 @@ class VelocityModel:
     def fields(self) -> Fields:
         return {"velocity": self.velocity, **self.others}
 
-    @property
-    def rock(self) -> Tensor:
-        """The nodes that are not air."""
-        return below_ground(self.grid, self.ground_depth)
+    @cached_property
+    def surface(self) -> Surface:
+        """Whether a sea reflects is not the model's to say, but the job's."""
+        return Surface(
+            self.grid, self.ground_depth is not None, self.fixed_depth, self.ground_depth
+        )
 
     def with_q(self, q: float) -> "VelocityModel":
         """With this Q in all of its rock."""
@@ -48,16 +51,16 @@ class VelocityModel:
 
     def on(self, grid: Grid) -> Fields:
         """All fields at another grid's nodes, which this one must cover."""
-        own, slack = self.grid, 1.01 * max(*self.grid.spacing, *grid.spacing)
-        if own.ndim != grid.ndim or any(
-            grid.origin[i] < own.origin[i] - slack or grid.end[i] > own.end[i] + slack
+        mine, slack = self.grid, 1.01 * max(*self.grid.spacing, *grid.spacing)
+        if mine.ndim != grid.ndim or any(
+            grid.origin[i] < mine.origin[i] - slack or grid.end[i] > mine.end[i] + slack
             for i in range(grid.ndim)
         ):
             raise InputError(
-                f"the true model spans {own.origin} to {own.end} m, which does not cover the "
+                f"the true model spans {mine.origin} to {mine.end} m, which does not cover the "
                 f"start's {grid.origin} to {grid.end}. Check truth.spacing, .origin and .axes."
             )
-        return interpolated(self.fields, own, grid)
+        return interpolated(self.fields, mine, grid)
 
 
 def interpolated(fields: Fields, old: Grid, new: Grid) -> Fields:

@@ -1,45 +1,36 @@
-"""The wavelet that the settings describe."""
+"""The wavelet that the config describes."""
 
 import logging
 
-from torch import Tensor
-
-from torchfwi.core.errors import InputError, one_of, positive
+from torchfwi.core.errors import InputError
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.io.wavelets import read_wavelet
 from torchfwi.misfits.source_estimation import Signature, SourceEstimation
-from torchfwi.workflows.inputs.bands import as_band
-from torchfwi.workflows.settings.tree import Settings
+from torchfwi.workflows.inputs.reader import Reader
 
 log = logging.getLogger(__name__)
 
 
-def load_wavelet(settings: Settings) -> Wavelet:
-    """The wavelet that the settings give, to make records with."""
-    section = settings["wavelet"]
-    if isinstance(source := section["path"], Wavelet):
+def load_wavelet(reader: Reader) -> Wavelet:
+    """The wavelet that the config gives, to make records with."""
+    keys = reader.config.wavelet
+    source = reader.objects.get(keys.path)
+    if isinstance(source, Wavelet):
         return source
     if source is not None:
-        options = {key: section[key] for key in ("dt", "time_unit", "decimal")}
-        return read_wavelet(source if isinstance(source, Tensor) else str(source), **options)
-    if section["ricker"] is None:
+        return read_wavelet(source, dt=keys.dt, time_unit=keys.time_unit, decimal=keys.decimal)
+    if keys.ricker is None:
         raise InputError("there is no wavelet. Set wavelet.path, or wavelet.ricker in Hz.")
-    frequency = positive("wavelet.ricker", section["ricker"])
-    wavelet = Wavelet.ricker(frequency, 0.04 / frequency)
-    band = section["band"]
-    return wavelet if band is None else wavelet.bandpassed(as_band("wavelet.band", band))
+    wavelet = Wavelet.ricker(keys.ricker, 0.04 / keys.ricker)
+    return wavelet if keys.band is None else wavelet.bandpassed(keys.band)
 
 
-def load_signature(settings: Settings) -> Signature:
+def load_signature(reader: Reader) -> Signature:
     """That wavelet, or how to estimate one."""
-    section = settings["wavelet"]
-    if section["estimate"] is None and any(section[key] is not None for key in ("path", "ricker")):
-        return load_wavelet(settings)
-    scope = one_of("wavelet.estimate", section["estimate"] or "survey", ("survey", "shot"))
-    log.info(
-        "the wavelet is estimated from the records, for %s",
-        "each shot" if scope == "shot" else "the survey",
-    )
-    return SourceEstimation(
-        per_shot=scope == "shot", length=section["length"], nearest=section["nearest"]
-    )
+    keys = reader.config.wavelet
+    if keys.estimate is None and (keys.path is not None or keys.ricker is not None):
+        return load_wavelet(reader)
+    per_shot = keys.estimate == "shot"
+    scope = "each shot" if per_shot else "the survey"
+    log.info("the wavelet is estimated from the records, for %s", scope)
+    return SourceEstimation(per_shot=per_shot, length=keys.length, nearest=keys.nearest)

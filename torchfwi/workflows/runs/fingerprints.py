@@ -7,18 +7,19 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.model import Model
-from torchfwi.core.records import Records
+from torchfwi.core.parameters.fields import field_keys
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.data.summaries import ShotSummaries
 from torchfwi.io.files import existing
 from torchfwi.io.provenance import digest
-from torchfwi.misfits.source_estimation import Signature
+from torchfwi.models.base import Model
 from torchfwi.runtime.ranks import Ranks
-from torchfwi.workflows.inputs.fields import field_keys, names_file
+from torchfwi.workflows.config.paths import names_file
+from torchfwi.workflows.config.resolve import resolve
+from torchfwi.workflows.config.schema import Config
+from torchfwi.workflows.config.shipped import OBJECT
+from torchfwi.workflows.inputs.load import Inputs
 from torchfwi.workflows.inputs.models import read_file
-from torchfwi.workflows.inputs.velocity_model import VelocityModel
-from torchfwi.workflows.settings.tree import Settings
+from torchfwi.workflows.inputs.reader import Reader
 
 # What each fingerprint is of, in the order that a change is best explained in.
 SUBJECTS = {
@@ -33,44 +34,36 @@ SUBJECTS = {
 
 
 class Fingerprints:
-    """Of what was read or given. What the settings themselves describe cannot change."""
+    """Of what was read or given. What the config itself describes cannot change."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        start: VelocityModel,
-        truth: VelocityModel | None,
-        wavelet: Signature,
-        model: Model,
-    ) -> None:
+    def __init__(self, config: Config, inputs: Inputs, model: Model) -> None:
+        start, truth, wavelet = inputs.start, inputs.truth, inputs.wavelet
+        self._shots, survey = inputs.recording.digests, inputs.recording.outline.survey
         parts: dict[str, Iterable[Tensor]] = {}
-        if truth is not None and settings.has("truth.path") and not settings.has("data.path"):
+        if self._shots:
+            tables = [survey.sources, *survey.receivers]
+            if survey.recorded != [0]:  # Hydrophones keep the digest of format version 1.
+                tables += map(survey.sensors, range(len(survey)))
+            parts["geometry"] = [(1000 * table.double()).round().long() for table in tables]
+        elif truth is not None and config.truth.path is not None:
             parts["truth"] = [truth.velocity]
-        if settings.has("wavelet.path") and isinstance(wavelet, Wavelet):
+        if config.wavelet.path is not None and isinstance(wavelet, Wavelet):
             parts["wavelet"] = [wavelet.samples, torch.tensor([wavelet.dt, wavelet.start_time])]
-        if settings.has("start.path"):
+        if config.start.path is not None:
             parts["start"] = [start.velocity, torch.tensor([start.grid.spacing, start.grid.origin])]
-        if settings.has("start.sea_floor") or isinstance(start.fixed_depth, Tensor):
+        if config.start.sea_floor is not None or isinstance(start.fixed_depth, Tensor):
             parts["sea_floor"] = [model.free]
-        if settings.has("start.topography") and start.ground_depth is not None:
+        if config.start.topography is not None and start.ground_depth is not None:
             parts["ground"] = [(1000 * start.ground_depth).round().long()]
         self._digests = {name: digest(tensors) for name, tensors in parts.items()}
-        for key in (f"{name}.{key}" for name in ("start", "truth") for key in field_keys()):
-            if (value := settings[key]) is not None:
-                self._digests[key] = _of_field(key, value)
-        self._recorded = settings.has("data.path")
-        self._shots: ShotSummaries[str] | None = None
-
-    def watched(self, records: Records) -> Records:
-        """The same records. Each shot's digest is taken when the inversion first reads it."""
-        if not self._recorded:
-            return records
-        self._shots = ShotSummaries(records, lambda traces: digest([traces]))
-        tables = [records.survey.sources, *records.survey.receivers]
-        if records.survey.recorded != [0]:  # Hydrophones keep the digest of format version 1.
-            tables += map(records.survey.sensors, range(len(records)))
-        self._digests["geometry"] = digest((1000 * own.double()).round().long() for own in tables)
-        return self._shots.records
+        for keys in (config.start, config.truth):
+            for form in field_keys():
+                value = config.composition[key := f"{keys.name}.{form}"]
+                if value == OBJECT:
+                    array = inputs.objects.held.get(key, inputs.objects.get(keys.fields.get(form)))
+                    self._digests[key] = digest([array])
+                elif value is not None:
+                    self._digests[key] = _of_field(form, value)
 
     def values(self, ranks: Ranks) -> dict[str, str]:
         """All ranks must call it alike."""
@@ -92,21 +85,22 @@ class Fingerprints:
                 )
 
 
-def _of_field(key: str, value: str | Tensor) -> str:
-    if isinstance(value, Tensor):
-        return digest([value])
-    if not names_file(key.partition(".")[2], value):
+def _of_field(form: str, value: str) -> str:
+    if not names_file(form, value):
         return digest([], str(value))
     with existing(value).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def keep_origin(settings: Settings, then: dict[str, str]) -> None:
+def with_first_origin(reader: Reader, then: dict[str, str]) -> Config:
     """Format version 1 took no origin from most model files. Such a run stays where it was."""
-    if not settings.has("start.path") or settings.has("start.origin"):
-        return
-    file = read_file(settings, "start")
+    config = reader.config
+    if config.start.path is None or config.start.origin is not None:
+        return config
+    file = read_file(reader, config.start)
     if file.spacing and (file.frame or any(file.origin or ())):
         at_zero = torch.tensor([file.spacing, [0.0] * file.velocity.ndim])
         if then.get("start") == digest([file.velocity, at_zero]):
-            settings["start.origin"] = 0.0
+            moved = config.composition.with_values({"start.origin": 0.0}, "format version 1")
+            return resolve(moved, reader.objects).config
+    return config

@@ -13,12 +13,14 @@ from torchfwi.io.files import replacing
 from torchfwi.io.models.writer import field_file
 from torchfwi.runtime.locks import held
 from torchfwi.training.checkpoint import CHECKPOINT
-from torchfwi.workflows.inputs.paths import named_paths
-from torchfwi.workflows.settings.tree import Settings
+from torchfwi.workflows.config.composition import Composition
+from torchfwi.workflows.config.explain import resolved_text
+from torchfwi.workflows.config.paths import named_paths
 
-# The arrays that a run was given in Python.
+# The arrays that a run was given in Python, and the start that it estimated.
 INPUTS = "inputs.pt"
 LOG = "torchfwi.log"
+RESOLVED = "resolved_config.yaml"
 # What the tasks write, beside the models.
 OUTPUTS = (
     *(CHECKPOINT, "summary.json", "skipped.csv", "bad_traces.csv", "events.out.tfevents.*", INPUTS),
@@ -26,7 +28,7 @@ OUTPUTS = (
     *("image.npy", "gathers.npy", "kernel.npy", "slowness.npy", "parameters.png", "radiation.png"),
     *("ranking.csv", "comparison.png", "optimization_results.yaml", "multirun.yaml"),
     *("shots.sgy", "image.sgy", "gathers.sgy", "wavelet.txt", "wavelets.npy", "lit.npy"),
-    *("section.png", "section.csv", "ground.csv"),
+    *("section.png", "section.csv", "ground.csv", RESOLVED),
 )
 
 # What is written before a task has begun.
@@ -42,13 +44,17 @@ def outputs(folder: Path) -> list[Path]:
     return [file for pattern in (*OUTPUTS, *models) for file in sorted(folder.glob(pattern))]
 
 
-def clear(settings: Settings, folder: Path) -> None:
-    """Remove an earlier run's files if ``overwrite`` asks for that, but for this run's inputs."""
-    if settings["overwrite"] and settings["resume"] is None:
-        inputs = [path.resolve() for _, paths in named_paths(settings) for path in paths]
-        for file in outputs(folder):
-            if file.resolve() not in inputs:
-                file.unlink()
+def clear(folder: Path, composition: Composition) -> None:
+    """Remove an earlier run's files, but for those that this one reads."""
+    inputs = [path.resolve() for _, paths in named_paths(composition) for path in paths]
+    for file in outputs(folder):
+        if file.resolve() not in inputs:
+            file.unlink()
+
+
+def write_resolved(folder: Path, composition: Composition) -> None:
+    with replacing(folder / RESOLVED) as partial:
+        partial.write_text(resolved_text(composition), encoding="utf-8")
 
 
 def check_unused(folder: Path, overwrite: object, remedy: str) -> None:
@@ -56,10 +62,10 @@ def check_unused(folder: Path, overwrite: object, remedy: str) -> None:
         raise InputError(f"{folder} already holds {found[0].name}. {remedy}")
 
 
-def write_settings(folder: Path, settings: Settings) -> None:
-    """Where Hydra writes them for the command."""
-    stored = settings.stored()
-    runtime = {"cwd": stored["folder"], "choices": stored["choices"]}
+def write_as_hydra(folder: Path, composition: Composition) -> None:
+    """The files in ``.hydra``, which Hydra itself writes for the command."""
+    stored = composition.stored()
+    runtime = {"cwd": stored["folder"], "choices": stored["choices"], "sources": stored["sources"]}
     contents = stored["config"], {"hydra": {"runtime": runtime}}, stored["overrides"]
     (folder / ".hydra").mkdir(exist_ok=True)
     for name, content in zip(HYDRAS, contents, strict=False):
@@ -94,7 +100,7 @@ def claimed(folder: Path, refusal: type[BaseException], lock: str = ".lock") -> 
                     _restore(kept, folder)
                 raise
     finally:
-        for place in (*new, *made) * undone:
+        for place in (*new, *made) if undone else ():
             with suppress(OSError):
                 place.rmdir() if place in made else place.unlink()
 

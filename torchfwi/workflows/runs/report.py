@@ -1,5 +1,6 @@
 """The figures and the files that a finished inversion writes."""
 
+import logging
 import math
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,9 @@ import torch
 from matplotlib.figure import Figure
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.model import error_ratios
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.ground import blank_air
+from torchfwi.core.results.error_ratio import error_ratios
 from torchfwi.core.results.history import Iteration, by_stage
 from torchfwi.core.results.section import Section
 from torchfwi.core.wavelet import Wavelet
@@ -25,8 +26,12 @@ from torchfwi.plots.panels import save
 from torchfwi.plots.parameters import parameters_figure
 from torchfwi.plots.wavelets import wavelet_figure
 from torchfwi.training.monitors.progress import Progress
-from torchfwi.workflows.settings.keys import override_key
-from torchfwi.workflows.settings.tree import Settings
+from torchfwi.workflows.config.composition import Composition
+from torchfwi.workflows.config.keys import override_key
+from torchfwi.workflows.config.objects import Objects
+from torchfwi.workflows.config.shipped import OBJECT
+
+log = logging.getLogger(__name__)
 
 MAIN_KEYS = ("physics", "bands", "deflections", "iterations.per_angle", "iterations.per_band")
 
@@ -53,7 +58,7 @@ class Report:
         self.grid, self.history, self.start, self.truth = last.model.grid, history, start, truth
         self.result, self.unlit, self.wavelets = last.parameters, last.unlit(), last.wavelets()
         self._shot, self._delays = last.compare_shot(), last.delays
-        self._rock, ground, self.section = last.model.rock.cpu(), last.model.ground_depth, None
+        self._rock, ground, self.section = last.model.rock.cpu(), last.model.surface.ground, None
         if ground is not None and self.unlit is not None:
             speeds: Fields = {
                 n: self.result[n] for n in ("velocity", "shear_velocity") if n in self.result
@@ -77,21 +82,34 @@ class Report:
         details = self.history, self._shot, self._delays, self.unlit, label
         return report_figure(self.grid, start[name], result[name], truth.get(name), *details)
 
-    def lit_error_ratios(self) -> dict[str, float]:
-        lit = self._rock if self.unlit is None else self._rock & ~self.unlit
-        return error_ratios(*(blank_air(own, lit) for own in (self.result, self.start, self.truth)))
-
-    def stages(self) -> list[dict[str, Any]]:
-        return [
-            run[0].stage.as_dict()
-            | {
-                "iterations": len(run),
-                "misfit_before": run[0].misfit_before,
-                "misfit": run[-1].misfit,
-                "cycle_skipped": run[-1].skipped,
-            }
-            for run in by_stage(self.history)
-        ]
+    def summary(self) -> dict[str, Any]:
+        """Its part of ``summary.json``. The main figures are logged."""
+        last = self.history[-1]
+        summary: dict[str, Any] = {
+            "iterations": last.number,
+            "gradient_evaluations": last.gradient_evaluations,
+            "cycle_skipped": last.skipped,
+            "stages": [_stage_summary(iterations) for iterations in by_stage(self.history)],
+            "model_spacing": self.grid.spacing,
+            "model_origin": self.grid.origin,
+        }
+        if self.section:
+            summary |= self.section.summary()
+            vs30 = summary["vs30"]
+            site = "Vs30 needs 30 m" if vs30 is None else f"Vs30 is {vs30:.0f} m/s"
+            log.info("the waves light about the top %.3g m; %s", summary["lit_depth"], site)
+        ratios = error_ratios(self.result, self.start, self.truth)
+        if "velocity" in ratios:
+            summary["error_ratio"] = ratios["velocity"]
+        if ratios:
+            summary["error_ratios"] = ratios
+            log.info("error ratio of %s (1 is no progress, 0 is the true model)", _listed(ratios))
+        if ratios and self.section:
+            lit = self._rock & self.section.lit
+            models = (blank_air(fields, lit) for fields in (self.result, self.start, self.truth))
+            ratios = summary["lit_error_ratios"] = error_ratios(*models)
+            log.info("error ratio where the waves light the model: %s", _listed(ratios))
+        return summary
 
     def write(self, folder: Path) -> None:
         write_fields(folder, self.result)
@@ -113,6 +131,20 @@ class Report:
             _write_estimates(folder, *self.wavelets)
 
 
+def _stage_summary(iterations: list[Iteration]) -> dict[str, Any]:
+    first, last = iterations[0], iterations[-1]
+    return first.stage.as_dict() | {
+        "iterations": len(iterations),
+        "misfit_before": first.misfit_before,
+        "misfit": last.misfit,
+        "cycle_skipped": last.skipped,
+    }
+
+
+def _listed(ratios: dict[str, float]) -> str:
+    return ", ".join(f"{name} {ratio:.3f}" for name, ratio in ratios.items())
+
+
 def _write_estimates(folder: Path, survey: Wavelet, *shots: Wavelet) -> None:
     """The survey's estimated wavelet, with a peak of 1, and each shot's on the same scale."""
     write_wavelet(folder / "wavelet.txt", survey.normalised())
@@ -122,15 +154,15 @@ def _write_estimates(folder: Path, survey: Wavelet, *shots: Wavelet) -> None:
     save(wavelet_figure(survey, list(shots)), folder / "wavelet.png")
 
 
-def labels(settings: Settings) -> dict[str, str | float | bool]:
+def labels(composition: Composition, objects: Objects) -> dict[str, str | float | bool]:
     """For TensorBoard: the options that were chosen, the main keys, and all that was overridden."""
-    chosen = {name: own for name, own in settings.choices.items() if not name.startswith("hydra")}
-    found: dict[str, str | float | bool] = {n: str(own) for n, own in chosen.items() if n != "task"}
-    plain, objects = settings.split()
-    for key in (*MAIN_KEYS, *map(override_key, settings.overrides)):
-        if key in objects:
-            found[key] = type(objects[key]).__name__
-        elif key not in chosen and key not in ("resume", "overwrite"):
-            value = Settings(plain)[key]
+    groups = [group for group in composition.choices if not group.startswith("hydra")]
+    found: dict[str, str | float | bool] = {g: str(composition.choices[g]) for g in groups}
+    found.pop("task", None)
+    for key in (*MAIN_KEYS, *map(override_key, composition.overrides)):
+        if composition.raw(key) == OBJECT:
+            found[key] = type(objects.held[key]).__name__
+        elif key not in groups and key not in ("resume", "overwrite"):
+            value = composition[key]
             found[key] = value if isinstance(value, int | float) else str(value)
     return found

@@ -1,7 +1,7 @@
 """What the numerics must know of elastic waves."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -11,19 +11,18 @@ from torch import Tensor
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
-from torchfwi.core.parameters.fields import Fault, Fields
+from torchfwi.core.parameters.fields import BadValues, Fields
 from torchfwi.core.parameters.parameterisations import (
     PARAMETERISATIONS,
     to_fields,
 )
 from torchfwi.core.parameters.water import WATER, WATER_DENSITY
+from torchfwi.core.surface import Surface
 from torchfwi.core.survey import COMPONENTS, SOURCES, Survey
-from torchfwi.physics.attenuation import Lossy
 from torchfwi.physics.equation import FEWEST_NODES, Equation, Order
-from torchfwi.physics.equations.elastic.fields import IMPOSSIBLE
 from torchfwi.physics.equations.elastic.land import ROWS_OF_AIR, STIFFER, LandSolver
 from torchfwi.physics.equations.elastic.points import PLACES
-from torchfwi.physics.equations.elastic.solver import ElasticSolver
+from torchfwi.physics.equations.elastic.solver import IMPOSSIBLE, ElasticSolver
 from torchfwi.physics.numerics.points import in_cells
 from torchfwi.physics.shots.solver import Solver
 
@@ -36,7 +35,7 @@ RAYLEIGH_NODES, RAYLEIGH_SPEED = 5.0, 0.92
 
 
 @dataclass(frozen=True, kw_only=True)
-class Elastic(Lossy, Equation):
+class Elastic(Equation):
     """P and S waves.
 
     Args:
@@ -60,15 +59,13 @@ class Elastic(Lossy, Equation):
     first_row = -0.5
     margin = 1
 
-    @classmethod
-    def faults(cls, fields: Mapping[str, Tensor]) -> Iterator[Fault]:
+    def bad_values(self, fields: Fields) -> Iterator[BadValues]:
         shear = fields["shear_velocity"]
         what = f"a shear velocity above {IMPOSSIBLE:.3f} times its P velocity"
         remedy = "No rock has that. Check that the two are not swapped, and their units."
-        yield Fault(shear > IMPOSSIBLE * fields["velocity"], shear, what, remedy)
+        yield BadValues(shear > IMPOSSIBLE * fields["velocity"], shear, what, remedy)
 
-    @classmethod
-    def confine(cls, inverted: Fields, held: Fields) -> Fields:
+    def confine(self, inverted: Fields, held: Fields) -> Fields:
         fields = to_fields(held | inverted)
         excess = (fields["shear_velocity"] / (0.999 * IMPOSSIBLE * fields["velocity"])).clamp(min=1)
         return {
@@ -76,8 +73,7 @@ class Elastic(Lossy, Equation):
             for name, own in inverted.items()
         }
 
-    @classmethod
-    def flooded(cls, fields: Fields, water: Tensor) -> Fields:
+    def with_water(self, fields: Fields, water: Tensor) -> Fields:
         if not (shear := fields["shear_velocity"].masked_fill(water, 0)).any():
             raise InputError(
                 "the shear velocity is zero everywhere. Use physics=scalar for a fluid."
@@ -85,19 +81,17 @@ class Elastic(Lossy, Equation):
         water = (shear == 0) & (fields["velocity"] <= WATER[1])
         density = fields["density"]  # A density that is too high for water was meant for the rock.
         density = density.masked_fill(water & (density > 1.1 * WATER_DENSITY), WATER_DENSITY)
-        return super().flooded(fields | {"shear_velocity": shear, "density": density}, water)
+        return super().with_water(fields | {"shear_velocity": shear, "density": density}, water)
 
-    @classmethod
-    def slowest(cls, fields: Fields) -> float:
+    def slowest(self, fields: Fields) -> float:
         shear = fields["shear_velocity"]
         return float(shear.where(shear > 0, fields["velocity"]).minimum(fields["velocity"]).min())
 
-    @classmethod
-    def is_land(cls, fields: Fields) -> bool:
+    def is_solid_on_top(self, fields: Fields) -> bool:
         return bool((fields["shear_velocity"][..., 0, :] > 0).all())
 
-    def on_land(self) -> "ElasticOnLand":
-        return ElasticOnLand(**vars(self))
+    def under(self, surface: Surface) -> Equation:
+        return ElasticOnLand(**vars(self)) if surface.on_land else self
 
     def suited_to(self, fields: Fields, grid: Grid, top: float, rock: Tensor) -> Self:
         shear, rock = fields["shear_velocity"], fields["shear_velocity"] > 0
@@ -117,7 +111,8 @@ class Elastic(Lossy, Equation):
             points = torch.cat([survey.sources[shot, None], survey.receivers[shot]])
             cells, codes = in_cells(points, grid), F.pad(codes, (1, 0), value=injected)
             floor = water[cells[:, 1].round().long().clamp(0, len(water) - 1)]
-            for index in ((codes > 0) & (cells[:, 0] < floor - 2)).nonzero()[:1, 0].tolist():
+            if (afloat := (codes > 0) & (cells[:, 0] < floor - 2)).any():
+                index = int(afloat.nonzero()[0])
                 code, (z, x) = int(codes[index]), points[index].tolist()
                 geophone = bool(index) != survey.swapped
                 what = f"a geophone ({COMPONENTS[code]})" if geophone else f"a {SOURCES[code]}"
@@ -155,6 +150,9 @@ class ElasticOnLand(Elastic):
     first_row = -ROWS_OF_AIR
     orders = (4,)
     staircase = False
+    # Its records are of surface waves, which hardly feel the P velocity and have no clear onset.
+    dominant_speed = "shear_velocity"
+    has_onsets = False
 
     def suited_to(self, fields: Fields, grid: Grid, top: float, rock: Tensor) -> Self:
         """A Rayleigh wave feels the rock that an S wave would cross in a quarter of its period."""

@@ -29,7 +29,6 @@ from torchfwi.core.survey import COMPONENTS
 from torchfwi.physics.attenuation import Loss, dispersed, mean_loss
 from torchfwi.physics.equation import STAGGERED, Order
 from torchfwi.physics.equations.elastic.callback import Callback, Growth
-from torchfwi.physics.equations.elastic.fields import IMPOSSIBLE
 from torchfwi.physics.equations.elastic.points import (
     BELOW,
     BESIDE,
@@ -50,6 +49,8 @@ warnings.filterwarnings("ignore", category=deepwave.ZeroWidthFaceWarning, module
 # Strong layers can guide waves into the PML that grow there. That solve is then repeated with a
 # multiaxial PML of this fraction, which is stable but reflects a few percent.
 MULTIAXIAL = 0.15
+# Vs / Vp at which the bulk modulus vanishes.
+IMPOSSIBLE = math.sqrt(3) / 2
 
 
 class ElasticSolver(Solver):
@@ -112,7 +113,7 @@ class ElasticSolver(Solver):
         room = _least_around(self.fastest**2 / lightest - modulus + mu)
         corner = (1 / self._mean(1 / rigidity, CORNER)).minimum(room)
         medium = torch.stack([modulus - mu, mu, corner * welded, down, along])
-        medium = medium * self._surface.to(medium) if self.plan.free_surface else medium
+        medium = medium * self._surface.to(medium) if self.plan.surface.reflects else medium
         return torch.cat([medium, inverse_q[None], mean_loss(q, inverse_q)[None]])
 
     @cached_property

@@ -1,0 +1,65 @@
+"""What a model is compared with, and the simulations that a band of it takes."""
+
+from dataclasses import dataclass, field
+
+from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.records import Records
+from torchfwi.core.survey import Survey
+from torchfwi.core.wavelet import Wavelet
+from torchfwi.data.spectrum import Spectrum
+from torchfwi.misfits.source_estimation import GuessedSource, Signature, with_guess
+from torchfwi.misfits.weights import TraceWeights
+from torchfwi.models.base import Model
+from torchfwi.physics.numerics.plan import SimulationPlan
+from torchfwi.physics.settings import ModellingSettings, Numerics
+from torchfwi.runtime.resources import LOCAL, Resources
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Records with their wavelet, their weights, and the ranks and memory that work on them."""
+
+    records: Records
+    wavelet: Signature
+    weights: TraceWeights = field(default_factory=TraceWeights)
+    resources: Resources = LOCAL
+
+    def modelled_wavelet(self) -> Wavelet:
+        """What to model with: the wavelet, or else a first guess at it."""
+        wavelet = self.wavelet
+        if isinstance(wavelet, Wavelet):
+            return wavelet.normalised()
+        if not isinstance(wavelet, GuessedSource):
+            peak = Spectrum(self.records, ranks=self.resources.ranks).peak
+            wavelet = with_guess(wavelet, peak, self.records.dt)
+        return wavelet.guess
+
+    def plan(
+        self, band: FrequencyBand, model: Model, numerics: Numerics, survey: Survey | None = None
+    ) -> SimulationPlan:
+        """How the band would be modelled, in the model as it now is. No wave is simulated.
+
+        A ``survey`` takes the place of the records' own, as it does under reciprocity.
+        """
+        fields, ranks, end = model.current_fields(), self.resources.ranks, self.records.end_time
+        velocity = fields["velocity"]
+        # A few slow nodes do not carry a wave far enough to disperse it.
+        slowest = float(velocity.flatten().kthvalue(1 + velocity.numel() // 200).values)
+        settings = ModellingSettings(
+            duration=max(end - band.lookahead(), end / 2),
+            velocity_range=(ranks.broadcast(slowest), model.fastest),
+            band=band,
+            tolerance=numerics.tolerance,
+            free_surface=model.surface.reflects,
+            ground_depth=model.surface.ground,
+            pml_width=numerics.pml_width,
+        )
+        equation = model.equation.suited_to(fields, model.grid, band.high, model.rock)
+        return SimulationPlan(
+            model.grid,
+            survey or self.records.survey,
+            self.modelled_wavelet(),
+            settings,
+            ranks.broadcast(equation),
+            numerics.aperture,
+        )

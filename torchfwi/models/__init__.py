@@ -1,0 +1,1 @@
+"""The modules that an inversion updates: values on a grid, or a network."""

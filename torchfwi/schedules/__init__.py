@@ -1,0 +1,1 @@
+"""What each iteration works on, and the edits of the model between stages."""

@@ -1,0 +1,35 @@
+"""The second step of a job: reading all that its config names."""
+
+from dataclasses import dataclass
+
+from torchfwi.misfits.source_estimation import Signature
+from torchfwi.runtime.ranks import ALONE, Ranks
+from torchfwi.workflows.config.objects import Objects
+from torchfwi.workflows.inputs.ground import under_same_ground
+from torchfwi.workflows.inputs.models import load_start, load_truth
+from torchfwi.workflows.inputs.reader import Reader
+from torchfwi.workflows.inputs.records import Recording
+from torchfwi.workflows.inputs.velocity_model import VelocityModel
+from torchfwi.workflows.inputs.wavelets import load_signature
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """What an inversion or a migration works on. The truth only makes records and scores."""
+
+    objects: Objects
+    start: VelocityModel
+    truth: VelocityModel | None
+    wavelet: Signature
+    recording: Recording
+
+
+def load(reader: Reader, ranks: Ranks = ALONE, start: VelocityModel | None = None) -> Inputs:
+    """A ``start`` that has been read already is not read again."""
+    start = start or load_start(reader)
+    truth = load_truth(reader, start)
+    if truth is not None:
+        under_same_ground(truth, start).on(start.grid)  # It must cover the start.
+    wavelet = load_signature(reader)
+    recording = Recording(reader, start, truth, wavelet, ranks)
+    return Inputs(reader.objects, start, truth, wavelet, recording)

@@ -1,0 +1,64 @@
+"""What the reading of one job's inputs shares."""
+
+from dataclasses import fields, replace
+
+from torchfwi.core.errors import InputError
+from torchfwi.core.records import Records
+from torchfwi.io.record_options import RecordOptions
+from torchfwi.io.records.reader import ShotFiles
+from torchfwi.workflows.config.objects import Objects, Placeholder
+from torchfwi.workflows.config.schema import Config
+from torchfwi.workflows.inputs.velocity_model import VelocityModel
+
+
+class Reader:
+    """A config, its objects, and its shot files, whose headers are read only once."""
+
+    def __init__(self, config: Config, objects: Objects) -> None:
+        self.config, self.objects = config, objects
+        self._shots: ShotFiles | Records | None = None
+
+    def shots(self, model: VelocityModel | None) -> ShotFiles | Records | None:
+        """The files at ``data.path``, or the records in their place. A model helps to read them."""
+        if self._shots is None:
+            self._shots = self._open(model)
+        return self._shots
+
+    def line(self, model: VelocityModel | None) -> Records | None:
+        """The records of a 2D line, wherever its stations lie."""
+        shots = self.shots(model)
+        records = shots.records() if isinstance(shots, ShotFiles) else shots
+        if records is not None and records.survey.ndim != 2:
+            raise InputError(
+                "the stations stray too far from a straight line for 2D. Keep one line."
+            )
+        return records
+
+    def _open(self, model: VelocityModel | None) -> ShotFiles | Records | None:
+        path, options = self.config.data.path, self.config.data.reading
+        on_land = self.config.start.topography is not None
+        if on_land:  # Depths then count from the ground.
+            options = replace(options, source_depth=None, receiver_depth=None)
+        if isinstance(path, Placeholder):
+            return _given_records(self.objects.get(path), options)
+        if path is None:
+            return None
+        if options.components is None and len(self.config.equation.components) > 1:
+            options = replace(options, components="headers")
+        if on_land:
+            options = replace(options, elevations=options.elevations or "up")
+        grid, frame = (model.grid, model.frame) if model else (None, None)
+        return ShotFiles(path if isinstance(path, str) else list(path), options, grid, frame)
+
+
+def _given_records(records: object, options: RecordOptions) -> Records:
+    if not isinstance(records, Records):
+        raise InputError(f"data.path is a path or Records, not {type(records).__name__}.")
+    headers = {name: word for name, word in options.headers.items() if word is not None}
+    options, usual = replace(options, headers=headers, spreading_correction=False), RecordOptions()
+    for option in fields(options):
+        if getattr(options, option.name) != getattr(usual, option.name):
+            raise InputError(
+                f"data.{option.name} is for files. Set it in the Records or their Survey."
+            )
+    return records

@@ -1,0 +1,166 @@
+"""The third step of an inversion: all that it will do, before any wave is simulated."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.core.records import Records
+from torchfwi.data.observations import Observations
+from torchfwi.data.spectrum import Spectrum
+from torchfwi.misfits.source_estimation import SourceEstimation, with_guess
+from torchfwi.misfits.weights import TraceWeights
+from torchfwi.runtime.resources import LOCAL, Resources
+from torchfwi.schedules.schedulers import Scheduler
+from torchfwi.training.plan import TrainingPlan, check_positions
+from torchfwi.workflows.config.schema import Config
+from torchfwi.workflows.inputs.load import Inputs
+from torchfwi.workflows.method import (
+    build_method,
+    build_model,
+    build_schedule,
+    build_weights,
+    suggest_bands,
+)
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """``task=inspect`` prints it, and ``task=invert`` prints it and carries it out.
+
+    Attributes:
+        weights: Those of the config, which the scores and the estimate of Q use too.
+    """
+
+    config: Config
+    inputs: Inputs
+    training: TrainingPlan
+    weights: TraceWeights
+    last_band: FrequencyBand
+
+    def observe(self, records: Records) -> Observations:
+        """For a score or an estimate, which makes its own first guess at an unknown wavelet."""
+        resources = self.training.observations.resources
+        return Observations(records, self.inputs.wavelet, self.weights, resources)
+
+    @property
+    def bands(self) -> list[FrequencyBand]:
+        """Each different one, in the order that they are first inverted."""
+        return list(dict.fromkeys(planned.stage.band for planned in self.training.stages))
+
+    @cached_property
+    def score_band(self) -> FrequencyBand:
+        if self.config.score.band:
+            return self.config.score.band
+        # With field records' physics, a score in a wider band could cost more than the inversion.
+        return self.last_band if self.config.environment else _suggest(self.config, self.inputs)[-1]
+
+    def check_spectrum(self) -> None:
+        """Refuse a band that the records hold nothing in. Synthetic ones are modelled for this."""
+        for band in (*self.bands, self.score_band):
+            self.inputs.recording.spectrum.check(band)
+
+    def stages(self) -> list[dict[str, Any]]:
+        """As ``summary.json`` has them."""
+        return [
+            planned.stage.as_dict()
+            | {
+                "name": str(planned.stage),
+                "iterations": planned.iterations,
+                "mesh_shape": list(planned.simulation.grid.shape),
+                "mesh_spacing": planned.simulation.scheme.spacing,
+                "time_steps": planned.simulation.steps,
+                "megabytes": planned.megabytes,
+                "storage": str(planned.storage),
+            }
+            for planned in self.training.stages
+        ]
+
+    def announce(self, seconds: Sequence[float] = ()) -> None:
+        """Log it, with each stage's ``seconds`` if they have been estimated."""
+        model, times = self.training.model, [f" {value:6.0f} s" for value in seconds]
+        for name, bounds in model.bounds.items():
+            unit = PARAMETERISATIONS[name].unit
+            log.info("inverting %s within %.4g to %.4g %s", name, *bounds, unit)
+        if model.held:
+            held = (PARAMETERISATIONS[name].field for name in model.held)
+            log.info("not inverting %s", " and ".join(held))
+        if self.config.weights.min_offset is None:
+            nearest = self.weights.min_offset
+            log.info("the traces within %.4g m of their shot are left out", nearest)
+        for note in (*self.training.notes, *self._unused_keys()):
+            log.warning("WARNING: %s", note)
+        heading = "iterations", "mesh", "spacing", "steps", "memory"
+        log.info("%10s %16s %8s %6s %9s%s  stage", *heading, "     time" if times else "")
+        for index, row in enumerate(self.stages()):
+            log.info(
+                "%10d %16s %6.3g m %6d %6.0f MB%s  %s",
+                row["iterations"],
+                " x ".join(map(str, row["mesh_shape"])),
+                *(row[key] for key in ("mesh_spacing", "time_steps", "megabytes")),
+                times[index] if times else "",
+                row["name"],
+            )
+
+    def _unused_keys(self) -> Iterator[str]:
+        """Those that the user gave, and that this plan has no use for."""
+        composition, training = self.config.composition, self.training
+        groups = {PARAMETERISATIONS[name].field: group for name, group in training.groups.items()}
+        for field in self.config.parameters:
+            names = ["min", "max", "scale", "filter", "deflections", "iterations", "scan"]
+            reason = f"the {field} is not inverted"
+            if field in groups:
+                names = ["deflections"] if groups[field].filter is None else []
+                reason = f"the {field} has no filter"
+            for key in (f"parameters.{field}.{name}" for name in names):
+                if composition.was_given(key):
+                    yield f"{key} is not used, since {reason}"
+        narrowed = composition.was_given("deflections") and composition["deflections"] != [180]
+        if narrowed and all(group.filter is None for group in groups.values()):
+            yield "deflections only sets the count of iterations, since there is no filter"
+        if composition.was_given("bands") and not {*(self.config.bands or ())} & {*self.bands}:
+            yield "bands is not used, since the schedule has bands or frequencies of its own"
+
+
+def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
+    """What needs no traces is checked first, so bad input is refused before any are modelled."""
+    objects, recording, wavelet = inputs.objects, inputs.recording, inputs.wavelet
+    model, outline = build_model(config, objects, inputs.start), recording.inverted_outline()
+    method = build_method(config, objects, model, recording.outline.survey)
+    method.checked_groups(model, [])
+    check_positions(recording.outline.survey, model)
+
+    bands: Sequence[FrequencyBand] = config.bands or ()
+    if not bands and not isinstance(objects.get(config.schedule), Scheduler):
+        if low_cut := recording.spectrum.low_cut:
+            log.info("below %.2g Hz the records are noise (conditioning.low_cut)", low_cut)
+        bands = _suggest(config, inputs)
+        log.info("bands chosen from the records: %s", ", ".join(map(str, bands)))
+    schedule = build_schedule(config, objects, bands, method)
+    stages = schedule.remaining()
+    method.checked_groups(model, stages)
+    recording.check_bands({stage.band: None for stage in stages})
+    recording.check_bands([config.score.band] if config.score.band else [])
+
+    if isinstance(wavelet, SourceEstimation):
+        spectrum = recording.spectrum
+        if config.conditioning.low_cut is not None:  # That key is only for choosing the bands.
+            spectrum = Spectrum(recording.conditioned.records, ranks=resources.ranks)
+        wavelet = with_guess(wavelet, spectrum.peak, outline.dt)
+    observations = Observations(outline, wavelet, method.objective.weights, resources)
+    training = TrainingPlan(model, observations, schedule, method)
+    weights = build_weights(config, recording.outline.survey)
+    whole = Plan(config, inputs, training, weights, stages[-1].band)
+    if not recording.is_synthetic:
+        whole.check_spectrum()
+    return whole
+
+
+def _suggest(config: Config, inputs: Inputs) -> list[FrequencyBand]:
+    start, spectrum = inputs.start, inputs.recording.spectrum
+    return suggest_bands(config, spectrum, inputs.wavelet, start.velocity, start.grid)

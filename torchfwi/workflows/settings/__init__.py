@@ -1,1 +1,0 @@
-"""The settings of a job: the keys of ``conf/``, read without Hydra."""
