@@ -14,7 +14,8 @@ docs: install
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 	@echo "Open build/site/index.html, or run $(BIN)/mkdocs serve to search it."
 
-test: lint docs
+test: install
+	$(MAKE) --jobs 2 --output-sync lint docs
 	$(BIN)/$(PYTEST)
 
 # The lowest version of each dependency that pyproject.toml allows. PyTorch's old builds are

@@ -42,10 +42,16 @@ def public_data():
 
 
 @pytest.fixture
-def refused(tmp_path, monkeypatch):
-    """The message of a run that must stop before any wave is propagated."""
+def no_waves(monkeypatch):
+    """Fails the test if a wave is propagated. Returns the class of that failure."""
     for name in ("scalar", "acoustic", "acoustic_vti", "viscoacoustic", "elastic"):
         monkeypatch.setattr(deepwave, name, lambda *_, **__: pytest.fail("a wave was propagated"))
+    return pytest.fail.Exception
+
+
+@pytest.fixture
+def refused(tmp_path, no_waves):
+    """The message of a run that must stop before any wave is propagated."""
 
     def message(*arguments):
         with pytest.raises(SystemExit) as stop:

@@ -2,12 +2,19 @@ import re
 import shlex
 from pathlib import Path
 
+import compatibility
+import numpy as np
 import pytest
-from command import QUICK, run
+from command import QUICK, configured, run, undrawn
+from support import lens
 from tutorials import PICTURES
+
+import torchfwi as fwi
+from torchfwi.synthetic import models
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SHELL = r"```sh\n(.*?)```"
 
 
 def anchors(page):
@@ -24,6 +31,33 @@ def test_a_pages_links_resolve_and_its_python_runs(page, tmp_path, monkeypatch):
         assert (file := page.parent / link if link else page).exists(), link
         assert not anchor or anchor in anchors(file), f"{link}#{anchor}"
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {})
+
+
+def test_the_readmes_script_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    case = lens()
+    fwi.write_records("shots.sgy", case.records.subset([1]))
+    np.save("start.npy", models.gradient(fwi.Grid((36, 121), 20.0), 1800, 1.5))
+    (script,) = re.findall(r"```py\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
+    shorter = 'folder="run", bands=[[0, 6]], iterations={"per_angle": 1}'
+    with undrawn():
+        exec(script.replace('folder="run"', shorter), names := {})
+    assert names["result"].history[-1].misfit < names["result"].history[0].misfit_before
+
+
+def test_every_command_in_the_manual_has_keys_and_values_that_exist(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = [block for page in PAGES for block in re.findall(SHELL, page.read_text(), re.S)]
+    lines = "\n".join(blocks).replace("\\\n", " ").splitlines()
+    commands = [shlex.split(line, comments=True)[1:] for line in lines if line[:9] == "torchfwi "]
+    single = [words for words in commands if not re.search(r"^-| -|resume=", " ".join(words))]
+    assert len(single) > 20
+    for words in single:
+        assert configured(*words).task["_target_"].startswith("torchfwi.cli."), words
+
+
+def test_the_table_of_what_works_with_what_is_up_to_date():
+    assert compatibility.page() == compatibility.PAGE.read_text(), "run docs/compatibility.py"
 
 
 # What cuts each of a tutorial's commands down to seconds.

@@ -18,5 +18,7 @@ def test_an_example_runs_in_its_reduced_form(example, monkeypatch, capsys):
     monkeypatch.syspath_prepend(EXAMPLES)
     runpy.run_path(str(example), run_name="__main__")
     last = capsys.readouterr().out.splitlines()[-1]
-    assert re.search(r"\d\.\d{3}", last) and "nan" not in last
+    # The last line has the result's error as a share of the start's, or that of each parameter.
+    figures = re.findall(r"\d+\.\d{3}", last.split("before")[-1])
+    assert 0 < float(figures[0]) < 0.98 and "nan" not in last
     assert not re.search(r"from torchfwi\.|fwi\.[a-z_]+\.", example.read_text())  # Only the API.

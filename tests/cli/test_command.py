@@ -25,7 +25,7 @@ def survey(simulated):
 
 
 def test_a_run_fills_its_folder(tmp_path, capsys):
-    summary = run(tmp_path, *QUICK)
+    summary = run(tmp_path, *QUICK, draw=True)
     model, start, truth = (
         np.load(tmp_path / f"{name}.npy") for name in ("model", "start", "truth")
     )
@@ -183,7 +183,7 @@ def test_inspect_plans_each_stage_and_reports_what_would_stop_a_run(tmp_path, su
     assert (summary["shots"], summary["model_shape"], summary["problems"]) == (2, [31, 141], [])
     assert low["mesh_spacing"] > high["mesh_spacing"] and 0 < low["megabytes"] < high["megabytes"]
     assert 0 < low["estimated_seconds"] < high["estimated_seconds"]
-    astray = run(tmp_path / "astray", *survey, "task=inspect", "start.spacing=30")
+    astray = run(tmp_path / "astray", *survey, "task=inspect", "start.spacing=30", draw=True)
     assert "outside the model" in astray["problems"][0]
     assert (tmp_path / "astray" / "inspect.png").is_file()
 

@@ -67,7 +67,7 @@ def test_one_command_ranks_and_draws_them_and_text_stays_text(sweep, tmp_path):
     shutil.copytree(sweep[0], jobs := tmp_path / "jobs [1]")
     (jobs / "1" / ".hydra" / "overrides.yaml").write_text("- filter==SUM(A1) $\\frac{$\n")
     (jobs / "3" / ".hydra").mkdir(parents=True)
-    runs = run(tmp_path / "out", "task=compare", f"task.runs='{jobs}'")["runs"]
+    runs = run(tmp_path / "out", "task=compare", f"task.runs='{jobs}'", draw=True)["runs"]
     assert [(row["rank"], row["status"]) for row in runs] == [
         *((1, "done"), (2, "done"), (None, "failed"), (None, "unfinished"))
     ]

@@ -142,7 +142,7 @@ def test_an_inversion_without_the_wavelet_does_about_as_well():
 
 
 def test_estimates_are_saved_and_plotted(tmp_path):
-    run(tmp_path, *QUICK, "wavelet.estimate=shot")
+    run(tmp_path, *QUICK, "wavelet.estimate=shot", draw=True)
     wavelet = read_wavelet(tmp_path / "wavelet.txt")
     assert np.load(tmp_path / "wavelets.npy").shape == (2, len(wavelet.samples))
     assert (tmp_path / "wavelet.png").is_file()

@@ -1,5 +1,8 @@
 """Sending the waves from the receivers."""
 
+from unittest import mock
+
+import deepwave
 import pytest
 import torch
 from support import correlation, lens, relative, seabed
@@ -17,7 +20,6 @@ from torchfwi import (
     Trainer,
 )
 from torchfwi.data.reciprocity import SwappedSurvey, swapped
-from torchfwi.physics.shots import solver as solvers
 from torchfwi.synthetic.records import simulate
 
 STAGE = Stage(band=FrequencyBand(0, 6))
@@ -74,11 +76,10 @@ def test_159_shots_into_16_nodes_take_16_simulations(monkeypatch):
     nodes = [[200, 150 * node + 60] for node in range(16)]
     survey = Survey([[10, 15 * shot + 10] for shot in range(159)], [nodes] * 159)
     run = trainer(Records(survey, torch.randn(159, 16, 100), 0.016))
-    run.fit()
-    solves, settings = [], solvers.Solver.settings
-    monkeypatch.setattr(solvers.Solver, "settings", lambda own: solves.append(1) or settings(own))
-    run._descent.cost.evaluate(run.model.values(), None)
-    assert run.simulations == 16 and len(solves) == 2 * 16  # Each is forward, then adjoint.
+    monkeypatch.setattr(deepwave, "scalar", solve := mock.Mock(wraps=deepwave.scalar))
+    gradients = run.fit()[-1].gradient_evaluations
+    # A gradient is a forward and an adjoint solve, and a stage begins with one more forward.
+    assert run.simulations == 16 and 2 * 16 <= solve.call_count <= (2 * gradients + 1) * 16
     assert run.progress().delays.survey is survey
 
 

@@ -55,14 +55,14 @@ def test_the_slowness_analysis_peaks_at_the_waves_own_slowness(kernel):
 
 def test_the_kernel_task_draws_a_panel_for_each_cut_off(tmp_path):
     points = ["task.source=[60,300]", "task.receiver=[60,2100]", "task.frequency=[4,6]"]
-    summary = run(tmp_path, *SMALL, "task=kernel", *points, "task.cutoffs=[170,140]")
+    summary = run(tmp_path, *SMALL, "task=kernel", *points, "task.cutoffs=[170,140]", draw=True)
     assert len(summary["panels"]) == 4 and np.load(tmp_path / "kernel.npy").shape == (4, 26, 41)
     assert (tmp_path / "kernel.png").stat().st_size > 10_000
 
 
 def test_the_slowness_task_scans_each_point(tmp_path):
     points = ["task.source=[60,300]", "task.points=[[600,1200],[900,300]]", "task.frequency=6"]
-    assert run(tmp_path, *SMALL, "task=slowness", *points)["velocities"] == [2000, 2000]
+    assert run(tmp_path, *SMALL, "task=slowness", *points, draw=True)["velocities"] == [2000, 2000]
     assert np.load(tmp_path / "slowness.npy").shape == (2, 161, 161)
 
 

@@ -87,7 +87,6 @@ def test_a_turned_3d_model_is_not_mirrored(tmp_path, turn):
 @pytest.mark.parametrize("azimuth", [37, 90, 180, 270])
 @pytest.mark.parametrize("stated", [False, True])
 def test_a_model_and_a_survey_on_one_map_are_not_mirrored(tmp_path, monkeypatch, azimuth, stated):
-    monkeypatch.setattr("torchfwi.workflows.inspect.save", lambda *_: None)
     monkeypatch.chdir(tmp_path)
     turn, model = math.radians(azimuth), MODEL[:, :1] + np.arange(31.0)
 

@@ -43,6 +43,17 @@ def mutate(path, patches, cut, first=0, span=None):
     path.write_bytes(raw[: max(0, len(raw) - cut)])
 
 
+READ = []
+
+
+@pytest.fixture(autouse=True)
+def _some_are_read():
+    """A reader that refused every file would pass all the other checks."""
+    READ.clear()
+    yield
+    assert READ
+
+
 def check_records(path, **options):
     with suppress(InputError):
         records = read_records(path, **options)
@@ -50,6 +61,7 @@ def check_records(path, **options):
         for shot in range(len(records)):
             assert records[shot].shape == (len(records.survey.receivers[shot]), records.samples)
             assert records[shot].isfinite().all()
+        READ.append(path)
 
 
 @settings(max_examples=150)
@@ -90,6 +102,7 @@ def test_tables_of_stations(tmp_path_factory, patches, name):
 def test_damage_to_one_traces_samples_leaves_the_others_right(tmp_path, patches):
     mutate(path := write_segy(tmp_path / "a.sgy"), patches, 0, 3840, 68)
     records = read_records(path)
+    READ.append(path)
     assert np.array_equal(records[0][1:], TRACES[1:3]) and np.array_equal(records[1], TRACES[3:])
 
 
@@ -124,3 +137,4 @@ def test_models(tmp_path, name, first, span, patches, cut):
     with suppress(InputError):
         velocity = read_model_file(path, **options).velocity
         assert velocity.ndim in (2, 3) and 0 < velocity.min() <= velocity.max() <= 20000
+        READ.append(path)

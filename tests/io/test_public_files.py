@@ -63,13 +63,8 @@ MODELS = {
 }
 
 
-@pytest.fixture
-def no_figure(monkeypatch):
-    monkeypatch.setattr("torchfwi.workflows.inspect.save", lambda *_: None)
-
-
 @pytest.mark.parametrize("name", RECORDS)
-def test_records(public_data, tmp_path, refused, no_figure, name):
+def test_records(public_data, tmp_path, refused, name):
     arguments = ["task=inspect", f"data.path={public_data / name}"]
     if name.endswith(".su"):
         assert "Set data.dt" in refused(*arguments)
@@ -81,7 +76,7 @@ def test_records(public_data, tmp_path, refused, no_figure, name):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_models(public_data, tmp_path, no_figure, name):
+def test_models(public_data, tmp_path, name):
     settings, shape, least, most, spacing = MODELS[name]
     summary = run(tmp_path, "task=inspect", f"start.path={public_data}/models/{name}", *settings)
     assert summary["model_shape"] == shape and summary.get("model_spacing") == spacing
@@ -89,7 +84,7 @@ def test_models(public_data, tmp_path, no_figure, name):
 
 
 @pytest.mark.parametrize("number", range(25))
-def test_awkward_files(public_data, tmp_path, no_figure, monkeypatch, number):
+def test_awkward_files(public_data, tmp_path, monkeypatch, number):
     monkeypatch.chdir(public_data / "awkward")
     case = json.loads((public_data / "awkward" / "cases.json").read_text("utf-8"))[number]
     try:

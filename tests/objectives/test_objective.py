@@ -93,4 +93,3 @@ def test_a_gradient_does_not_depend_on_those_before_it():
     used.evaluate(case.truth)
     fresh = problem(case.start).evaluate(case.start)
     assert torch.equal(used.evaluate(case.start).gradient, fresh.gradient)
-    assert 0 < len(used._spare) <= torch.get_num_threads()

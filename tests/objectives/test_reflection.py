@@ -60,7 +60,8 @@ def test_the_reflection_gradient_can_be_gathered_by_frequency():
 @pytest.mark.parametrize("angle_filter", ["velocity_extension", "plane_wave"])
 def test_one_run_goes_from_reflections_to_waveforms(tmp_path, angle_filter):
     schedule = ["schedule.stacks=[30]", "schedule.deflections=[40]", f"filter={angle_filter}"]
-    summary = run(tmp_path, *SMALL, *schedule, "iterations.per_angle=1", "iterations.per_band=1")
+    short = ["iterations.per_angle=1", "iterations.per_band=1"]
+    summary = run(tmp_path, *SMALL, *schedule, *short, draw=angle_filter == "velocity_extension")
     assert [stage["objective"] for stage in summary["stages"]] == ["reflection", "waveform"]
     assert summary["stages"][0]["stack"] == [0, 30]
     assert all(stage["misfit"] < stage["misfit_before"] for stage in summary["stages"])
@@ -75,6 +76,7 @@ def test_the_migrate_task_writes_arrays_segy_and_a_picture(tmp_path):
         "task.iterations=1",
         "truth.builtin.slowdown=0",
         "simulation.duration=3",
+        draw=True,
     )
     image, gathers = np.load(tmp_path / "image.npy"), np.load(tmp_path / "gathers.npy")
     assert gathers.shape == (13, *image.shape) and summary["angles"][-1] == 60

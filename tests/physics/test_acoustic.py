@@ -104,7 +104,7 @@ def test_a_thin_bed_scatters_as_the_radiation_patterns_say(degrees):
         ({"physics": "vti", **DENSE}, {"density": 900.0}, "outside density_range"),
         ({"physics": "vti"}, {"epsilon": torch.zeros(3, 3)}, "one grid"),
         ({"physics": "variable_density"}, {}, "needs density_range"),
-        ({"physics": "plastic"}, {}, "one of scalar"),
+        ({"physics": "plastic"}, {}, "physics is one of"),
     ],
 )
 def test_fields_that_do_not_suit_the_equation_are_refused(options, fields, cause):

@@ -185,7 +185,7 @@ def test_an_s_start_follows_from_the_p_velocity_and_is_inverted():
         (1900.0, {}, "above 0.866 times its P velocity"),
         (-1.0, {}, "negative shear velocity"),
         (None, {}, "needs a shear_velocity"),
-        (900.0, {"exact_gradient": True}, "no exact_gradient"),
+        (900.0, {"exact_gradient": True}, "exact_gradient does not work"),
         (900.0, {"physics": "scalar"}, "physics='elastic', not 'scalar'"),
     ],
 )

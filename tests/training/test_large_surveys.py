@@ -169,7 +169,7 @@ SMALL_3D = [
 def test_3d_from_segy_to_the_report(tmp_path):
     run(files := tmp_path / "files", *SMALL_3D, "task=simulate")
     paths = [f"data.path={files}/shots.sgy", f"start.path={files}/start.npy", "start.spacing=160"]
-    seen = run(tmp_path / "seen", "task=inspect", *paths)
+    seen = run(tmp_path / "seen", "task=inspect", *paths, draw=True)
     assert (seen["shots"], seen["source_y"], seen["problems"]) == (4, [320, 960], [])
     short = [
         f"wavelet.path={files}/wavelet.txt",
@@ -177,7 +177,7 @@ def test_3d_from_segy_to_the_report(tmp_path):
         "deflections=[90]",
         "iterations.per_angle=1",
     ]
-    (stage,) = run(tmp_path / "run", *paths, *short, "filter=gaussian")["stages"]
+    (stage,) = run(tmp_path / "run", *paths, *short, "filter=gaussian", draw=True)["stages"]
     assert stage["misfit"] < stage["misfit_before"]
     assert np.load(tmp_path / "run" / "model.npy").shape == (6, 9, 21)
 

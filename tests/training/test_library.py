@@ -153,7 +153,7 @@ def test_a_step_that_is_not_finite_keeps_the_last_good_model():
 @pytest.mark.parametrize(
     ("kind", "optimiser", "fields", "cause"),
     [
-        (fwi.NeuralModel, None, {}, "needs an optimiser from torch.optim"),
+        (fwi.NeuralModel, None, {}, "Use one from torch.optim"),
         (fwi.GridModel, SEARCHING, {}, "cannot follow a filtered gradient"),
         (fwi.GridModel, torch.optim.Adam, {"vertical_time": True}, "vertical_time"),
         (fwi.GridModel, lambda _: torch.optim.SGD([torch.ones(1)]), {}, "this model's parameters"),

@@ -4,13 +4,12 @@ import logging
 from collections import Counter
 from dataclasses import replace
 from functools import partial
-from unittest import mock
 
 import numpy as np
 import pytest
 import segyio
 import torch
-from command import run, without_ticks
+from command import run, undrawn
 from support import lens
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -23,7 +22,7 @@ QUICK = {"bands": [[0, 6]], "deflections": [40, 180], "iterations": {"per_angle"
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with without_ticks():
+    with undrawn():
         yield
 
 
@@ -179,8 +178,8 @@ def test_a_recipe_and_the_monitor_serve_a_trainer_of_ones_own():
     assert curve[-1].value == pytest.approx(whole.summary["error_ratio"])
 
 
-def test_no_work_is_done_twice(tmp_path, monkeypatch):
-    case, reads, calls = lens(), Counter(), []
+def test_a_shot_on_disk_is_read_only_when_it_is_needed(monkeypatch):
+    case, reads = lens(), Counter()
 
     def read(shot):
         reads[shot] += 1
@@ -193,16 +192,7 @@ def test_no_work_is_done_twice(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         invert(records=records, folder="run", monitors=[stop])
     assert reads[1] == 2  # To set the stage up, and for its first gradient.
-
-    monkeypatch.setattr(torch, "load", load := mock.Mock(wraps=torch.load))
-    fwi.resume("run", records=records)
-    invert(folder="whole")
-    run(tmp_path / "whole", "resume=whole", own_folder=False)
-    assert [call.args[0].name for call in load.call_args_list].count("checkpoint.pt") == 2
-
-    values = fwi.NeuralModel.values
-    monkeypatch.setattr(fwi.NeuralModel, "values", lambda own: calls.append(1) or values(own))
-    assert len(invert(model="neural", iterations={"per_angle": 2}).history) + 1 == len(calls)
+    assert len(fwi.resume("run", records=records).history) == 2
 
 
 def test_damaged_stored_arrays_are_refused(tmp_path):

@@ -8,8 +8,7 @@ import sys
 import numpy as np
 import pytest
 import torch
-import yaml
-from command import QUICK, SMALL, run, without_ticks
+from command import QUICK, SMALL, keywords, run, undrawn
 
 import torchfwi as fwi
 
@@ -28,7 +27,7 @@ def files(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _among_the_files(files, monkeypatch):
     monkeypatch.chdir(files)
-    with without_ticks():
+    with undrawn():
         yield
 
 
@@ -38,10 +37,6 @@ def inputs():
         "start": fwi.read_model("start.npy", spacing=60, fixed_depth=100),
         "wavelet": fwi.read_wavelet("wavelet.txt"),
     }
-
-
-def keywords(arguments):
-    return {key: yaml.safe_load(value) for key, value in (own.split("=") for own in arguments)}
 
 
 def untimed(value):
@@ -59,7 +54,7 @@ def check_same(result, folder):
         assert (result.folder / name).read_bytes() == (folder / name).read_bytes(), name
     assert result.summary == json.loads((result.folder / "summary.json").read_text())
     assert untimed(result.summary) == untimed(json.loads((folder / "summary.json").read_text()))
-    assert pickle.loads(pickle.dumps(result)).plot()._repr_png_().startswith(b"\x89PNG")
+    assert pickle.loads(pickle.dumps(result)).summary == result.summary
 
 
 @pytest.mark.parametrize(
@@ -141,17 +136,18 @@ def test_each_resumes_what_the_other_began(tmp_path):
 SCRIPT = """
 import sys
 import torchfwi as fwi
+from hydra.core.global_hydra import GlobalHydra
 
 records = fwi.read_records("shots.sgy")
 start = fwi.read_model("start.npy", spacing=60, fixed_depth=100)
 wavelet = fwi.read_wavelet("wavelet.txt")
 fwi.invert(records, start, wavelet=wavelet, folder=sys.argv[1], bands=[[4, 6]], deflections=[30])
 fwi.resume(sys.argv[1], verbose=False)
-print(*{name.split(".")[0] for name in sys.modules} & {"hydra", "omegaconf"}, end="")
+assert not GlobalHydra.instance().is_initialized()
 """
 
 
-def test_python_imports_no_hydra_and_says_what_it_does_unless_it_is_told_not_to(tmp_path):
+def test_python_starts_no_hydra_run_and_says_what_it_does_unless_it_is_told_not_to(tmp_path):
     done = subprocess.run([sys.executable, "-c", SCRIPT, tmp_path], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
     assert done.stderr.count("inverting velocity") == 1

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 import torch
-from command import run, without_ticks
+from command import run, undrawn
 from seg2_files import write_line
 from support import correlation, hillside
 
@@ -47,14 +47,14 @@ def in_python(start=None, **settings):
         "shear_velocity": case.shear,
     }
     settings = {"environment": "land", "q": None} | SHORT | settings
-    with without_ticks():
+    with undrawn():
         return fwi.invert(settings.pop("records", case.records), start or model, **settings)
 
 
 def test_a_line_over_a_hill_becomes_a_section_with_blank_air(files, tmp_path):
     known = [f"truth.path={files}/true_vp.npy", f"truth.shear_velocity={files}/true.npy"]
     short = ["bands=[[0,42]]", "iterations.per_angle=20", "batch.shots=2", "optimiser.rate=0.01"]
-    summary = run(tmp_path, *line(files), *start(files), *known, *short)
+    summary = run(tmp_path, *line(files), *start(files), *known, *short, draw=True)
     assert summary["lit_error_ratios"]["shear_velocity"] < 0.8 and summary["vs30"] is None
     case, shear = hillside(), np.load(tmp_path / "shear_velocity.npy")
     height = (case.ground - case.grid.depths()).numpy()
@@ -67,7 +67,7 @@ def test_a_line_over_a_hill_becomes_a_section_with_blank_air(files, tmp_path):
 
 
 def test_inspect_finds_a_start_and_a_grid_in_the_records(files, tmp_path):
-    summary = run(tmp_path, "task=inspect", *line(files))
+    summary = run(tmp_path, "task=inspect", *line(files), draw=True)
     assert not summary["problems"] and summary["components"] == ["vz"] and summary["stages"]
     assert summary["model_spacing"] == [0.5, 0.5] and summary["model_origin"] == [-103, -1]
     assert summary["model_min"] == pytest.approx(350, rel=0.25)
@@ -76,7 +76,7 @@ def test_inspect_finds_a_start_and_a_grid_in_the_records(files, tmp_path):
 def test_a_run_resumes_bit_for_bit_and_its_model_keeps_its_ground(tmp_path):
     whole = in_python(iterations={"per_angle": 3}, optimiser="lbfgs")
     in_python(folder=tmp_path, optimiser="lbfgs")
-    with without_ticks():
+    with undrawn():
         resumed = fwi.resume(tmp_path, iterations={"per_angle": 3}, verbose=False)
     assert torch.equal(resumed.fields["shear_velocity"], whole.fields["shear_velocity"])
     again = in_python(whole.model, environment=None, misfit="correlation", deflections=[180])

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from command import finish, launch, run
+from command import finish, keywords, launch, run, undrawn
 from support import seabed
 
-from torchfwi import InputError, Survey, read_records
+from torchfwi import InputError, Survey, invert, read_records
 from torchfwi.data.validation import split
 from torchfwi.io.segy.writing import write_records
-from torchfwi.training import trainer
 
 SHORT = ["bands=[[0,5]]", "iterations.per_angle=2", "batch.shots=2"]
 
@@ -40,7 +39,9 @@ def job(files, *components):
 def test_three_components_invert_and_a_left_out_shot_fits_better(files, tmp_path):
     known = [f"truth.path={files}/vp.npy", f"truth.shear_velocity={files}/vs.npy"]
     more = [f"start.shear_velocity={files}/start_vs.npy", "validation.shots=[2]"]
-    summary = run(tmp_path, *job(files), *known, *SHORT, *more, "iterations.per_angle=12")
+    summary = run(
+        tmp_path, *job(files), *known, *SHORT, *more, "iterations.per_angle=12", draw=True
+    )
     assert max(summary["error_ratios"][name] for name in ("velocity", "shear_velocity")) < 0.95
     scores = summary["validation"]
     assert scores["shots"] == [2] and summary["simulations"] == 3 and summary["q"] > 100
@@ -60,18 +61,16 @@ def test_a_components_unit_and_polarity_do_not_matter(files, tmp_path):
     assert np.abs(first - second).max() < 0.01 * np.abs(first - seabed().start.numpy()).max()
 
 
-def test_a_stopped_run_resumes_bit_for_bit(files, tmp_path, monkeypatch):
+def test_a_stopped_run_resumes_bit_for_bit(files, tmp_path):
     arguments = [*job(files), *SHORT, "iterations.per_angle=3", "validation.shots=0.25"]
-    whole, iterate = run(tmp_path / "whole", *arguments), trainer.Trainer._iterate
+    whole = run(tmp_path / "whole", *arguments)
 
-    def stop(self, stage):
-        if len(self.history) == 2:
+    def stop(progress):
+        if progress.iteration.number == 2:
             raise KeyboardInterrupt
-        return iterate(self, stage)
 
-    with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(trainer.Trainer, "_iterate", stop)
-        run(tmp_path / "run", *arguments)
+    with undrawn(), pytest.raises(KeyboardInterrupt):
+        invert(**keywords(arguments), folder=tmp_path / "run", monitors=[stop])
     with pytest.raises(SystemExit, match=r"data\.components"):
         run(tmp_path / "run", f"resume={tmp_path}/run", "data.components=vz", own_folder=False)
     resumed = run(tmp_path / "run", f"resume={tmp_path}/run", own_folder=False)

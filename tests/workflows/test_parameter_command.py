@@ -39,7 +39,7 @@ def survey(simulated):
 
 
 def test_each_parameter_has_its_files_and_its_error_ratio(tmp_path):
-    summary = run(tmp_path, *QUICK, "parameters.epsilon.form=eta")
+    summary = run(tmp_path, *QUICK, "parameters.epsilon.form=eta", draw=True)
     for name in ("epsilon", "eta"):
         result, start, truth = (
             np.load(tmp_path / f"{name}{end}.npy") for end in ("", "_start", "_truth")
@@ -94,7 +94,12 @@ def test_the_kernel_task_shows_which_band_suits_which_parameter(tmp_path):
         "task.receiver=[1500,4000]",
     ]
     summary = run(
-        tmp_path, *model, *task, "filter=none", "parameters.velocity.form=horizontal_velocity"
+        tmp_path,
+        *model,
+        *task,
+        "filter=none",
+        "parameters.velocity.form=horizontal_velocity",
+        draw=True,
     )
     curves = summary["radiation"]
     assert (curves["deflection"][0], curves["deflection"][-1]) == (180, 0)
@@ -125,8 +130,8 @@ def test_the_kernel_task_shows_which_band_suits_which_parameter(tmp_path):
         ("start.density=missing.npy", "no such file"),
         ("start.density=-3", "not positive"),
         ("parameters.epsilon.form=impedance", "one of epsilon, eta"),
-        ("parameters.epsilon.deflections=[[1,2,3]]", "parameters.epsilon: deflections is"),
-        ("parameters.epsilon.scale=0", "scale of epsilon"),
+        ("parameters.epsilon.deflections=[[1,2,3]]", "parameters.epsilon.deflections is"),
+        ("parameters.epsilon.scale=0", "epsilon.scale must be above"),
         ("parameters.epsilon.min=0.1", "exclude part"),
         ("parameters.epsilon.fixed=true parameters.velocity.fixed=true", "at least one"),
         ("+parameters.epsilon.scael=2", "Did you mean 'parameters.epsilon.scale'"),

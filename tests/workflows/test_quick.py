@@ -28,8 +28,7 @@ def test_an_automatic_batch_spans_the_survey_and_is_kept_for_four_iterations(sho
     assert batch == batches[4 * turn + 3] == sorted(set(batch))
     assert shots / 5 <= len(batch) < shots / 5 + 2
     gaps = torch.tensor([-1, *batch, shots]).diff()
-    drift = len(batch) > 8  # A large batch moves on by one shot in each stretch.
-    assert gaps.min() >= 1 and gaps.max() <= shots / len(batch) + 2 + drift
+    assert gaps.min() >= 1 and gaps.max() < 1.8 * shots / len(batch)
 
 
 def test_automatic_batches_reach_every_shot_and_leave_a_small_survey_whole():

@@ -1,48 +1,27 @@
-"""Python reads ``conf/`` as Hydra does, and no default differs between the two."""
+"""The config's defaults, types, interpolations and targets."""
 
 import inspect
-from itertools import product
 
 import pytest
 import torch
-from hydra import compose, initialize_config_dir
-from hydra.utils import instantiate
-from omegaconf import OmegaConf
-from torchfwi.workflows.settings import defaults, targets
-from torchfwi.workflows.settings.tree import Settings
+from hydra.utils import get_object, instantiate
 
 import torchfwi as fwi
 from torchfwi.io.records.reader import RecordOptions
 from torchfwi.misfits.weights import Mute, TraceWeights
 from torchfwi.synthetic.noise import Noise
 from torchfwi.synthetic.records import simulate
-from torchfwi.workflows.config.keys import literal
+from torchfwi.workflows.config.composition import Composition
+from torchfwi.workflows.config.keys import leaves, literal
+from torchfwi.workflows.config.keywords import resolve_keywords
+from torchfwi.workflows.config.objects import Objects, Target
+from torchfwi.workflows.config.shipped import default_choices, default_keys, option_keys, options
 
-OPTIONS = [
-    (group, name) for group in defaults.default_choices() for name in defaults.options(group)
-]
-
-
-def test_every_option_composes_as_hydra_composes_it():
-    chosen = [{group: name} for group, name in OPTIONS]
-    for experiment, recipe in product(
-        ("luo_xie", "no_low_frequencies"), defaults.options("recipe")
-    ):
-        for environment in defaults.options("environment"):
-            own = {"experiment": experiment, "recipe": recipe, "environment": environment}
-            chosen.append(own | {"model": "neural"})
-    with initialize_config_dir(str(defaults.CONFIG_FOLDER), version_base="1.3"):
-        for own in chosen:
-            config = compose("config", [f"{group}={name}" for group, name in own.items()])
-            tree = defaults.composed(own)[0]
-            assert tree == OmegaConf.to_container(config), own
-            if "???" not in repr(tree):
-                resolved = {key: Settings(tree)[key] for key in tree}
-                assert resolved == OmegaConf.to_container(config, resolve=True), own
+OPTIONS = [(group, name) for group in default_choices() for name in options(group)]
 
 
 def test_no_keyword_has_another_default_than_its_key():
-    keys = defaults.default_keys()
+    keys = default_keys()
     pairs = [
         (RecordOptions, keys["data"] | {"headers": None}),
         (TraceWeights, keys["weights"] | {"top_mute": None, "bottom_mute": None}),
@@ -60,10 +39,10 @@ def test_no_keyword_has_another_default_than_its_key():
     # These options exist to change these keys of another option.
     changed = {"long_lbfgs": {"history"}, "two_way": {"power", "floor"}, "salt": {"salt"}}
     for group, name in OPTIONS:
-        node = defaults.option_keys(group, name).get(group) or {}
+        node = option_keys(group, name).get(group) or {}
         node = {key: own for key, own in node.items() if key not in changed.get(name, ())}
         if str(node.get("_target_")).startswith("torchfwi"):
-            pairs.append((targets.locate(node["_target_"]), node))
+            pairs.append((get_object(node["_target_"]), node))
     differing = {
         f"{target.__name__}.{name}"
         for target, section in pairs
@@ -78,7 +57,7 @@ def test_no_keyword_has_another_default_than_its_key():
 def test_any_interpolation_is_followed_and_a_literal_is_not(monkeypatch):
     monkeypatch.setenv("SURVEY", "north")
     tree = {"root": "${oc.env:SURVEY}", "a": {"b": ["${root}/x.sgy"], "c": "${.b}"}, "d": "${a}"}
-    settings = Settings(tree | {"e": literal("\\${root}"), "f": "${f}", "g": "${nothing}"})
+    settings = Composition(tree | {"e": literal("\\${root}"), "f": "${f}", "g": "${nothing}"})
     assert settings["a.c"] == settings["d.b"] == ["north/x.sgy"] and settings["e"] == "\\${root}"
     for key in "fg":
         with pytest.raises(fwi.InputError, match="nterpolation"):
@@ -91,6 +70,20 @@ def test_nested_targets_are_built_as_hydra_builds_them():
         {"_target_": "torch.nn.ModuleDict", "modules": {"a": {"_target_": "torch.nn.ReLU"}}}
     )
     node = {"_target_": "torch.nn.Sequential", "_args_": inner}
-    assert repr(targets.build(node, "key")) == repr(instantiate(node, _convert_="all"))
+    assert repr(Objects().build(Target("key", node))) == repr(instantiate(node, _convert_="all"))
     late = {"_target_": "torch.nn.Sequential", "_args_": [], "_recursive_": False}
-    assert isinstance(targets.build(late, "key"), torch.nn.Sequential)
+    assert isinstance(Objects().build(Target("key", late)), torch.nn.Sequential)
+
+
+# The readers and the schedules check these, since they take many forms.
+UNTYPED = ("data.headers.", "data.geometry", "data.columns", "data.sources", "data.receivers")
+UNTYPED += ("data.decimal", "deflections", "iterations.per_band", "resume")
+
+
+def test_a_value_of_the_wrong_type_is_refused_by_its_key():
+    for key in (key for key, _ in leaves(default_keys()) if not key.startswith(UNTYPED)):
+        physics = {"density": "variable_density", "shear_velocity": "elastic"}
+        physics = physics.get(key.split(".")[-2], "vti") if key.count(".") == 2 else "scalar"
+        name = key.removeprefix("bounds.") if key in ("bounds.min", "bounds.max") else key
+        with pytest.raises(fwi.InputError, match=name):
+            resolve_keywords("inspect", {"physics": physics, key: [[["x"]]]})

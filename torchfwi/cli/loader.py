@@ -3,19 +3,33 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from hydra._internal import hydra
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.config_repository import IConfigRepository
+from hydra._internal.config_repository import ConfigRepository, IConfigRepository
 from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.default_element import ResultDefault
+from hydra.core.object_type import ObjectType
+from hydra.plugins.config_source import ConfigResult
 from omegaconf import DictConfig, flag_override, open_dict
 
 from torchfwi.workflows.config.composition import GIVEN, attribute
 from torchfwi.workflows.config.implied import Implied
 from torchfwi.workflows.config.keys import literal
 from torchfwi.workflows.config.presets import compose
+from torchfwi.workflows.config.shipped import CONFIG_FOLDER, SHIPPED
+
+
+class _Repository(ConfigRepository):
+    """Hydra composes a config several times for one job. The shipped files are parsed once."""
+
+    def load_config(self, config_path: str) -> ConfigResult | None:
+        source = self._find_object_source(config_path, ObjectType.CONFIG)
+        if source and Path(source.path) == CONFIG_FOLDER:
+            return SHIPPED.load_config(config_path)
+        return super().load_config(config_path)
 
 
 class Loader(ConfigLoaderImpl):
@@ -23,7 +37,7 @@ class Loader(ConfigLoaderImpl):
 
     def __init__(self, config_search_path: ConfigSearchPath, implied: Implied) -> None:
         super().__init__(config_search_path)
-        self._implied = implied
+        self.repository, self._implied = _Repository(config_search_path), implied
 
     def _load_configuration_impl(  # type: ignore[override]
         self, config_name: str, overrides: list[str], **options: Any

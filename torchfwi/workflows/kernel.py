@@ -22,6 +22,7 @@ from torchfwi.plots.kernels import kernel_figure
 from torchfwi.plots.panels import save
 from torchfwi.plots.parameters import radiation_figure
 from torchfwi.schedules.groups import check_filter_suits
+from torchfwi.workflows.config.explain import announce_unused
 from torchfwi.workflows.config.keywords import ModelLike, resolve_keywords
 from torchfwi.workflows.inputs.models import load_start
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
@@ -75,6 +76,7 @@ def run_kernel(job: Job) -> Kernels:
     frequency, source, receiver, cutoffs, convention, high_pass, reflector = (
         config.task[key] for key in keys
     )
+    announce_unused(config, "kernel", ("filter", "parameters"))
     model = load_start(job.reader())
     several = build_model(config, job.objects, model).cpu() if model.others else None
     frequencies = [drawable(model, value) for value in _listed(frequency)]

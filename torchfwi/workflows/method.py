@@ -179,7 +179,7 @@ def build_schedule(
     is_usual = isinstance(target, Target) and not composition.was_given("schedule.vertical_time")
     unable = not descent_for(method.optimiser).takes_vertical_time
     if is_usual and unable and composition["schedule.vertical_time"]:
-        log.info("schedule.vertical_time is turned off, since torch.optim cannot keep to it")
+        log.warning("WARNING: schedule.vertical_time is turned off, since torch.optim lacks it")
         offered["vertical_time"] = False
     schedule = objects.build(target, bands=list(bands), memory_gb=config.memory_gb, **offered)
     if not isinstance(getattr(schedule, "value", None), Stage) or not schedule.remaining():

@@ -26,6 +26,7 @@ from torchfwi.physics.numerics.source import Source
 from torchfwi.plots.migration import image_figure
 from torchfwi.plots.panels import save
 from torchfwi.runtime.resources import choose_device
+from torchfwi.workflows.config.explain import announce_unused
 from torchfwi.workflows.config.keywords import ModelLike, RecordsLike, WaveletLike, resolve_keywords
 from torchfwi.workflows.inputs.load import load
 from torchfwi.workflows.inputs.models import load_start
@@ -85,6 +86,7 @@ def run_migration(job: Job) -> Migration:
     stack, iterations, smoothing = (
         config.task[key] for key in ("stack", "iterations", "smoothing")
     )
+    announce_unused(config, "migrate", ("bands", "objective", "weights", "validation"))
     config.equation().require("born", "task=migrate")
     if not isinstance(stack, list) or len(stack) != 2:
         raise InputError(f"task.stack is [least,greatest] reflection angle, not {stack!r}.")

@@ -18,6 +18,7 @@ from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.io.segy.writing import check_writable, write_records
 from torchfwi.io.wavelets import write_wavelet
 from torchfwi.plots.inspection import inspection_figure
+from torchfwi.workflows.config.explain import announce_unused
 from torchfwi.workflows.config.keywords import ModelLike, WaveletLike, resolve_keywords
 from torchfwi.workflows.inputs.from_records import start_keys
 from torchfwi.workflows.inputs.models import load_velocity, with_fields
@@ -78,6 +79,7 @@ def simulate(
 def run_simulation(job: Job) -> Simulation:
     """In the truth, or else in the start."""
     config, reader, timing = job.config, job.reader(), job.config.simulation
+    announce_unused(config, "simulate")
     keys = start_keys(reader)
     start, truth = load_velocity(reader, keys), load_velocity(reader, config.truth)
     start = start and with_fields(reader, keys, start)

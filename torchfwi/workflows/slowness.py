@@ -18,6 +18,7 @@ from torchfwi.io.models.writer import write_array
 from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.plots.kernels import slowness_figure
 from torchfwi.plots.panels import save
+from torchfwi.workflows.config.explain import announce_unused
 from torchfwi.workflows.config.keywords import ModelLike, resolve_keywords
 from torchfwi.workflows.inputs.models import (
     load_start,
@@ -63,6 +64,7 @@ def slowness(
 def run_slowness(job: Job) -> Slownesses:
     reader, keys = job.reader(), ("frequency", "source", "points", "window")
     frequency, source, points, window = (job.config.task[key] for key in keys)
+    announce_unused(job.config, "slowness")
     model = load_velocity(reader, job.config.truth) or load_start(reader)
     if model.grid.ndim != 2:
         raise InputError("task=slowness is 2D only. Give it a [z, x] model.")

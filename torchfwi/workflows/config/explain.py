@@ -2,14 +2,14 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 import yaml
 
 from torchfwi.core.errors import InputError
 from torchfwi.workflows.config.composition import DEFAULT, GIVEN, Composition, interpolated
-from torchfwi.workflows.config.keys import leaves
+from torchfwi.workflows.config.keys import leaves, override_key
 from torchfwi.workflows.config.schema import Config
 from torchfwi.workflows.config.shipped import PRESETS
 
@@ -18,6 +18,11 @@ log = logging.getLogger(__name__)
 FORMAT_VERSION = 1
 # An error says which preset set no more than this many of the keys that it names.
 MOST_TRACED = 3
+INVERSION_KEYS = (
+    *("bands", "deflections", "iterations", "schedule", "batch", "reciprocity", "validation"),
+    *("model", "parameters", "bounds", "filter", "objective", "misfit", "weights"),
+    *("optimiser", "scaling", "layering", "regularisation", "score"),
+)
 
 
 def announce(config: Config) -> None:
@@ -35,6 +40,14 @@ def _preset(composition: Composition, group: str) -> str:
     if source == name and not composition.was_given(group):
         return f"{name}, which is implied"
     return source if source.startswith(name) else name
+
+
+def announce_unused(config: Config, task: str, used: Collection[str] = ()) -> None:
+    """For a task that inverts nothing: warn of the inversion's keys that the user gave."""
+    given = dict.fromkeys(map(override_key, config.composition.overrides))
+    unused = [key for key in given if key.partition(".")[0] in {*INVERSION_KEYS} - {*used}]
+    if unused:
+        log.warning("WARNING: task=%s does not use %s", task, ", ".join(unused))
 
 
 def explain_environment(config: Config) -> None:

@@ -186,6 +186,8 @@ def _overruled(layers: list[Layer], final: Composition, chosen: Mapping[str, Any
             winner = by_source.get(final.source(key))
             if winner is None or winner.rank < layer.rank:
                 winner = by_source.get(final.source("recipe"))
+            if winner and winner.group not in PRESETS:
+                winner = winner.chooser or winner
             if winner and winner is not layer and winner not in layer.choosers:
                 keys_by_winner[winner].append(key)
         for winner, keys in keys_by_winner.items():

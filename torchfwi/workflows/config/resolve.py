@@ -9,7 +9,7 @@ from torchfwi.core.parameters.fields import field_keys
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, fields_in
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.physics.equation import Equation, equation_named, simplest_equation
-from torchfwi.workflows.config.composition import DEFAULT, Composition, interpolated
+from torchfwi.workflows.config.composition import DEFAULT, GIVEN, Composition, interpolated
 from torchfwi.workflows.config.keys import check_keys, map_leaves
 from torchfwi.workflows.config.objects import Objects, Placeholder
 from torchfwi.workflows.config.parsing import parse, parse_section
@@ -47,7 +47,8 @@ def resolve(composition: Composition, objects: Objects) -> Resolved:
         if equation.reads([field]) and (field not in equation.optional or field in forms_of(start)):
             continue
         if parameters.pop(field) != defaults:
-            if values.get("environment") is None:
+            typed = any(composition.source(f"parameters.{field}.{k}") == GIVEN for k in defaults)
+            if typed and values.get("environment") is None:
                 remedy = f"physics={simplest_equation([field]).name} and start.{field}"
                 raise InputError(
                     f"parameters.{field} is set, but the model has no {field}. See {remedy}."
