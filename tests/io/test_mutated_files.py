@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from seg2_files import write_line, write_seg2
 from seismic_files import TRACES, write_segy, write_su
@@ -130,6 +130,7 @@ def test_a_geometry_table(tmp_path, patches):
     ],
 )
 @given(patches=PATCHES, cut=CUTS)
+@example(patches=[], cut=0)
 def test_models(tmp_path, name, first, span, patches, cut):
     write, options = WRITERS[name]
     write(path := tmp_path / name, MODEL)

@@ -68,7 +68,7 @@ from pathlib import Path
 from torchfwi.cli import torchrun as ranks
 ranks.launched = lambda: True
 with ranks.joined():
-    import torchfwi.cli.invert
+    import torchfwi.cli.tasks
 print(*(file.read_text() for file in Path("/proc/self/task").glob("*/comm")))
 """
 

@@ -123,7 +123,7 @@ def test_the_kernel_task_shows_which_band_suits_which_parameter(tmp_path):
         ("physics=plastic", "physics is one of"),
         ("physics=elastic", "no wave equation reads all"),
         ("physics=scalar start.epsilon=0.1", "Set physics=vti"),
-        ("physics=scalar", "parameters.epsilon is set"),
+        ("physics=scalar parameters.epsilon.scale=2", "parameters.epsilon"),
         ("start.delta=0.1", "unstable"),
         ("start.eta=-0.1", "unstable"),
         ("start.eta=0.1 start.epsilon=0.1", "both set"),

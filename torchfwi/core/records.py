@@ -56,17 +56,17 @@ class Records:
         if isinstance(self.traces, np.ndarray | Tensor):
             object.__setattr__(self, "traces", as_tensor(self.traces, "traces"))
         for name in ("traces", "trust"):
-            if isinstance(own := getattr(self, name), list | tuple | np.ndarray):
+            if isinstance(given := getattr(self, name), list | tuple | np.ndarray):
                 object.__setattr__(
-                    self, name, [as_tensor(shot, f"a shot's {name}") for shot in own]
+                    self, name, [as_tensor(shot, f"a shot's {name}") for shot in given]
                 )
         if len(self.traces) != len(self.survey):
             raise InputError(
                 f"there are {len(self.traces)} gathers for a survey of {len(self.survey)} shots."
             )
-        if self.trust is not None and [own.shape for own in self.trust if (own >= 0).all()] != [
-            table.shape[:1] for table in self.survey.receivers
-        ]:
+        if self.trust is not None and [
+            factors.shape for factors in self.trust if (factors >= 0).all()
+        ] != [table.shape[:1] for table in self.survey.receivers]:
             raise InputError("trust needs a factor of 0 or more for each receiver of each shot.")
         if not isinstance(self.traces, Tensor | list | tuple):
             return

@@ -10,7 +10,7 @@ from torch import Tensor
 from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError, finite, flag
 from torchfwi.core.grid import Grid
-from torchfwi.core.parameters.ground import GroundLike, below_ground, ground_depths
+from torchfwi.core.parameters.ground import GroundLike, below_ground, ground_at, ground_depths
 from torchfwi.core.survey import Survey
 
 
@@ -54,28 +54,14 @@ class Surface:
 
     @cached_property
     def fixed(self) -> Tensor:
-        """The nodes above the fixed depth, which is one number or one for each surface position."""
-        grid = self.grid
-        top = grid.origin[0] if self.fixed_depth is None else self.fixed_depth
-        top = as_tensor(top, "fixed_depth") if isinstance(top, np.ndarray) else top
-        if not isinstance(top, Tensor):
-            top = torch.tensor(finite("fixed_depth", top), dtype=torch.float64)
-        elif top.shape not in ((), grid.shape[1:]) or not top.isfinite().all():
-            raise InputError(f"fixed_depth must be finite, and one number or {grid.shape[1:]}.")
-        fixed = grid.depths() < top.cpu() - 1e-6 * grid.spacing[0]
-        if fixed.all():
-            raise InputError(
-                f"fixed_depth = {top.min():g} m fixes the whole model, which ends at "
-                f"{grid.end[0]:g} m. Give the depth of the water, in metres."
-            )
-        return fixed.expand(grid.shape).clone()
+        """The nodes that are never updated."""
+        return nodes_above(self.grid, self.fixed_depth)
 
     def depth_at(self, x: Tensor) -> Tensor:
         """The z of the ground, which is level beyond the model, or else of the model's top."""
         if self.ground is None:
             return torch.full_like(x, self.grid.origin[0])
-        columns = self.grid.coordinates(1).numpy()
-        return torch.from_numpy(np.interp(x.numpy(), columns, self.ground.numpy()))
+        return ground_at(self.grid, self.ground, x)
 
     def take_stations(self, survey: Survey, old: "Surface") -> Survey:
         """Each station at the depth below this surface that it has below the ``old`` one."""
@@ -122,3 +108,20 @@ class Surface:
                         f"where its ghost cancels it. Give its true depth (data.{what}_depth, or "
                         f"acquisition.{what}_depth), or set free_surface=false."
                     )
+
+
+def nodes_above(grid: Grid, fixed_depth: float | Array | None) -> Tensor:
+    """The nodes above a depth, which is one number or one for each surface position."""
+    top = grid.origin[0] if fixed_depth is None else fixed_depth
+    top = as_tensor(top, "fixed_depth") if isinstance(top, np.ndarray) else top
+    if not isinstance(top, Tensor):
+        top = torch.tensor(finite("fixed_depth", top), dtype=torch.float64)
+    elif top.shape not in ((), grid.shape[1:]) or not top.isfinite().all():
+        raise InputError(f"fixed_depth must be finite, and one number or {grid.shape[1:]}.")
+    fixed = grid.depths() < top.cpu() - 1e-6 * grid.spacing[0]
+    if fixed.all():
+        raise InputError(
+            f"fixed_depth = {top.min():g} m fixes the whole model, which ends at "
+            f"{grid.end[0]:g} m. Give the depth of the water, in metres."
+        )
+    return fixed.expand(grid.shape).clone()

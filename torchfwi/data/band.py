@@ -13,11 +13,7 @@ from torchfwi.data.calibration import Calibration
 from torchfwi.data.observations import Observations
 from torchfwi.data.observed import Observed
 from torchfwi.data.spectrum import evenly_spread
-from torchfwi.misfits.source_estimation import (
-    SourceEstimation,
-    normal_equations,
-    solve_taps,
-)
+from torchfwi.misfits.source_estimation import SourceEstimation, normal_equations, solve_taps
 from torchfwi.misfits.traces import onset
 from torchfwi.models.base import Model
 from torchfwi.physics.settings import Numerics
@@ -98,12 +94,12 @@ class BandData:
             weights = weights * self.observed.trust(shot).sqrt()[:, None]
             live, parts = order[(observed * weights)[order].any(1)], []
             for code in solver.survey.recorded:
-                own = live[solver.survey.sensors(shot)[live] == code]
-                near = own[: max(3, round(estimation.nearest * len(own)))]
+                rows = live[solver.survey.sensors(shot)[live] == code]
+                near = rows[: max(3, round(estimation.nearest * len(rows)))]
                 parts.append(normal_equations(modelled[near], observed[near], weights[near], lags))
             products = torch.stack(parts)
             if estimation.per_shot:
-                own_taps[shot] = torch.stack([solve_taps(own, lags) for own in products])
+                own_taps[shot] = torch.stack([solve_taps(system, lags) for system in products])
             return products, energy.total, self.observed.measure(shot, observed)
 
         products, energy, totals = self.sum(compare)
@@ -111,7 +107,7 @@ class BandData:
         scales = self.observed.normalise(totals)[solver.survey.recorded, None]
         products[:, -1] *= scales
         products[:, :, -1] *= scales
-        taps = {shot: scales * own for shot, own in ranks.merge(lambda: own_taps).items()}
+        taps = {shot: scales * filters for shot, filters in ranks.merge(lambda: own_taps).items()}
         self.calibration = Calibration(solver, lags, products, taps)
         self.illumination = Illumination.on_model(solver, energy)
 
@@ -124,5 +120,5 @@ class BandData:
         self, work: Callable[[int], Sequence[Tensor]], shots: Sequence[int] | None = None
     ) -> list[Tensor]:
         """The sums of what ``work`` returns, over these shots or all, whichever rank has them."""
-        own = self.shots if shots is None else self.ranks.share(shots)
-        return self.ranks.sum(lambda: sum_shots(work, own, self._device, self._workers))
+        mine = self.shots if shots is None else self.ranks.share(shots)
+        return self.ranks.sum(lambda: sum_shots(work, mine, self._device, self._workers))

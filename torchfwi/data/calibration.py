@@ -48,8 +48,8 @@ class Calibration:
         self._estimated = len(lags) > 1
         self._taps = torch.stack(
             [
-                solve_taps(own, lags) if self._estimated else own.new_tensor([_gain(own)])
-                for own in products
+                solve_taps(system, lags) if self._estimated else system.new_tensor([_gain(system)])
+                for system in products
             ]
         )
         self.gain = 1.0 if self._estimated else float(self._taps[0])
@@ -58,8 +58,10 @@ class Calibration:
         survey, result = self._solver.survey, torch.zeros_like(modelled)
         for code, taps in zip(survey.recorded, self._own.get(shot, self._taps), strict=True):
             rows = (survey.sensors(shot) == code).to(modelled.device)
-            own = modelled[rows]
-            result[rows] = convolve(own, taps, self._lags) if self._estimated else float(taps) * own
+            traces = modelled[rows]
+            result[rows] = (
+                convolve(traces, taps, self._lags) if self._estimated else float(taps) * traces
+            )
         return result
 
     def delay(self, shot: int) -> float:
@@ -77,8 +79,8 @@ class Calibration:
         if not self._estimated:
             return []
         first = int(self._taps.any(1).nonzero()[0])
-        whole, own = self._taps[first], [self._own[shot][first] for shot in sorted(self._own)]
-        return [self._wavelet(taps if taps.any() else whole) for taps in (whole, *own)]
+        whole, by_shot = self._taps[first], [self._own[shot][first] for shot in sorted(self._own)]
+        return [self._wavelet(taps if taps.any() else whole) for taps in (whole, *by_shot)]
 
     def _wavelet(self, taps: Tensor) -> Wavelet:
         """The first guess through the filter, within the band, and four times as finely sampled."""

@@ -36,7 +36,7 @@ def estimate_q(observations: Observations, model: Model, band: FrequencyBand) ->
     data = BandData(observations, model, band, Numerics(), histories=0, most_shots=SHOTS)
     fields, solver = data.fields, data.solver
     lossless = fields | {"q": torch.full_like(fields["q"], WATER_Q)}
-    media = [solver.medium(**own) for own in (lossless, fields)]
+    media = [solver.medium(**trial) for trial in (lossless, fields)]
     lags = (solver.times - solver.times[:, None]) * solver.source.middle / WINDOW
     smoothing, trial = torch.exp(-0.5 * lags**2), float(fields["q"].min())
 

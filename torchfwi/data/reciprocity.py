@@ -32,14 +32,14 @@ class SwappedSurvey(Survey):
         sources = shot.sources.repeat_interleave(torch.tensor(self._sizes), 0)
         order = torch.from_numpy(np.lexsort((sources[:, -1].numpy(), gathers.numpy())))
         self.traces = order.split(gathers.bincount().tolist())
-        first = torch.stack([own[0] for own in self.traces])
+        first = torch.stack([places[0] for places in self.traces])
         self._injected = torch.cat(list(map(shot.sensors, range(len(shot)))))[first].tolist()
         super().__init__(
             torch.cat(shot.receivers)[first],
-            [sources[own] for own in self.traces],
+            [sources[places] for places in self.traces],
             components=[
-                [COMPONENTS[code]] * len(own)
-                for code, own in zip(self._injected, self.traces, strict=True)
+                [COMPONENTS[code]] * len(places)
+                for code, places in zip(self._injected, self.traces, strict=True)
             ],
             source=shot.source,
         )
@@ -69,18 +69,18 @@ def receiver_gathers(survey: Survey) -> int:
 def swapped(records: Records, ranks: Ranks = ALONE) -> Records:
     """Each shot is read once, by one rank, and the traces are sorted in a temporary file."""
     survey = SwappedSurvey(records.survey)
-    order, sizes = torch.cat(survey.traces), [len(own) for own in survey.traces]
+    order, sizes = torch.cat(survey.traces), [len(rows) for rows in survey.traces]
     places = order.argsort().split([len(table) for table in records.survey.receivers])
     dtype = records[0].cpu().numpy().dtype
     with tempfile.TemporaryFile() as file:
         store = np.memmap(file, dtype, "w+", shape=(len(order), records.samples))
 
-    def own(shots: range) -> dict[int, Tensor]:
+    def read_share(shots: range) -> dict[int, Tensor]:
         return {shot: records[shot].cpu() for shot in ranks.share(shots)}
 
     for first in range(0, len(records), ranks.size):
         shots = range(first, min(first + ranks.size, len(records)))
-        for shot, gather in ranks.merge(partial(own, shots)).items():
+        for shot, gather in ranks.merge(partial(read_share, shots)).items():
             store[places[shot].numpy()] = gather.numpy()
     ends = np.cumsum([0, *sizes])
 

@@ -106,8 +106,8 @@ class Reflections:
         # A spread that ends abruptly diffracts, which draws arcs across an image.
         x, reach = solver.survey.receivers[shot][:, -1], TAPER_CELLS * solver.scheme.spacing
         ends = ramp((x - x.min()).minimum(x.max() - x), -reach / 4, reach)
-        own = self._data.observed.weights(shot, near_field=True)
-        return own * self._mute(onsets) * ends[:, None]
+        weights = self._data.observed.weights(shot, near_field=True)
+        return weights * self._mute(onsets) * ends[:, None]
 
     def weights(self, shot: int) -> Tensor:
         """What `traces` were multiplied by, for modelled reflections to be treated alike."""

@@ -37,12 +37,15 @@ def screened(records: Records, ranks: Ranks = ALONE) -> tuple[Records, list[BadT
     found = ranks.merge(lambda: {shot: _screen(records, shot) for shot in shots})
     trust, bad = [], []
     for shot, number in enumerate(records.survey.numbers):
-        own, spiky = found[shot]
-        trust.append(own * records.trust_in(shot))
-        for row in (own < 1).nonzero()[:, 0].tolist():
+        factors, spiky = found[shot]
+        trust.append(factors * records.trust_in(shot))
+        for row in (factors < 1).nonzero()[:, 0].tolist():
             bad.append(
                 BadTrace(
-                    number, row + 1, "spiky" if spiky[row] else "noisy", float(f"{own[row]:.2g}")
+                    number,
+                    row + 1,
+                    "spiky" if spiky[row] else "noisy",
+                    float(f"{factors[row]:.2g}"),
                 )
             )
     return (replace(records, trust=trust) if bad else records), bad

@@ -78,7 +78,10 @@ class Spectrum:
             power, quiet = torch.zeros(5, len(self.frequencies), dtype=torch.float64).split([2, 3])
             for traces in map(records.balanced, some):
                 power = power + torch.stack(
-                    [torch.fft.rfft(traces * own, size).abs().square().sum(0) for own in fades]
+                    [
+                        torch.fft.rfft(traces * window, size).abs().square().sum(0)
+                        for window in fades
+                    ]
                 )
                 quiet += _quiet_traces(traces, size)
             return [power, quiet]

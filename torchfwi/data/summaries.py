@@ -30,9 +30,9 @@ class ShotSummaries(Generic[T]):
     def values(self, ranks: Ranks = ALONE) -> list[T]:
         """Of all shots. Those that nothing has read yet are read now."""
 
-        def own() -> dict[int, T]:
+        def read_share() -> dict[int, T]:
             for shot in set(ranks.share(range(len(self._source)))) - self._values.keys():
                 self._read(shot)
             return self._values
 
-        return list(ranks.merge(own).values())
+        return list(ranks.merge(read_share).values())

@@ -37,6 +37,6 @@ def split(records: Records, shots: object, ranks: Ranks = ALONE) -> tuple[Record
 
 def _whole(records: Records, ranks: Ranks) -> Records:
     """A rank that modelled records holds only its own, and each part is shared out anew."""
-    own = ranks.share(range(len(records)))
-    gathers = ranks.merge(lambda: {shot: records[shot] for shot in own})
+    mine = ranks.share(range(len(records)))
+    gathers = ranks.merge(lambda: {shot: records[shot] for shot in mine})
     return replace(records, traces=list(gathers.values()))

@@ -72,7 +72,9 @@ class AngleFilter(nn.Module):
         """
         positive("frequency", frequency)
         return self._over_batch(
-            lambda at, own, spacing: self.filter_one(gradient[at], own, spacing, frequency, band),
+            lambda at, speed, spacing: self.filter_one(
+                gradient[at], speed, spacing, frequency, band
+            ),
             gradient,
             velocity,
         )

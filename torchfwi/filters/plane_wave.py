@@ -93,8 +93,8 @@ class PlaneWaveFilter(AngleFilter):
             )
         omega = [angular(value) for value in frequencies.tolist()]
         return self._over_batch(
-            lambda at, own, spacing: self._sum(
-                source[:, *at], adjoint[:, *at], own, spacing, omega, band
+            lambda at, speed, spacing: self._sum(
+                source[:, *at], adjoint[:, *at], speed, spacing, omega, band
             ),
             source[0].real,
             velocity,

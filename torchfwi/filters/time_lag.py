@@ -82,7 +82,7 @@ class TimeLagFilter(AngleFilter):
             )
         omega = [angular(value) for value in frequencies.tolist()]
         return self._over_batch(
-            lambda at, own, spacing: self._sum(gradient[:, *at], own, spacing, omega, band),
+            lambda at, speed, spacing: self._sum(gradient[:, *at], speed, spacing, omega, band),
             gradient[0],
             velocity,
         )

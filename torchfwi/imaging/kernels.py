@@ -75,8 +75,10 @@ class Kernel:
         wavenumber = 2 * math.pi * waves.frequency / waves.velocity
 
         def slope(field: Tensor, axis: int, order: int) -> Tensor:
-            own = 2j * math.pi * torch.fft.fftfreq(field.shape[axis], waves.grid.spacing[axis])
-            spectrum = torch.fft.fft(field.movedim(axis, -1)) * own**order
+            derivative = (
+                2j * math.pi * torch.fft.fftfreq(field.shape[axis], waves.grid.spacing[axis])
+            )
+            spectrum = torch.fft.fft(field.movedim(axis, -1)) * derivative**order
             return torch.fft.ifft(spectrum).movedim(-1, axis) / wavenumber**order
 
         def product(name: str, u: Tensor, r: Tensor) -> Tensor:

@@ -31,7 +31,7 @@ class Profile:
         rows = max(2, int((grid.end[0] - float(ground.max())) / grid.spacing[0]) + 1)
         raised = 2 * grid.origin[0] - ground
         level = (draped(fields[name], grid, raised) for name in ("velocity", "shear_velocity"))
-        p, s = (own[:rows].double().mean(1).numpy() for own in level)
+        p, s = (speeds[:rows].double().mean(1).numpy() for speeds in level)
         return cls((grid.spacing[0] * (np.arange(rows) - 0.5)).clip(0), p, s)
 
     def rayleigh(self, frequencies: Values, mode: int = 0) -> Values:
@@ -75,7 +75,7 @@ def surface_response(
     lossy, impedance = (1 + 0.5j / q) ** 2, None
     squares = (2 * math.pi * frequencies[:, None] / wavenumbers) ** 2 / lossy
     for layer in reversed(range(len(tops))):
-        fast, slow = (own[:, layer, None, None] for own in (p, s))
+        fast, slow = (speeds[:, layer, None, None] for speeds in (p, s))
         # Vertical decay rates over the wavenumber. Tractions are over the wavenumber too.
         a, b = (1 - squares / fast**2).sqrt(), (1 - squares / slow**2).sqrt()
         rigidity = fast**0.25 * slow**2 * lossy
@@ -89,7 +89,7 @@ def surface_response(
                 _inverse(_sum(pulled_up, _product(impedance, moved_up), -1)),
                 _sum(_product(impedance, moved), pulled, -1),
             )
-            x, y = (torch.exp(-own * wavenumbers * tops.diff()[layer]) for own in (a, b))
+            x, y = (torch.exp(-rate * wavenumbers * tops.diff()[layer]) for rate in (a, b))
             r = x * x * r[0], x * y * r[1], x * y * r[2], y * y * r[3]
             moved, pulled = _sum(moved, _product(moved_up, r)), _sum(pulled, _product(pulled_up, r))
         impedance = _product(pulled, _inverse(moved))

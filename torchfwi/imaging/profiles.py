@@ -57,7 +57,7 @@ def fitted_profile(records: Records, image: DispersionImage) -> tuple[Profile, f
             optimiser.step()
     with torch.no_grad():
         p, s = fit.speeds(best[fit.cost(best).nan_to_num(math.inf).argmin()][None])
-        profile = Profile(*(own.double().numpy() for own in (fit.tops, p[0], s[0])))
+        profile = Profile(*(column.double().numpy() for column in (fit.tops, p[0], s[0])))
         return profile, float(fit.correlation(p, s))
 
 
@@ -141,11 +141,11 @@ def _first_arrivals(records: Records) -> tuple[Values, Values]:
     """The median time at each distance, as far as most traces show one."""
     step, shots = receiver_interval(records.survey), evenly_spread(len(records), SHOTS)
     pairs = [vertical_traces(records, shot) for shot in shots]
-    offsets = np.concatenate([own.abs().numpy() for _, own in pairs])
+    offsets = np.concatenate([signed.abs().numpy() for _, signed in pairs])
     breaks = np.concatenate([first_breaks(traces.numpy()) for traces, _ in pairs])
     times, bins, rows = records.start_time + records.dt * breaks, (offsets / step).round(), []
-    for own in (bins == index for index in np.unique(bins[offsets > step / 4])):
-        if (picked := own & ~np.isnan(times)).sum() > own.sum() / 2:
+    for in_bin in (bins == index for index in np.unique(bins[offsets > step / 4])):
+        if (picked := in_bin & ~np.isnan(times)).sum() > in_bin.sum() / 2:
             rows.append([np.median(offsets[picked]), np.median(times[picked])])
     distances, times = np.array(rows).reshape(-1, 2).T
     # Where the first arrival sinks into the noise, the picks jump to a later and slower wave.

@@ -27,8 +27,8 @@ def by_parameter(model: Model, by_field: Fields) -> Fields:
     }
     with torch.enable_grad():
         changes = {
-            n: own.log() if PARAMETERISATIONS[n].power else own
-            for n, own in to_fields(values).items()
+            n: field.log() if PARAMETERISATIONS[n].power else field
+            for n, field in to_fields(values).items()
         }
     result = {}
     for name in model.inverted + tuple(name for name in model.held if name != "gardner"):

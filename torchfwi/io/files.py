@@ -54,7 +54,9 @@ def matching(
         visible = [file for file in place.iterdir() if not file.name.startswith(".")]
         files = [file for file in visible if file.name.lower().endswith(endings)]
         if not files:
-            known = {_kind(own) for own in visible if own.is_file() and is_known(first_bytes(own))}
+            known = {
+                _kind(file) for file in visible if file.is_file() and is_known(first_bytes(file))
+            }
             files = [file for file in visible if _kind(file) in known]
         if not files:
             raise InputError(

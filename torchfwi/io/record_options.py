@@ -81,8 +81,8 @@ class RecordOptions:
                 one_of(f"data.{name}", value, choices[name])
         if self.components not in (None, "headers"):
             listed = isinstance(self.components, list | tuple)
-            for own in self.components or () if listed else [self.components]:
-                one_of("data.components", own, COMPONENTS)
+            for component in self.components or () if listed else [self.components]:
+                one_of("data.components", component, COMPONENTS)
         if self.origin is not None:
             if not isinstance(self.origin, list | tuple) or len(self.origin) != 2:
                 raise InputError(f"data.origin is [x,y] on the map, not {self.origin!r}.")

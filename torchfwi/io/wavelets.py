@@ -60,7 +60,7 @@ def read_wavelet(
     with concerning(path):
         wavelet = _wavelet(table, dt, unit)
     keys = {"path": absolute(path), "dt": dt, "time_unit": time_unit, "decimal": decimal}
-    return remember(wavelet, keys, lambda own: [own.samples])
+    return remember(wavelet, keys, lambda wavelet: [wavelet.samples])
 
 
 def _table(file: Path, home: Path, dt: float | None, decimal: str | None) -> Table:
@@ -90,20 +90,20 @@ def _table(file: Path, home: Path, dt: float | None, decimal: str | None) -> Tab
 def _wavelet(table: Table, dt: float | None, unit: str | None) -> Wavelet:
     if len(table.values) <= 2 < table.values.shape[1]:
         table = Table(table.values.T, table.above)
-    own = columns(table)
-    if len(own) > 1:
-        own = [column for column in own if not _is_index(column, len(own), dt, unit)]
-    if not 0 < len(own) <= 2 or len(table.values) < 3:
+    found = columns(table)
+    if len(found) > 1:
+        found = [column for column in found if not _is_index(column, len(found), dt, unit)]
+    if not 0 < len(found) <= 2 or len(table.values) < 3:
         raise InputError(
-            f"it has {len(table.values)} rows of {len(own)} values. A wavelet is three or "
+            f"it has {len(table.values)} rows of {len(found)} values. A wavelet is three or "
             "more rows of time and amplitude, or of amplitude alone."
         )
-    if len(own) == 1:
+    if len(found) == 1:
         if dt is None:
             raise InputError("it holds amplitudes without times. Set wavelet.dt, in seconds.")
-        return Wavelet(torch.from_numpy(own[0].values.copy()), dt)
+        return Wavelet(torch.from_numpy(found[0].values.copy()), dt)
     times, amplitudes = sorted(
-        own, key=lambda c: (axis_named(c.name) != "t", not _is_even(c.values))
+        found, key=lambda c: (axis_named(c.name) != "t", not _is_even(c.values))
     )
     if not _is_even(times.values):
         raise InputError(

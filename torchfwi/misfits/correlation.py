@@ -15,5 +15,5 @@ class NormalisedCorrelation(nn.Module):
     def forward(self, modelled: Tensor, observed: Tensor, dt: float) -> Tensor:
         """``[receiver, time]`` twice, ``dt`` seconds apart, to ``[receiver]``."""
         modelled, observed, live = normalised(modelled, observed)
-        own = (modelled.square().sum(-1) + FAINT**2).sqrt()
-        return (1 - (modelled * observed).sum(-1) / own) * live
+        norms = (modelled.square().sum(-1) + FAINT**2).sqrt()
+        return (1 - (modelled * observed).sum(-1) / norms) * live

@@ -35,7 +35,7 @@ class FirstArrival(nn.Module):
         peak = theirs.amax(-1, keepdim=True) + ~live[..., None]
         share = (noise_ceiling(theirs) / peak).clamp(min=self.threshold**2)
         waits = []
-        for highest in (own.cummax(-1).values for own in (ours, theirs)):
+        for highest in (rise.cummax(-1).values for rise in (ours, theirs)):
             reached = highest / (share * highest[..., -1:].maximum(FAINT**2 * peak))
             waits.append((1 / (1 + reached.clamp(max=1e4) ** 4)).sum(-1))
         distance = ((dt * (waits[0] - waits[1])) ** 2 + self.knee**2).sqrt() - self.knee

@@ -34,8 +34,8 @@ class SourceIndependent(NormalisedCorrelation):
         sizes = (modelled.square().sum(-1, keepdim=True) + FAINT**2).sqrt()
         samples = observed.shape[-1]
         ours, theirs = (
-            torch.fft.rfft(own, 2 * samples)
-            for own in (modelled / sizes * live[..., None], observed)
+            torch.fft.rfft(traces, 2 * samples)
+            for traces in (modelled / sizes * live[..., None], observed)
         )
         energy = power(ours).sum(-2, keepdim=True)
         cross = (theirs * ours.conj()).sum(-2, keepdim=True)

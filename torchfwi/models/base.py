@@ -13,12 +13,7 @@ from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError, one_of
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.bounds import Bounds, resolve_bounds
-from torchfwi.core.parameters.fields import (
-    FIELDS,
-    Fields,
-    fill_water,
-    with_article,
-)
+from torchfwi.core.parameters.fields import FIELDS, Fields, fill_water, with_article
 from torchfwi.core.parameters.ground import GroundLike, fill_air
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, fields_in, to_fields
 from torchfwi.core.parameters.water import water_nodes
@@ -110,9 +105,9 @@ class Model(nn.Module, ABC):
             if FIELDS[name].in_water == 0:
                 free = free & (values > 0)
         ties = {
-            name: own
-            for name, own in given.items()
-            if isinstance(own, str) and own in PARAMETERISATIONS
+            name: value
+            for name, value in given.items()
+            if isinstance(value, str) and value in PARAMETERISATIONS
         }
         self.inverted, self.held = _roles(self._names, invert, hold, ties)
         self.register_buffer("start", torch.stack(list(fields.values())).detach())
@@ -189,22 +184,22 @@ class Model(nn.Module, ABC):
     def sizes(self, values: Tensor) -> Tensor:
         """Each one's `Parameterisation.size`, which takes its unit out of a step."""
         pairs = zip(self.inverted, values, strict=True)
-        return torch.stack([PARAMETERISATIONS[name].size(own) for name, own in pairs])
+        return torch.stack([PARAMETERISATIONS[name].size(part) for name, part in pairs])
 
     def departures(self, values: Tensor, reference: Tensor | None = None) -> list[Tensor]:
         """Each one's `Parameterisation.departure` from other values, or else the start."""
         reference = self.start_values() if reference is None else reference
         parts = zip(self.inverted, values, reference, strict=True)
         changes = {
-            name: PARAMETERISATIONS[name].departure(own, start) for name, own, start in parts
+            name: PARAMETERISATIONS[name].departure(part, start) for name, part, start in parts
         }
         return list(fill_air(changes, self.rock).values())
 
     def project(self, values: Tensor) -> Tensor:
         """The values within their bounds, and where the wave equation is stable."""
         pairs = zip(self.inverted, values, strict=True)
-        own = {name: part.clamp(*self.bounds[name]) for name, part in pairs}
-        return torch.stack(list(self.equation.confine(own, self._held()).values()))
+        bounded = {name: part.clamp(*self.bounds[name]) for name, part in pairs}
+        return torch.stack(list(self.equation.confine(bounded, self._held()).values()))
 
     def _fit_equation(self) -> None:
         """Every field is monotonic in every parameter, so its extremes lie at the corners."""

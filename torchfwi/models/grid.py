@@ -57,8 +57,8 @@ class GridModel(Model):
 
     @torch.no_grad()
     def assign(self, values: Tensor) -> None:
-        for name, own in zip(self.inverted, values, strict=True):
-            self.get_parameter(name).copy_(own)
+        for name, part in zip(self.inverted, values, strict=True):
+            self.get_parameter(name).copy_(part)
 
     def confine(self) -> None:
         self.assign(self.project(self.current()))

@@ -94,7 +94,7 @@ class NeuralModel(Model):
         ):
             with torch.enable_grad():
                 last = _Evaluated(
-                    versions, [own.detach().clone() for own in weights], self.values()
+                    versions, [weight.detach().clone() for weight in weights], self.values()
                 )
         self._last = last
         return last.values

@@ -134,7 +134,7 @@ class ReflectionProblem:
         moved = self._data.sum(
             lambda i: wave_paths(
                 i, self._near.shares[i] * by_image, self._migrator.deconvolve(i, recorded[i])
-            )[2:],
+            )[2:]
         )
         on_mesh = [a + b for a, b in zip(fixed, moved, strict=True)]
         return evaluation(solver, {"velocity": velocity}, misfit, on_mesh, resolver)
@@ -150,11 +150,11 @@ class ReflectionProblem:
         return self._reachable[shot] * gain, reflections.weights(shot) * gain
 
     def compare_shot(self, velocity: Tensor, **others: Tensor) -> ShotComparison | None:
-        medium, own = self._solver.medium(velocity.detach()), self._data.shots
+        medium, shots = self._solver.medium(velocity.detach()), self._data.shots
         image = self._near.image(medium, self._migrator.reflections.traces)
-        if not own:
+        if not shots:
             return None
-        observed, weights = self._observed(shot := own[len(own) // 2])
+        observed, weights = self._observed(shot := shots[len(shots) // 2])
         modelled = weights * demigrate_shot(self._solver, medium, image, shot)
         return ShotComparison(
             self._solver.survey.numbers[shot], observed, modelled, self._solver.dt

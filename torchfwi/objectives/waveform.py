@@ -77,8 +77,8 @@ class WaveformProblem:
         )
         self.illumination = data.illumination
         self._spare: list[Tensor] = []
-        own = getattr(misfit, "frequencies", None)
-        self.frequency = max(own) if own else data.solver.source.quantile(0.9)
+        compared = getattr(misfit, "frequencies", None)
+        self.frequency = max(compared) if compared else data.solver.source.quantile(0.9)
 
     def evaluate(
         self,
@@ -98,9 +98,9 @@ class WaveformProblem:
 
         def work(index: int) -> list[Tensor]:
             part, compared = solver.cropped(index), self._compared_shots[index]
-            own = part.take(medium).contiguous()
-            spectra = resolver.observers(part, own) if resolver else ()
-            shot = stored_shot(part, own, index, spectra[:1], self._spare)
+            cropped = part.take(medium).contiguous()
+            spectra = resolver.observers(part, cropped) if resolver else ()
+            shot = stored_shot(part, cropped, index, spectra[:1], self._spare)
 
             def compare(traces: Tensor) -> Tensor:
                 modelled, weights = calibrate(index, traces), compared.weights
@@ -112,8 +112,8 @@ class WaveformProblem:
             misfit, residual = misfit_and_residual(compare, shot.traces, live)
             fields = [shot.gradient(residual, spectra[1:])]
             if resolver:
-                fields.append(resolver.part(part, own, *spectra))
-            relative = (fields[0] * own).reshape(-1, *part.grid.shape)[solver.leading].sum(0)
+                fields.append(resolver.part(part, cropped, *spectra))
+            relative = (fields[0] * cropped).reshape(-1, *part.grid.shape)[solver.leading].sum(0)
             return [misfit, *map(part.put, [relative.double() ** 2, *fields])]
 
         misfit, squares, *on_mesh = self._data.sum(work, shots)

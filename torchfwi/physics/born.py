@@ -99,7 +99,7 @@ class BornDemigration(WaveOperator):
             raise InputError(f"the traces have shape {tuple(traces.shape)}, not {expected}.")
         velocity, traces = self._paired(velocity.detach(), traces.to(velocity), 3)
         pairs = zip(traces.reshape(-1, *expected), self._media({"velocity": velocity}), strict=True)
-        images = [_Migration.apply(own, self, medium, chosen) for own, medium in pairs]
+        images = [_Migration.apply(traces, self, medium, chosen) for traces, medium in pairs]
         return self._solver.mesh.restrict_transposed(self._batched(images, velocity)) / velocity**2
 
     def _paired(self, velocity: Tensor, other: Tensor, axes: int) -> tuple[Tensor, Tensor]:

@@ -40,13 +40,15 @@ def inspection_figure(
     dispersion: Dispersion | None = None,
 ) -> Figure:
     """Whichever of these there are. A velocity without a ``grid`` is drawn by its nodes."""
-    top = ["model"] * (velocity is not None or survey is not None) + ["spread"] * (
-        survey is not None
-    )
-    rows = [row for row in (top, ["gather", "spectrum"] * (sample is not None)) if row]
-    rows += [["dispersion", "profile"]] * (dispersion is not None)
+    rows = []
+    if survey is not None or velocity is not None:
+        rows.append(["model", "model" if survey is None else "spread"])
+    if sample is not None:
+        rows.append(["gather", "spectrum"])
+    if dispersion is not None:
+        rows.append(["dispersion", "profile"])
     figure = panels.new_figure(13, 4.5 * len(rows))
-    cells = figure.subplot_mosaic([[row[0], row[-1]] for row in rows], width_ratios=[3, 2])
+    cells = figure.subplot_mosaic(rows, width_ratios=[3, 2])
     if velocity is not None:
         limits = panels.value_limits(velocity)
         panels.draw_field(

@@ -147,11 +147,11 @@ def _draw_shot(row: Sequence[Axes], shot: ShotComparison) -> None:
     """Strips of observed and modelled traces in turn, in which events line up if they match."""
     size, norms = (
         len(shot.observed),
-        [own.double().norm(dim=1, keepdim=True) for own in (shot.observed, shot.modelled)],
+        [traces.double().norm(dim=1, keepdim=True) for traces in (shot.observed, shot.modelled)],
     )
     observed, modelled = (
-        (own / norm).nan_to_num()
-        for own, norm in zip((shot.observed, shot.modelled), norms, strict=True)
+        (traces / norm).nan_to_num()
+        for traces, norm in zip((shot.observed, shot.modelled), norms, strict=True)
     )
     width = max(1, round(size / STRIPS))
     ours = (torch.arange(size, device=observed.device) // width % 2 == 1)[:, None]

@@ -20,7 +20,9 @@ def parameters_figure(
         name: values
         for name, values in result.items()
         if name == "velocity"
-        or any((own - start[name]).nan_to_num().any() for own in (values, truth.get(name, values)))
+        or any(
+            (model - start[name]).nan_to_num().any() for model in (values, truth.get(name, values))
+        )
     }
     dark = None if dark is None else torch.from_numpy(panels.section(dark))
     figure = panels.new_figure(15 if truth else 10, 2.4 * len(result) + 0.3)

@@ -21,7 +21,7 @@ def wavelet_figure(survey: Wavelet, shots: Sequence[Wavelet]) -> Figure:
         in_frequency.plot(
             frequencies, wavelet.spectrum(frequencies).abs() / strongest, colour, lw=width
         )
-    title = "Estimated wavelet" + ", and each shot's" * bool(shots)
+    title = "Estimated wavelet, and each shot's" if shots else "Estimated wavelet"
     in_time.set(title=title, xlabel="time (s)", ylabel="amplitude")
     in_frequency.set(title="Its spectrum, within the last band", xlabel="frequency (Hz)")
     return figure

@@ -74,11 +74,11 @@ class Ranks:
             return list(work())
         parts: list[Tensor] = []
 
-        def described() -> list[tuple[torch.Size, torch.dtype, str]]:
+        def shapes_of_work() -> list[tuple[torch.Size, torch.dtype, str]]:
             parts.extend(part.contiguous() for part in work())
             return [(part.shape, part.dtype, part.device.type) for part in parts]
 
-        forms = max(self.all_gather(described), key=len)
+        forms = max(self.all_gather(shapes_of_work), key=len)
         parts = parts or [
             torch.zeros(size, dtype=kind, device=place) for size, kind, place in forms
         ]

@@ -33,8 +33,8 @@ class _Composite(Scheduler[T]):
         Args:
             state: What its `state_dict` returned.
         """
-        for part, own in zip(self._parts, state["parts"], strict=True):
-            part.load_state_dict(own)
+        for part, progress in zip(self._parts, state["parts"], strict=True):
+            part.load_state_dict(progress)
 
 
 class SequentialScheduler(_Composite[T]):

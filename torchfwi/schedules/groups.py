@@ -79,8 +79,11 @@ class GroupScheduler(Scheduler[Stage]):
 
     @property
     def value(self) -> Stage:
-        stage, own = self._stages.value, {name: part.value for name, part in self._angles.items()}
-        return replace(stage, parameter_angles=(*stage.parameter_angles, *own.items()))
+        stage, angles = (
+            self._stages.value,
+            {name: part.value for name, part in self._angles.items()},
+        )
+        return replace(stage, parameter_angles=(*stage.parameter_angles, *angles.items()))
 
     @property
     def finished(self) -> bool:

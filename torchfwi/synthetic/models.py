@@ -40,11 +40,7 @@ def radius(grid: Grid, centre: Sequence[float], semi_axes: Sequence[float]) -> T
 
 
 def anomaly(
-    grid: Grid,
-    background: float,
-    peak: float,
-    centre: Sequence[float],
-    semi_axes: Sequence[float],
+    grid: Grid, background: float, peak: float, centre: Sequence[float], semi_axes: Sequence[float]
 ) -> Tensor:
     """Any field that is constant but for a Gaussian that reaches ``peak``."""
     shape = torch.exp(-(radius(grid, centre, semi_axes) ** 2))
@@ -52,12 +48,7 @@ def anomaly(
 
 
 def reflectors(
-    grid: Grid,
-    surface: float,
-    slope: float,
-    depths: Sequence[float],
-    jump: float,
-    dip: float = 0.0,
+    grid: Grid, surface: float, slope: float, depths: Sequence[float], jump: float, dip: float = 0.0
 ) -> Tensor:
     """A `gradient` with sharp interfaces that leave its trend as it is.
 

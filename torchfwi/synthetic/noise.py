@@ -28,12 +28,12 @@ class Noise:
     def __call__(self, records: Records, ranks: Ranks = ALONE) -> Records:
         generator = torch.Generator().manual_seed(self.seed)
         gathers = [records[shot] for shot in range(len(records))]
-        own = ranks.share(range(len(records)))
-        energies = (float(gathers[shot].double().square().sum()) for shot in own)
+        mine = ranks.share(range(len(records)))
+        energies = (float(gathers[shot].double().square().sum()) for shot in mine)
         energy = sum(ranks.all_gather(lambda: sum(energies)))
         power = energy / sum(gather.numel() for gather in gathers)
         level = power**0.5 * 10 ** (-self.snr_db / 20)
         for shot, gather in enumerate(gathers):  # Every rank draws alike, and keeps its own.
             noise = torch.randn(gather.shape, generator=generator).to(gather)
-            gathers[shot] = gather + level * noise if shot in own else gather
+            gathers[shot] = gather + level * noise if shot in mine else gather
         return replace(records, traces=gathers)

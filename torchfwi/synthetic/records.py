@@ -70,13 +70,13 @@ def simulate(
     )
     if ranks.size == 1:
         return Records(survey, propagator(velocity, **others).cpu(), dt)
-    own, samples = ranks.share(range(len(survey))), math.floor(duration / dt + 1e-6) + 1
+    mine, samples = ranks.share(range(len(survey))), math.floor(duration / dt + 1e-6) + 1
     gathers = [
         torch.zeros((), dtype=velocity.dtype).expand(len(table), samples)
         for table in survey.receivers
     ]
     for shot, traces in zip(
-        own, propagator(velocity, own, **others).cpu() if own else (), strict=True
+        mine, propagator(velocity, mine, **others).cpu() if mine else (), strict=True
     ):
         gathers[shot] = traces
     return Records(survey, gathers, dt)

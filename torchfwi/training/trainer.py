@@ -35,9 +35,7 @@ from torchfwi.optim.momentum import Momentum
 from torchfwi.optim.scaling import IlluminationScaling
 from torchfwi.runtime.resources import Resources
 from torchfwi.schedules.edits import REFERENCE, Workspace
-from torchfwi.schedules.groups import (
-    drop_unfiltered_angles,
-)
+from torchfwi.schedules.groups import drop_unfiltered_angles
 from torchfwi.schedules.schedulers import Scheduler
 from torchfwi.training.batches import BatchSize
 from torchfwi.training.checkpoint import moved_to

@@ -167,5 +167,6 @@ def drawable(model: VelocityModel, frequency: float) -> float:
 def _angles(convention: str, cutoff: float, high_pass: bool) -> AngleBand:
     if convention not in CONVENTIONS:
         raise InputError(f"task.convention is one of {', '.join(CONVENTIONS)}, not {convention!r}.")
-    end = CONVENTIONS[convention][bool(high_pass)]
+    low_end, high_end = CONVENTIONS[convention]
+    end = high_end if high_pass else low_end
     return getattr(AngleBand, convention)(*sorted([end, finite("task.cutoffs", cutoff)]))

@@ -36,10 +36,8 @@ def resume(
         settings: Further ``bands`` or ``iterations``, inputs that have moved, and any objects that
             the run was given, such as a filter of your own.
     """
-    place, script = (
-        Path(folder).expanduser().absolute(),
-        vars(sys.modules["__main__"]).get("__file__"),
-    )
+    place = Path(folder).expanduser().absolute()
+    script = vars(sys.modules["__main__"]).get("__file__")
     given, objects = compose_keywords("invert", settings)
     code_folders = [Path.cwd(), *([Path(script).parent] if script else [])]
     run = open_run(place, completed(given, objects), objects, code_folders)

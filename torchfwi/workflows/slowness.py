@@ -20,10 +20,7 @@ from torchfwi.plots.kernels import slowness_figure
 from torchfwi.plots.panels import save
 from torchfwi.workflows.config.explain import announce_unused
 from torchfwi.workflows.config.keywords import ModelLike, resolve_keywords
-from torchfwi.workflows.inputs.models import (
-    load_start,
-    load_velocity,
-)
+from torchfwi.workflows.inputs.models import load_start, load_velocity
 from torchfwi.workflows.job import Job, Result, started
 from torchfwi.workflows.kernel import drawable
 

@@ -46,11 +46,13 @@ def fill_air(fields: Fields, rock: Tensor) -> Fields:
     """With the top of the ground carried up into the air, so that every value is a sound one."""
     if rock.all():
         return fields
-    return {name: from_below(own, rock.to(own.device)) for name, own in fields.items()}
+    return {name: from_below(values, rock.to(values.device)) for name, values in fields.items()}
 
 
 def blank_air(fields: Fields, rock: Tensor, value: float = 0.0) -> Fields:
-    return {name: own.masked_fill(~rock.to(own.device), value) for name, own in fields.items()}
+    return {
+        name: values.masked_fill(~rock.to(values.device), value) for name, values in fields.items()
+    }
 
 
 def draped(values: Tensor, grid: Grid, ground: Tensor) -> Tensor:

@@ -36,13 +36,13 @@ class Delays:
         """Only what neighbours share. A wrong model delays a run of traces, and noise a few."""
         gathers = []
         for shot, periods in enumerate(self.periods):
-            own, sensors = periods.numpy().copy(), self.survey.sensors(shot).numpy()
+            smooth, sensors = periods.numpy().copy(), self.survey.sensors(shot).numpy()
             order = np.lexsort(self.survey.receivers[shot].numpy().T)
             for code in np.unique(sensors):
-                rows = order[(sensors[order] == code) & np.isfinite(own[order])]
+                rows = order[(sensors[order] == code) & np.isfinite(smooth[order])]
                 size = min(NEIGHBOURS, len(rows) // 4 | 1)
-                own[rows] = median_filter(own[rows], size, mode="mirror")
-            gathers.append(torch.from_numpy(own))
+                smooth[rows] = median_filter(smooth[rows], size, mode="mirror")
+            gathers.append(torch.from_numpy(smooth))
         return replace(self, periods=gathers)
 
     def skipped(self, band: FrequencyBand | None = None) -> float | None:

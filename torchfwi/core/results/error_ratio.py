@@ -14,5 +14,5 @@ def error_ratio(result: Tensor, start: Tensor, truth: Tensor) -> float | None:
 
 def error_ratios(result: Fields, start: Fields, truth: Fields) -> dict[str, float]:
     """That of each field that the truth has, and that the start has wrong."""
-    ratios = {name: error_ratio(result[name], start[name], own) for name, own in truth.items()}
+    ratios = {name: error_ratio(result[name], start[name], true) for name, true in truth.items()}
     return {name: ratio for name, ratio in ratios.items() if ratio is not None}

@@ -162,7 +162,7 @@ def _npz(path: Path, wanted: Wanted) -> Stored:
 def _torch(path: Path, wanted: Wanted) -> Stored:
     with _reading(path, "PyTorch file of tensors alone"):
         found = dict(_leaves(torch.load(path, map_location="cpu", weights_only=True), ""))
-        chosen = found[_choose(path, {key: own.shape for key, own in found.items()}, wanted)]
+        chosen = found[_choose(path, {key: array.shape for key, array in found.items()}, wanted)]
         return Stored((chosen.float() if chosen.is_floating_point() else chosen).detach().numpy())
 
 
@@ -181,7 +181,11 @@ def _hdf5(path: Path, wanted: Wanted, reverse: bool) -> Stored:
         if reverse or "MATLAB_class" in array.attrs:
             return Stored(values.T)
         unit = _text(array, "units") or _text(array, "unit")
-        axes = [_axis(path, own) for own, n in zip(array.dims, values.shape, strict=True) if n > 1]
+        axes = [
+            _axis(path, dimension)
+            for dimension, n in zip(array.dims, values.shape, strict=True)
+            if n > 1
+        ]
         if len(axes) not in (2, 3) or not any(axis.name for axis in axes):
             return Stored(values, unit=unit)
         return arranged(values.squeeze(), axes, "zx" if len(axes) == 2 else "zyx", unit)
@@ -237,7 +241,7 @@ def _mat(path: Path, wanted: Wanted) -> Stored:
             elif kind == "struct" and math.prod(shape) == 1:
                 struct = matlab.loadmat(path, variable_names=[key], simplify_cells=True)[key]
                 fields |= dict(_leaves(struct, key))
-        chosen = _choose(path, shapes | {key: own.shape for key, own in fields.items()}, wanted)
+        chosen = _choose(path, shapes | {key: array.shape for key, array in fields.items()}, wanted)
         found = fields if chosen in fields else matlab.loadmat(path, variable_names=[chosen])
         return Stored(found[chosen])
 

@@ -49,9 +49,9 @@ def read_rsf(path: Path, home: Path) -> Stored:
     check_size(data, shape)
     values = np.fromfile(data, dtype, offset=skip).reshape(shape)
     labels = [(keys.get(f"label{axis}", ""), keys.get(f"unit{axis}")) for axis in used]
-    axes = [axis_of(*label, *own) for label, own in zip(labels, ticks, strict=True)]
+    axes = [axis_of(*label, *tick) for label, tick in zip(labels, ticks, strict=True)]
     if len(used) == 1:  # A trace, whose axis is then in seconds.
-        step, start = (own * TIMES.get((labels[0][1] or "s").lower(), 1) for own in ticks[0])
+        step, start = (value * TIMES.get((labels[0][1] or "s").lower(), 1) for value in ticks[0])
         return Stored(values, (axes[0]._replace(name="t", step=step or math.nan, start=start),))
     if len(used) not in (2, 3):
         return Stored(values)

@@ -65,7 +65,7 @@ def check_upright(file: Path, velocity: Tensor, order: str) -> None:
     if abs(rise) > 0.7 and across.std() > SUSPICIOUS * down.std() + 0.01 * across.mean():
         if rise < 0 and not _is_water(across[-1:]):
             return
-        other = order.translate(str.maketrans("zx", "xz")) + " or yxz" * (order == "zyx")
+        other = "xyz or yxz" if order == "zyx" else order.translate(str.maketrans("zx", "xz"))
         raise InputError(
             f"{file} looks transposed: its velocity changes along x as it should with depth. "
             f"Set <model>.axes={other} if that axis is depth, or {order} if it is right as it is."

@@ -114,7 +114,9 @@ def read_model_file(
     if order != _order(stored):
         return ModelFile(velocity, None, None, air=air)
     axes = [stored.axes[order.index(name)] for name in "zyx" if name in order]
-    steps, starts = (tuple(own) for own in zip(*((a.step, a.start) for a in axes), strict=True))
+    steps, starts = (
+        tuple(column) for column in zip(*((a.step, a.start) for a in axes), strict=True)
+    )
     spacing = None if np.isnan(steps).any() else steps
     origin = tuple(np.nan_to_num(starts).tolist())
     return ModelFile(
@@ -133,7 +135,7 @@ def _check_positive(values: Tensor, file: Path) -> None:
     try:
         check_velocity(values, str(file))
     except InputError as error:
-        hint = " If they are air, set start.topography=model." * bool((values[0] == 0).any())
+        hint = " If they are air, set start.topography=model." if (values[0] == 0).any() else ""
         raise InputError(f"{error}{hint}") from None
 
 
@@ -224,7 +226,7 @@ def _shaped(file: Path, values: Array, shape: tuple[int, ...] | None) -> Array:
             f"{file} holds values of shape {values.shape}, not <model>.shape = {list(shape)}. "
             "Give the shape in the file's order, or leave it unset."
         )
-    straight, turned = (_roughness(values.reshape(own)) for own in (shape, shape[::-1]))
+    straight, turned = (_roughness(values.reshape(trial)) for trial in (shape, shape[::-1]))
     if straight > checks.SUSPICIOUS * turned:
         raise InputError(
             f"{file} looks scrambled with <model>.shape = {list(shape)}, and orderly with "
@@ -245,8 +247,8 @@ def _order(stored: Stored) -> str:
 def _depth_first(file: Path, stored: Stored, options: ModelOptions) -> tuple[Tensor, str]:
     """The values, and the order that the file's axes were taken to have."""
     values = _shaped(file, stored.values, _shape(options))
-    ours, own = "zx" if values.ndim == 2 else "zyx", _order(stored)
-    said = str(options.axes or (own if len(own) == values.ndim else ours)).lower()
+    ours, stated = "zx" if values.ndim == 2 else "zyx", _order(stored)
+    said = str(options.axes or (stated if len(stated) == values.ndim else ours)).lower()
     order = re.sub("[-+](?=[a-z])", "", said)
     if sorted(order) != sorted(ours):
         raise InputError(

@@ -40,33 +40,33 @@ def _picks(table: Table, grid: Grid, path: Path) -> NDArray[np.float64]:
     values, names = table.values, "xz" if grid.ndim == 2 else "xyz"
     if len(values) <= grid.ndim < values.shape[1] - 1:
         table = Table(values := values.T, [])
-    own = []
+    kept = []
     for column in columns(table):
         if not np.isnan(column.values).all():
-            own.append(column)
+            kept.append(column)
         elif _role(column):
             raise InputError(
                 f"{column.title!r} does not hold plain numbers. Remove any words or spaces."
             )
-    if any(column.unit in TIMES or axis_named(column.name) == "t" for column in own):
+    if any(column.unit in TIMES or axis_named(column.name) == "t" for column in kept):
         raise InputError("the sea floor is picked in time. Give depths: 750 m for each second.")
-    unit = "m" if any(c.unit for c in own) else unit_above(table, ("ft", "feet", "km")) or "m"
+    unit = "m" if any(c.unit for c in kept) else unit_above(table, ("ft", "feet", "km")) or "m"
     if values.squeeze().shape == grid.shape[1:] and values.shape[1] != grid.ndim:
         places = np.meshgrid(
             *(grid.coordinates(i).numpy() for i in range(1, grid.ndim)), indexing="ij"
         )
-        depth = own[0]._replace(values=values.ravel()).metres(unit)
+        depth = kept[0]._replace(values=values.ravel()).metres(unit)
         return _down(np.column_stack([*(p.ravel() for p in places[::-1]), depth]), grid, path)
-    roles = [_role(column) for column in own]
+    roles = [_role(column) for column in kept]
     if grid.ndim == 2 and not {"z", "-z"} & set(roles):  # Some call the depth y.
         roles = ["z" if role == "y" else role for role in roles]
-    found = {role.strip("-"): (role, c) for role, c in zip(roles, own, strict=True) if role}
-    rest = [c for role, c in zip(roles, own, strict=True) if not role]
+    found = {role.strip("-"): (role, c) for role, c in zip(roles, kept, strict=True) if role}
+    rest = [c for role, c in zip(roles, kept, strict=True) if not role]
     missing = [name for name in names if name not in found]
     rest = rest if len(rest) == len(missing) else [c for c in rest if not c.counts]
     if missing and len(rest) != len(missing):
         raise InputError(
-            f"its {len(own)} columns are not {', '.join(names[:-1])} and depth. "
+            f"its {len(kept)} columns are not {', '.join(names[:-1])} and depth. "
             "Name them in a header."
         )
     found |= {name: (name, column) for name, column in zip(missing, rest, strict=False)}

@@ -36,20 +36,20 @@ def read_model_table(
     if shape is not None and math.prod(shape) == table.values.size:
         return Stored(table.values)
     with concerning(path):
-        own = columns(table)
+        named = columns(table)
         with np.errstate(all="ignore"):
-            nodes = _nodes(own, wanted) if len(own) <= NARROW else None
-            return nodes or _grid(table.values, own)
+            nodes = _nodes(named, wanted) if len(named) <= NARROW else None
+            return nodes or _grid(table.values, named)
 
 
-def _nodes(own: list[Column], wanted: Wanted) -> Stored | None:
+def _nodes(found: list[Column], wanted: Wanted) -> Stored | None:
     """Two or three columns whose values make every combination once are the positions."""
-    rows, named = len(own[0].values), [i for i, c in enumerate(own) if axis_named(c.name)]
-    distinct = [np.unique(column.values, return_inverse=True) for column in own]
+    rows, named = len(found[0].values), [i for i, c in enumerate(found) if axis_named(c.name)]
+    distinct = [np.unique(column.values, return_inverse=True) for column in found]
     choices = (
         [named]
         if len(named) > 1
-        else [group for size in (2, 3) for group in combinations(range(min(len(own), 4)), size)]
+        else [group for size in (2, 3) for group in combinations(range(min(len(found), 4)), size)]
     )
     for group in choices:
         sizes = [len(distinct[i][0]) for i in group]
@@ -61,15 +61,15 @@ def _nodes(own: list[Column], wanted: Wanted) -> Stored | None:
         if len(sizes) not in (2, 3) or min(sizes) < 2 or math.prod(sizes) != rows:
             continue
         place = np.ravel_multi_index([distinct[i][1] for i in group], sizes)
-        rest = [c for i, c in enumerate(own) if i not in (*group, *named) and not c.counts]
+        rest = [c for i, c in enumerate(found) if i not in (*group, *named) and not c.counts]
         if len(np.unique(place)) == rows and rest:
             column = _chosen(rest, wanted)
-            axes = [axis_through(own[i].name, own[i].unit, distinct[i][0]) for i in group]
+            axes = [axis_through(found[i].name, found[i].unit, distinct[i][0]) for i in group]
             values = column.values[place.argsort()].reshape(sizes)
             return arranged(values, axes, "xz" if len(sizes) == 2 else "xyz", column.unit)
     repeats = sum(1 < len(values) < rows / 3 for values, _ in distinct[:2])
-    if len({axis_named(own[i].name) for i in named}) > 1 or (
-        len(own) <= 4 and rows > 100 and repeats > 1
+    if len({axis_named(found[i].name) for i in named}) > 1 or (
+        len(found) <= 4 and rows > 100 and repeats > 1
     ):
         raise InputError(
             f"it has one node a row, but its {rows} rows do not fill a regular grid. "
@@ -83,30 +83,30 @@ def _chosen(rest: list[Column], wanted: Wanted) -> Column:
     return rest[names.index(wanted.among(names, "the table"))]
 
 
-def _grid(values: Array, own: list[Column]) -> Stored:
+def _grid(values: Array, found: list[Column]) -> Stored:
     """Its first row may be the positions across, and its first columns an index or those down."""
     # Titles such as x0 and x20 number the columns, and name no axis.
-    last = axis_named(own[-1].name)
-    names = [column.name if axis_named(column.name) not in (None, last) else "" for column in own]
+    last = axis_named(found[-1].name)
+    names = [column.name if axis_named(column.name) not in (None, last) else "" for column in found]
     if min(values.shape) < 4:
         if any(names):
             raise InputError("it is a profile, and a model is 2D or 3D. Repeat it along x.")
         return Stored(values)
 
     def leads(rows: Array, index: int) -> bool:
-        counts = own[index]._replace(values=rows[:, index]).counts
+        counts = found[index]._replace(values=rows[:, index]).counts
         return bool(names[index] or counts or _is_axis(rows[:, index:]))
 
     top = _is_axis(values[:, 2:].T) or bool(np.isnan(values[0, 0]) and leads(values[1:], 0))
     first, down = 0, Axis()
     while first < 2 and leads(values[top:], first):
-        down = axis_through(names[first], own[first].unit, values[top:, first])
+        down = axis_through(names[first], found[first].unit, values[top:, first])
         first += 1
     body = values[top:, first:]
     across = axis_through("", None, values[0, -body.shape[1] :]) if top else Axis()
     if body.shape == values.shape:
         return Stored(values)
-    edges = ["first row"] * top + ["first column"] * (body.shape[1] < values.shape[1])
+    edges = [name for name, cut in (("first row", top), ("first column", first)) if cut]
     log.info("  assumed: the table's %s gives positions or an index", " or ".join(edges))
     return arranged(body, [down, across], "zx")
 
@@ -118,6 +118,6 @@ def _is_axis(values: Array) -> bool:
     first, second, third, fourth = values[:, :4].T
     level, bend = np.abs(third).mean(), np.abs(np.diff(values[:, 2:8], 2, axis=1)).mean()
     # The second column may be an axis too, so the first is held against the third and fourth.
-    misses = (np.abs(first - own).mean() for own in (2 * second - third, 3 * third - 2 * fourth))
+    misses = (np.abs(first - line).mean() for line in (2 * second - third, 3 * third - 2 * fourth))
     steps = np.diff(first)
     return bool(min(misses) > 0.05 * level + 5 * bend and ((steps > 0).all() or (steps < 0).all()))

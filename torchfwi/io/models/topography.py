@@ -17,23 +17,23 @@ def read_topography(path: PathLike, decimal: str | None = None) -> NDArray[np.fl
     """Rows of ``(x, elevation)``, in metres. A column that is named depth counts downwards."""
     with original_names():
         table = read_table(unpacked(path), decimal, labels=True)
-    own = [column for index, column in enumerate(columns(table)) if index not in table.words]
+    numeric = [column for index, column in enumerate(columns(table)) if index not in table.words]
     named = {
         name: column
         for name in ("x", "y", "elevation", "depth")
-        for column in own
+        for column in numeric
         if re.fullmatch(NAMES[name], column.name)
     }
     with concerning(path):
         if "y" in named and np.ptp(named["y"].values) and len(named) > 2:
             raise InputError("it has map coordinates. Give x along the line, as in the model.")
         height = named.get("elevation") or named.get("depth")
-        if not (height and "x" in named) and len(own) != 2:
+        if not (height and "x" in named) and len(numeric) != 2:
             raise InputError(
-                f"its {len(own)} columns are not x and elevation. Name them in a header."
+                f"its {len(numeric)} columns are not x and elevation. Name them in a header."
             )
-        x = named.get("x") or next(column for column in own if column is not height)
-        height = height or next(column for column in own if column is not x)
+        x = named.get("x") or next(column for column in numeric if column is not height)
+        height = height or next(column for column in numeric if column is not x)
         return np.column_stack(
             [x.metres(), height.metres() * (-1 if height is named.get("depth") else 1)]
         )

@@ -67,15 +67,15 @@ def read_geometry(
     """Each trace's shot number if there is one, and its source and receiver as ``(z, y, x)``."""
     file = unpacked(str(options.geometry))
     table, found = read_table(file, options.decimal, labels=True), {}
-    own = columns(table, options.columns)
-    if not any(column.title for column in own):
+    titled = columns(table, options.columns)
+    if not any(column.title for column in titled):
         raise InputError(
-            f"{file} has {len(own)} columns, and no name for each. "
+            f"{file} has {len(titled)} columns, and no name for each. "
             f"Give it a header, or set data.columns, such as [{','.join(NEEDED)}]."
         )
     if len(table.values) != traces:
         raise InputError(f"{file} has {len(table.values)} rows for {traces} traces. Give one each.")
-    for column in own:
+    for column in titled:
         name = NAMES.get(column.name)
         if name is None:
             notes.add(f"the geometry's column {column.title[:40]!r} is not used (data.columns)")

@@ -91,12 +91,12 @@ class Indexer:
             return kept, places
         if places is None and len(self._tabled) < 2:
             raise InputError(f"{self.name} holds no positions. Set data.sources and .receivers.")
-        file = np.repeat(np.arange(len(self.files)), [own.count for own in self.files])
+        file = np.repeat(np.arange(len(self.files)), [opened.count for opened in self.files])
         if channels is None:  # They count from 1 within each shot.
             shots = labels(file, numbers)
             order = shots.argsort(kind="stable")
             channels = 1.0 + order.argsort() - np.searchsorted(shots[order], shots)
-        names = [own.path.name for own in self.files]
+        names = [file.path.name for file in self.files]
         keys = TraceKeys(names, file[kept], numbers[kept], channels[kept])
         found = dict(zip(("source", "receiver"), places or (), strict=False))
         found |= {
@@ -115,7 +115,9 @@ class Indexer:
         if len(files) > 1:
             first, second, *_ = (file.path for file in files.values())
             raise InputError(f"{first} and {second} differ in time sampling. Resample one of them.")
-        starts, lengths = (np.concatenate([own[part] for own in samplings]) for part in (1, 2))
+        starts, lengths = (
+            np.concatenate([sampling[part] for sampling in samplings]) for part in (1, 2)
+        )
         with concerning(self.name):
             return TimeAxis.shared(samplings[0][0], starts, lengths, self.notes)
 
@@ -136,14 +138,14 @@ class Indexer:
 
         def times() -> TimeAxis:
             parts = zip(samplings, self._split(kept), masks, strict=True)
-            return self._times([(a, b[own[m]], c[own[m]]) for (a, b, c), own, m in parts])
+            return self._times([(a, b[used[m]], c[used[m]]) for (a, b, c), used, m in parts])
 
         axis, places = times(), None
         if len(self._tabled) < 2:
-            own = {name: values[kept] for name, values in words.items()}
+            seismic = {name: values[kept] for name, values in words.items()}
             duration = axis.start_time + axis.samples * axis.dt
             with concerning(self.name):
-                places = positions(own, self.options, self.grid, duration, self.notes)
+                places = positions(seismic, self.options, self.grid, duration, self.notes)
         kept, places = self._from_tables(kept, words["shot"], places)
         codes = component_codes(words["trace_type"][kept])
         if codes.any() and not self.by_code and not self.stated:
@@ -159,7 +161,7 @@ class Indexer:
             numbers, places = numbers if stated is None else stated, (source, receiver)
         kept, places = self._from_tables(kept, numbers, places)
         masks = zip(self.files, self._split(kept), strict=True)
-        times = self._times([file.sampling(own, self.notes) for file, own in masks])
+        times = self._times([file.sampling(mask, self.notes) for file, mask in masks])
         return TraceIndex(kept, numbers[kept], places, np.zeros(kept.sum(), int), times)
 
     def _seg2(self) -> TraceIndex:
@@ -177,18 +179,18 @@ class Indexer:
         channels = np.concatenate(list(map(keywords.channels, files)))
         kept, places = self._from_tables(kept, numbers, places, channels)
         masks, offsets = self._split(kept), np.zeros(len(kept))
-        for file in (file for file, own in zip(files, masks, strict=True) if not own.any()):
-            raise InputError(f"{file.path} holds no seismic trace of this line. Leave it out.")
+        if empty := [file for file, mask in zip(files, masks, strict=True) if not mask.any()]:
+            raise InputError(f"{empty[0].path} holds no seismic trace of this line. Leave it out.")
         offsets[kept] = np.linalg.norm(places[1] - places[0], axis=1) if places else 0
-        steps = [keywords.interval(f, own, options) for f, own in zip(files, masks, strict=True)]
+        steps = [keywords.interval(f, mask, options) for f, mask in zip(files, masks, strict=True)]
         if options.start_time is None:
-            spans = [part[own] for part, own in zip(self._split(offsets), masks, strict=True)]
+            spans = [part[mask] for part, mask in zip(self._split(offsets), masks, strict=True)]
             starts = keywords.start_times(files, masks, spans, steps[0], self.notes)
         else:
-            starts = [np.full(own.sum(), float(options.start_time)) for own in masks]
+            starts = [np.full(mask.sum(), float(options.start_time)) for mask in masks]
         lengths = [
-            np.array([trace.samples for trace in file.traces], float)[own]
-            for file, own in zip(files, masks, strict=True)
+            np.array([trace.samples for trace in file.traces], float)[mask]
+            for file, mask in zip(files, masks, strict=True)
         ]
         times = self._times(list(zip(steps, starts, lengths, strict=True)))
         return TraceIndex(kept, numbers[kept], places, np.zeros(kept.sum(), int), times)

@@ -57,8 +57,8 @@ def read_records(
     records = as_line_source(records) if settings.spreading_correction else records
     paths = absolute(path) if isinstance(path, str | os.PathLike) else list(map(absolute, path))
     tables = {name: options.get(name) for name in ("geometry", "sources", "receivers")}
-    keys = options | {"path": paths} | {n: own and absolute(own) for n, own in tables.items()}
-    return remember(records, keys, lambda own: [own.survey.sources, *own.survey.receivers])
+    keys = options | {"path": paths} | {n: table and absolute(table) for n, table in tables.items()}
+    return remember(records, keys, lambda read: [read.survey.sources, *read.survey.receivers])
 
 
 def _listed(
@@ -124,8 +124,9 @@ class ShotFiles(Sequence[Tensor]):
         check_fits(
             INDEX_BYTES * sum(counts), f"{path}: its {sum(counts)} traces' index", "Split it."
         )
-        described = self._options, self._grid, self._stated, self._by_code, self.notes
-        index = Indexer(self._files, path, *described).index()
+        index = Indexer(
+            self._files, path, self._options, self._grid, self._stated, self._by_code, self.notes
+        ).index()
         kept, codes, self._times = index.kept, index.codes, index.times
         self.dt, self.start_time, self.samples, _ = index.times
         file = np.repeat(np.arange(len(counts)), counts)[kept]
@@ -137,7 +138,7 @@ class ShotFiles(Sequence[Tensor]):
 
     def __str__(self) -> str:
         recorded = self.survey.recorded if self.survey else [0]
-        held = f" in {', '.join(COMPONENTS[code] for code in recorded)}," * (recorded != [0])
+        held = f" in {', '.join(COMPONENTS[code] for code in recorded)}," if recorded != [0] else ""
         kinds = "; ".join(dict.fromkeys(str(file) for file in self._files))
         return (
             f"{len(self)} shots, {self.traces} traces{held} of {self.samples} samples at "
@@ -184,7 +185,7 @@ class ShotFiles(Sequence[Tensor]):
             )
         self._rows, self._shots = (file, row), [order[a:b] for a, b in ends]
         self.traces, largest = len(row), max(map(len, self._shots))
-        longest = max(own.samples for own in self._files)
+        longest = max(opened.samples for opened in self._files)
         check_fits(
             24.0 * largest * longest, f"a shot of {largest} traces", "Check data.headers.shot."
         )
@@ -200,7 +201,7 @@ class ShotFiles(Sequence[Tensor]):
 
     def _source(self) -> str:
         """The kind that torchfwi's own files state, where their geophones are read as such."""
-        text = getattr(self._files[0], "text", "") * self._by_code
+        text = getattr(self._files[0], "text", "") if self._by_code else ""
         stated = (name for name in SOURCES if f"SOURCE {name.upper()}" in text)
         return next(stated, SOURCES[0]) if OUR_MARK in text else SOURCES[0]
 
@@ -208,7 +209,8 @@ class ShotFiles(Sequence[Tensor]):
         """Refuse components, in files of their own, that were not recorded from the same shots."""
         heard = np.zeros((len(numbers), len(COMPONENTS)), bool)
         heard[shot, codes] = True
-        for index, code in np.argwhere(~heard & heard.any(0))[:1]:
+        if (absent := ~heard & heard.any(0)).any():
+            index, code = np.argwhere(absent)[0]
             has, lacks = (
                 self._files[file[rows][0]].path.name for rows in (shot == index, codes == code)
             )
@@ -224,11 +226,11 @@ class ShotFiles(Sequence[Tensor]):
 
     def __getitem__(self, shot: Any) -> Any:
         index = self._shots[shot]
-        files, rows = (own[index] for own in self._rows)
+        files, rows = (column[index] for column in self._rows)
         traces = np.empty((len(rows), self.samples), np.float32)
         for file in np.unique(files):
-            own = files == file
-            traces[own] = self._times.aligned(self._files[file].read(rows[own]), index[own])
+            here = files == file
+            traces[here] = self._times.aligned(self._files[file].read(rows[here]), index[here])
         spoilt = ~np.isfinite(traces).all(1)
         if spoilt.any() and shot not in self._spoilt:
             self._spoilt.add(shot)

@@ -16,8 +16,8 @@ def labels(*keys: Any) -> Labels:
     return np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
 
 
-def _count(own: Labels) -> int:
-    return int(own.max()) + 1
+def _count(labelled: Labels) -> int:
+    return int(labelled.max()) + 1
 
 
 def shot_of_each(
@@ -87,11 +87,11 @@ class TimeAxis(NamedTuple):
         if self.shifts is None:
             return traces[:, : self.samples]
         result = np.zeros((len(traces), self.samples), np.float32)
-        for shift in np.unique(own := self.shifts[index]):
-            part, whole, size = traces[own == shift], math.floor(shift), 2 * traces.shape[1]
+        for shift in np.unique(shifts := self.shifts[index]):
+            part, whole, size = traces[shifts == shift], math.floor(shift), 2 * traces.shape[1]
             if shift != whole:
                 turn = np.exp(-2j * np.pi * np.fft.rfftfreq(size) * (shift - whole))
                 with np.errstate(all="ignore"):
                     part = np.fft.irfft(np.fft.rfft(part, size) * turn, size).astype(np.float32)
-            result[own == shift, whole:] = part[:, : self.samples - whole]
+            result[shifts == shift, whole:] = part[:, : self.samples - whole]
         return result

@@ -46,8 +46,8 @@ def read_stations(role: str, traces: TraceKeys, options: RecordOptions, notes: s
         names = _file_names(table, traces)
         keys, listed = [], []
         if names is not None or "shot" in found:
-            own, stated = _shots(names, found.get("shot"), traces, notes)
-            keys, listed = [own], [stated]
+            shots, stated = _shots(names, found.get("shot"), traces, notes)
+            keys, listed = [shots], [stated]
         if role == "receiver":
             keys.append(traces.channel)
             listed.append(found.get("channel", np.arange(1, len(table.values) + 1).astype(float)))
@@ -63,24 +63,26 @@ def read_stations(role: str, traces: TraceKeys, options: RecordOptions, notes: s
 
 
 def _columns(table: Table, key: str, options: RecordOptions, notes: set[str]) -> dict[str, Column]:
-    own, found = columns(table), {}
-    if not any(column.title for column in own):
+    given, found = columns(table), {}
+    if not any(column.title for column in given):
         header = [word.lower() for word in table.above[-1]] if table.above else []
         if sum(any(re.fullmatch(known, word) for known in NAMES.values()) for word in header) > 2:
             raise InputError(
-                f"its header has {len(header)} names, and its rows {len(own)} values. Fill the "
+                f"its header has {len(header)} names, and its rows {len(given)} values. Fill the "
                 "empty column, or remove its name."
             )
-        own = [column for index, column in enumerate(own) if index not in table.words]
-        first = own[0].values
-        keyed = len(own) > 3 or (len(own) > 1 and not table.words and first[0] and own[0].counts)
-        names = [key] * bool(keyed)
-        names += {1: ["x"], 2: ["x", "z"], 3: ["x", "y", "z"]}.get(len(own) - len(names), [])
-        if len(names) != len(own):
+        given = [column for index, column in enumerate(given) if index not in table.words]
+        first = given[0].values
+        keyed = len(given) > 3 or (
+            len(given) > 1 and not table.words and first[0] and given[0].counts
+        )
+        names = [key] if keyed else []
+        names += {1: ["x"], 2: ["x", "z"], 3: ["x", "y", "z"]}.get(len(given) - len(names), [])
+        if len(names) != len(given):
             raise InputError(f"name its columns in a header, such as {key},x,y,elevation.")
         notes.add(f"a table without a header has the columns {', '.join(names)}, with z up")
-        own = [column._replace(name=name) for column, name in zip(own, names, strict=True)]
-    for column in own:
+        given = [column._replace(name=name) for column, name in zip(given, names, strict=True)]
+    for column in given:
         name = next((n for n, known in NAMES.items() if re.fullmatch(known, column.name)), None)
         name = key if name == "key" else name
         if name is None or (name in (key, "shot") and np.isnan(column.values).all()):
@@ -126,7 +128,7 @@ def _shots(
         keys, listed = codes[traces.file], codes[len(traces.names) :]
         missing = [n for n, code in zip(traces.names, codes, strict=False) if code not in listed]
     if missing:
-        more = f" and {len(missing) - 1} more" * (len(missing) > 1)
+        more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
         raise InputError(
             f"it has no row for {missing[0]}{more}. Add a row for each shot, or give data.path a "
             "pattern that leaves those out."
@@ -150,12 +152,12 @@ def _in_order(rows: int, traces: TraceKeys, notes: set[str]) -> tuple[list[Colum
 def _rows(keys: Column, listed: Column, what: str) -> NDArray[np.intp]:
     """The table's row for each key, or -1."""
     codes = np.unique(np.vstack([listed, keys]), axis=0, return_inverse=True)[1].ravel()
-    own = codes[: len(listed)]
-    if (counts := np.bincount(own)).max() > 1:
-        first, second, *_ = 1 + (own == counts.argmax()).nonzero()[0]
+    of_rows = codes[: len(listed)]
+    if (counts := np.bincount(of_rows)).max() > 1:
+        first, second, *_ = 1 + (of_rows == counts.argmax()).nonzero()[0]
         raise InputError(f"its rows {first} and {second} are for the same {what}. Keep one.")
     rows = np.full(codes.max() + 1, -1)
-    rows[own] = np.arange(len(own))
+    rows[of_rows] = np.arange(len(of_rows))
     return rows[codes[len(listed) :]]
 
 
@@ -171,7 +173,7 @@ def _check_channels(listed: Column, held: Column, rows: NDArray[np.intp], notes:
 
 def _runs(numbers: Column) -> str:
     """Such as ``1-24, 30``."""
-    own = np.unique(numbers)
-    runs = np.split(own, 1 + (np.diff(own) != 1).nonzero()[0])
+    unique = np.unique(numbers)
+    runs = np.split(unique, 1 + (np.diff(unique) != 1).nonzero()[0])
     texts = [f"{run[0]:g}-{run[-1]:g}" if len(run) > 1 else f"{run[0]:g}" for run in runs]
-    return ", ".join(texts[:6]) + " and more" * (len(texts) > 6)
+    return ", ".join(texts[:6]) + (" and more" if len(texts) > 6 else "")

@@ -43,7 +43,7 @@ def locations(file: Seg2File, role: str, options: RecordOptions, notes: set[str]
     """``[trace, (z, y, x)]``. The keyword holds x, or x and y, or x, y and the elevation."""
     unit = file.traces[0].keywords.get("UNITS", "").upper()
     stated = [file.values(row, f"{role.upper()}_LOCATION") for row in range(file.count)]
-    places = np.array([[*own, 0, 0, 0][2::-1] for own in stated], float)
+    places = np.array([[*place, 0, 0, 0][2::-1] for place in stated], float)
     if options.unit is None and places.any() and UNITS.get(unit) != 1:
         notes.add(f"the positions are in {unit.lower() if unit in UNITS else 'metres'} (data.unit)")
     places[:, 0] = places[:, 0] if options.elevations == "down" else 0 - places[:, 0]
@@ -53,7 +53,7 @@ def locations(file: Seg2File, role: str, options: RecordOptions, notes: set[str]
 def interval(file: Seg2File, kept: NDArray[np.bool_], options: RecordOptions) -> float:
     stated = set(file.numbers("SAMPLE_INTERVAL", 0.0)[kept]) if options.dt is None else {options.dt}
     if len(stated) != 1 or not 1e-7 < min(stated) < 1:
-        listed = ", ".join(f"{own:g}" for own in sorted(stated)[:3])
+        listed = ", ".join(f"{value:g}" for value in sorted(stated)[:3])
         raise InputError(
             f"{file.path} has the SAMPLE_INTERVAL {listed}, which cannot be used. "
             "Set data.dt, in seconds."
@@ -72,8 +72,8 @@ def start_times(
 
     The first arrivals, carried back to zero offset, show whether the blow lies in the record.
     """
-    delays = [file.numbers("DELAY", 0.0)[own] for file, own in zip(files, kept, strict=True)]
-    delayed = [index for index, own in enumerate(delays) if own.any()]
+    delays = [file.numbers("DELAY", 0.0)[mask] for file, mask in zip(files, kept, strict=True)]
+    delayed = [index for index, delay in enumerate(delays) if delay.any()]
     shares = [
         dt * _blow(files[i], kept[i].nonzero()[0], offsets[i]) / np.abs(delays[i]).max()
         for i in delayed[:: 1 + len(delayed) // SHOTS]
@@ -88,7 +88,7 @@ def start_times(
             f"DELAY is {stated:g} s, but the first arrivals show that the records begin that long "
             f"{when} the blow (data.start_time)"
         )
-        return [0 - own for own in delays]
+        return [0 - delay for delay in delays]
     return delays
 
 

@@ -45,7 +45,9 @@ def _in_water(words: dict[str, Column], notes: set[str]) -> Column:
     source, receiver = (
         words[f"{role}_x"] + 1j * words[f"{role}_y"] for role in ("source", "receiver")
     )
-    stations, channels = (len(np.unique(own.round())) for own in (receiver, receiver - source))
+    stations, channels = (
+        len(np.unique(depths.round())) for depths in (receiver, receiver - source)
+    )
     if receiver.any() and stations < channels:
         notes.add("the receivers lie at their water depth, bytes 65-68 (data.receiver_depth)")
         return water

@@ -214,12 +214,12 @@ class SegyFile:
 
     def intervals(self, kept: NDArray[np.bool_] | slice = slice(None)) -> list[float]:
         """Every interval that the headers state, in their own unit."""
-        own = self.word("interval")[kept].tolist()
+        stated = self.word("interval")[kept].tolist()
         if self._options.headers.get("interval"):
-            return sorted({*own} - {0})
+            return sorted({*stated} - {0})
         extended = {*self._extended("interval", EXTENDED["interval"])[kept].tolist()}
         extended |= {self.binary(3273, "f8")} if self.structure.revision == 2 else set()
-        return sorted(extended - {0} or {self.binary(3217), *own} - {0})
+        return sorted(extended - {0} or {self.binary(3217), *stated} - {0})
 
     def _interval(self, kept: NDArray[np.bool_]) -> float:
         stated = self.intervals(kept)

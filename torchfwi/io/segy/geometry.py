@@ -31,7 +31,8 @@ def positions(
     if _y_is_depth(words, source, receiver, options, grid):
         notes.add("the y words hold depths, as 2D solvers write them (data.elevations=up)")
         source, receiver = (
-            np.column_stack([abs(own[:, 1]), own[:, 0], own[:, 2]]) for own in (source, receiver)
+            np.column_stack([abs(points[:, 1]), points[:, 0], points[:, 2]])
+            for points in (source, receiver)
         )
     else:
         source[:, 0], receiver[:, 0] = depths(words, options, grid, notes)
@@ -85,8 +86,10 @@ def _y_is_depth(
         or y.min() < 0 < y.max()
     ):
         return False
-    for own in (source, receiver):  # A carpet of stations is a map.
-        if len(np.unique(own, axis=0)) > 1.5 * max(len(np.unique(own[:, i])) for i in (1, 2)):
+    for stations in (source, receiver):  # A carpet of stations is a map.
+        if len(np.unique(stations, axis=0)) > 1.5 * max(
+            len(np.unique(stations[:, i])) for i in (1, 2)
+        ):
             return False
     spreads = np.linalg.svd(points - points.mean(0), compute_uv=False)
     if np.ptp(y) and spreads[-1] < 1e-3 * spreads[0] and np.ptp(receiver[:, 1]):

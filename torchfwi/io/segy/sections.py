@@ -31,14 +31,14 @@ def read_section(path: Path, frame: Frame) -> Stored:
     points = _points(file)
     index = _arrangement(file, points)
     if points is None:
-        across, own = _without_points(file, index.ndim), None
+        across, placed = _without_points(file, index.ndim), None
     else:
-        index, across, own = _on_the_map(path, index, points, frame)
+        index, across, placed = _on_the_map(path, index, points, frame)
     if (index.ravel() != np.arange(file.count)).any():
         log.info("  assumed: the traces of %s belong in the order that their headers give", path)
     values = file.read(index.ravel()).reshape(*index.shape, file.samples)
     across = [_refined(file, axis) for axis in across]
-    return Stored(values, (*across, _depth_axis(file, across)), frame=own)
+    return Stored(values, (*across, _depth_axis(file, across)), frame=placed)
 
 
 def _points(file: SegyFile) -> Column | None:
@@ -72,8 +72,8 @@ def _arrangement(file: SegyFile, points: Column | None) -> Array:
     if points is not None:
         return np.arange(file.count)
     for byte in (21,) if file.is_su else (21, 193, 189):  # The CDP, the crossline, the inline.
-        if len(np.unique(own := file.at(byte))) == file.count:
-            return own.argsort()
+        if len(np.unique(numbers := file.at(byte))) == file.count:
+            return numbers.argsort()
     return np.arange(file.count)
 
 
@@ -128,8 +128,8 @@ def _on_the_map(
         name, direction = ("x", x) if axis == last else ("y", y)
         places = np.moveaxis((points[index] - origin) @ direction, axis, 0)
         axes.append(_even(path, name, places.reshape(len(places), -1).mean(1)))
-    own = Frame(first.tolist(), math.degrees(math.atan2(*x))) if origin is first else None
-    return index, axes, own
+    placed = Frame(first.tolist(), math.degrees(math.atan2(*x))) if origin is first else None
+    return index, axes, placed
 
 
 def _even(path: Path, name: str, places: Column) -> Axis:
@@ -142,7 +142,7 @@ def _even(path: Path, name: str, places: Column) -> Axis:
     step, slack = float(steps.mean()), np.ptp(steps) / len(steps)
     # The coordinates are rounded, so the step is the roundest that they allow.
     rounded = (round(step, digits) for digits in range(7))
-    step = next((own for own in rounded if abs(own - step) <= slack + 1e-9 and own), step)
+    step = next((value for value in rounded if abs(value - step) <= slack + 1e-9 and value), step)
     return Axis(name, step, round(float(places[0]), 6))
 
 
@@ -171,8 +171,12 @@ def _depth_axis(file: SegyFile, across: list[Axis]) -> Axis:
         raise InputError(f"{file.path}: its traces begin at different depths. Give them one datum.")
     for note in notes:
         log.info("  assumed: %s", note.partition(" (data.")[0])
-    stated = [file.metres * own / scale for own in file.intervals() for scale in (1, 1000)]
-    steps = [a.step for a in across for own in stated if math.isclose(own, a.step, rel_tol=1e-3)]
+    stated = [
+        file.metres * interval / scale for interval in file.intervals() for scale in (1, 1000)
+    ]
+    steps = [
+        a.step for a in across for value in stated if math.isclose(value, a.step, rel_tol=1e-3)
+    ]
     if not steps and TIME_INTERVALS & set(file.intervals()):
         log.warning(
             "  assumed: %s is in depth, though its sample interval would suit a model in time",

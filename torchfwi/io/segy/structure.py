@@ -156,7 +156,7 @@ def _best(
     }
     # Twice the true length would also land on headers, but they would contradict it.
     for structure in sorted(
-        whole, key=lambda own: word_at(path, own.start + 115, own.endian) != own.samples
+        whole, key=lambda layout: word_at(path, layout.start + 115, layout.endian) != layout.samples
     ):
         if whole[structure] == 1 or options.samples:
             return structure
@@ -218,7 +218,8 @@ def _as_segy(path: Path, endian: Endian, options: RecordOptions) -> Iterator[Fil
     if revision == 2:
         if word(3297, 4) in SWAPPED_PAIRS:
             raise InputError(f"{path} has its bytes swapped in pairs. Export it as big-endian.")
-        starts, lengths = [word(3521, 8)] * bool(word(3521, 8)), [word(3269, 4), *lengths]
+        starts = [word(3521, 8)] if word(3521, 8) else []
+        lengths.insert(0, word(3269, 4))
         # Revision 2.1 halved this word.
         extensions = [n for n in (word(3507, 4), word(3507)) if 0 < n <= MOST_HEADERS] or [0]
         trailers = word(3529, 4, signed=True)
@@ -229,8 +230,10 @@ def _as_segy(path: Path, endian: Endian, options: RecordOptions) -> Iterator[Fil
     if revision or text_of(bytes_at(path, first + 1, TEXT_BYTES)).count(" ") > 100:
         starts.append(first + TEXT_BYTES * texts)  # Before revision 1 the count's bytes were free.
     for start, stop, blocks in product(dict.fromkeys([*starts, first]), stops, extensions):
-        own = word_at(path, start + 377, endian, 4) * bool(blocks)
-        stated = dict.fromkeys(filter(None, [*lengths, own, word_at(path, start + 115, endian)]))
+        extended = word_at(path, start + 377, endian, 4) if blocks else 0
+        stated = dict.fromkeys(
+            filter(None, [*lengths, extended, word_at(path, start + 115, endian)])
+        )
         for samples in [options.samples] if options.samples else stated:
             yield FileStructure(start, stop, endian, code, samples, revision, label, blocks)
 

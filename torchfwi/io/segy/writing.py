@@ -110,7 +110,8 @@ def write_section(path: Path, values: Tensor, grid: Grid, angles: Sequence[float
         f"D{axis} {step:.12g} M FROM {'DEPTH' if axis == 'z' else axis} {start:.12g} M"
         for axis, step, start in zip(grid.axes, grid.spacing, grid.origin, strict=True)
     ]
-    notes += ["REFLECTION ANGLE IN DEGREES IN BYTES 37-40"] * (len(angles) > 1)
+    if len(angles) > 1:
+        notes.append("REFLECTION ANGLE IN DEGREES IN BYTES 37-40")
     _write(path, columns, (len(columns), grid.shape[0]), len(angles), words, notes)
 
 
@@ -119,8 +120,12 @@ def _scalar(values: Any, largest: int, choices: Sequence[int]) -> int:
     ladder = [-10000, -1000, -100, -10, 1, 10, 100, 1000, 10000]
     words = {scalar: scaled(values, np.array(-scalar)) for scalar in ladder}
     fitting = [scalar for scalar in ladder if np.abs(words[scalar]).max() <= largest]
-    exact = [own for own in choices if np.abs(words[own] - words[own].round()).max() < 1e-4]
-    return next(own for own in (*exact, *fitting, ladder[-1]) if own in fitting or not fitting)
+    exact = [
+        scalar for scalar in choices if np.abs(words[scalar] - words[scalar].round()).max() < 1e-4
+    ]
+    return next(
+        scalar for scalar in (*exact, *fitting, ladder[-1]) if scalar in fitting or not fitting
+    )
 
 
 def _write(
@@ -148,9 +153,9 @@ def _write(
         TraceField.TRACE_SAMPLE_INTERVAL: interval,
     }
     for key, (names, largest, choices) in SCALED.items():
-        own = {name: np.atleast_1d(table.get(name, 0.0)) for name in names}
-        table[key] = _scalar(np.concatenate(list(own.values())), largest, choices)
-        table |= {name: scaled(values, np.array(-table[key])) for name, values in own.items()}
+        lengths = {name: np.atleast_1d(table.get(name, 0.0)) for name in names}
+        table[key] = _scalar(np.concatenate(list(lengths.values())), largest, choices)
+        table |= {name: scaled(values, np.array(-table[key])) for name, values in lengths.items()}
     rounded = {
         key: np.broadcast_to(np.round(values).clip(-LARGEST_LONG, LARGEST_LONG), shape[0])
         for key, values in table.items()

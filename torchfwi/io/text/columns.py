@@ -42,7 +42,9 @@ def columns(table: Table, titles: Sequence[object] | None = None) -> list[Column
     named = list(map(str, titles)) if titles else _titles(table)
     if len(named) != size:
         named = [""] * size
-    return [Column(own, *_split(own), v) for own, v in zip(named, table.values.T, strict=True)]
+    return [
+        Column(title, *_split(title), v) for title, v in zip(named, table.values.T, strict=True)
+    ]
 
 
 def unit_above(table: Table, known: Sequence[str]) -> str | None:

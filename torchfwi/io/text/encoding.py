@@ -44,7 +44,7 @@ def decode(path: Path, names: bool = False) -> str:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")  # Code pages agree on digits.
-        for number, line in enumerate(text.splitlines() * names, 1):
+        for number, line in enumerate(text.splitlines() if names else [], 1):
             if not line.split("#")[0].isascii():
                 raise InputError(
                     f"{path}: line {number} is not in UTF-8. Save the file as UTF-8."

@@ -91,13 +91,15 @@ def read_table(
         i for i, field in enumerate(rows[-1][1]) if labels and field != written[rows[-1][0]][i]
     ]
     labelled = {index: [written[number][index] for number, _ in rows] for index in worded}
-    return Table(np.array(values, dtype=np.float64), headers + [words] * bool(words), labelled)
+    return Table(
+        np.array(values, dtype=np.float64), [*headers, words] if words else headers, labelled
+    )
 
 
 def _with_corner(rows: list[tuple[int, list[str]]], first: int) -> tuple[int, list[str]]:
     """Fill the corner of a row of positions. Returns that row's index, and its titles."""
     width = len(rows[-1][1])
-    for index in (first - 1, first)[not first :]:
+    for index in range(max(first - 1, 0), first + 1):
         number, row = rows[index]
         cells = [""] * (width - len(row)) + row
         words = list(takewhile(lambda field: not _NUMBER.fullmatch(field), cells))

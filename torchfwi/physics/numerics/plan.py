@@ -77,7 +77,7 @@ class SimulationPlan:
         self.windows = None if aperture is None else self._windows(aperture)
         shapes = [tuple(map(len, window)) for window in self.windows or ()] or [self.grid.shape]
         self.most_cells = max(
-            equation.cells(self.layer.padded(own), free_surface) for own in shapes
+            equation.cells(self.layer.padded(shape), free_surface) for shape in shapes
         )
         depths = torch.cat([table[:, 0] for table in survey.receivers])
         level = not (free_surface or equation.margin) and bool(depths.min() == depths.max())

@@ -46,8 +46,8 @@ class Source:
     @property
     def length(self) -> float:
         """Seconds for which the source is active."""
-        own = len(self.wavelet.samples) * self.wavelet.dt
-        return own + (self.band.ringing() if self.band else 0.0)
+        unfiltered = len(self.wavelet.samples) * self.wavelet.dt
+        return unfiltered + (self.band.ringing() if self.band else 0.0)
 
     def quantile(self, share: float) -> float:
         """The frequency below which this share of the energy lies."""

@@ -36,10 +36,10 @@ def over_shots(
 
 def by_autograd(model: ShotFunction) -> Gradient:
     def gradient(shot: int, residual: Tensor, *fields: Tensor) -> Sequence[Tensor]:
-        own = [field.detach().requires_grad_(field.requires_grad) for field in fields]
+        leaves = [field.detach().requires_grad_(field.requires_grad) for field in fields]
         with torch.enable_grad():
-            traces = model(shot, *own)
-        wanted = [field for field in own if field.requires_grad]
+            traces = model(shot, *leaves)
+        wanted = [field for field in leaves if field.requires_grad]
         return torch.autograd.grad(traces, wanted, residual[: len(traces)])
 
     return gradient

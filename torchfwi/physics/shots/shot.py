@@ -65,8 +65,8 @@ class Correlation:
 
     def __call__(self, index: int, field: Tensor) -> None:
         if index:
-            own = field if self._channels is ALL else field[self._channels]
-            self.total.addcmul_(self._history[-index], own)
+            chosen = field if self._channels is ALL else field[self._channels]
+            self.total.addcmul_(self._history[-index], chosen)
         else:
             self.total.zero_()
 

@@ -102,12 +102,12 @@ class Solver(ABC):
     def pull_back(self, fields: Fields, gradient: Tensor) -> Fields:
         """A gradient with respect to `medium`, as one with respect to each of its fields."""
         with torch.enable_grad():
-            own = {name: field.detach().requires_grad_() for name, field in fields.items()}
-            parts = list(own.values())
+            leaves = {name: field.detach().requires_grad_() for name, field in fields.items()}
+            parts = list(leaves.values())
             gradients = torch.autograd.grad(
-                self.medium(**own), parts, gradient, materialize_grads=True
+                self.medium(**leaves), parts, gradient, materialize_grads=True
             )
-        return dict(zip(own, gradients, strict=True))
+        return dict(zip(leaves, gradients, strict=True))
 
     def to_model(self, velocity: Tensor, gradient: Tensor) -> Tensor:
         """Any number of gradients in the mesh's velocity, as gradients in ``velocity``."""
@@ -173,13 +173,13 @@ class Solver(ABC):
         views: dict[int, Tensor] = {}
 
         def watch(state: deepwave.CallbackState) -> None:
-            for name, own in observers.items():
+            for name, watching in observers.items():
                 address = state.get_wavefield(name, view="full").data_ptr()
                 if address not in views:
                     if len(views) >= 2 * len(observers):
                         views.clear()
                     views[address] = state.get_wavefield(name, view="pml")[0]
-                for observer in own:
+                for observer in watching:
                     observer(state.step // self.scheme.stride, views[address])
 
         return watch if any(observers.values()) else None

@@ -65,7 +65,7 @@ class Progress:
     @property
     def parameters(self) -> Fields:
         """The fields and the inverted parameters, on the CPU. They are 0 in the air."""
-        fields = {name: own.cpu() for name, own in self.fields.items()}
+        fields = {name: values.cpu() for name, values in self.fields.items()}
         return blank_air(reported(fields, self.gradients), self.model.rock)
 
 

@@ -53,7 +53,7 @@ class TensorBoardMonitor:
             {} if truth is None else truth if isinstance(truth, Mapping) else {"velocity": truth}
         )
         self._truth = {
-            name: as_tensor(own, "the truth").detach().cpu() for name, own in fields.items()
+            name: as_tensor(values, "the truth").detach().cpu() for name, values in fields.items()
         }
         self._folder, self._labels = folder, dict(labels or {})
         self._interval = count("image_interval", image_interval)
@@ -106,7 +106,7 @@ class TensorBoardMonitor:
         for name, angles in stage.parameter_angles:
             scalars[f"stage/min_deflection/{name}"] = angles.min_deflection
             scalars[f"stage/max_deflection/{name}"] = angles.max_deflection
-        known = (blank_air(own, progress.model.rock) for own in (start, self._truth))
+        known = (blank_air(fields, progress.model.rock) for fields in (start, self._truth))
         for name, ratio in error_ratios(progress.parameters, *known).items():
             scalars[_tag("model/error_ratio", name)] = ratio
         for tag, value in scalars.items():
@@ -122,7 +122,9 @@ class TensorBoardMonitor:
 
     def _start(self, progress: Progress) -> Fields:
         model = progress.model
-        start = reported({n: own.cpu() for n, own in model.start_fields().items()}, model.inverted)
+        start = reported(
+            {n: values.cpu() for n, values in model.start_fields().items()}, model.inverted
+        )
         for name, values in self._truth.items():
             if name not in start or values.shape != model.grid.shape:
                 raise InputError(
@@ -141,8 +143,8 @@ class TensorBoardMonitor:
         if progress.delays:
             figures["fit/delays"] = delays_figure(progress.delays)
         result, truth = (
-            blank_air(own, progress.model.rock, math.nan)
-            for own in (progress.parameters, self._truth)
+            blank_air(fields, progress.model.rock, math.nan)
+            for fields in (progress.parameters, self._truth)
         )
         for name, values in result.items():
             limits = _limits(name, start[name], truth.get(name))

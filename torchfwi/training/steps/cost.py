@@ -66,7 +66,7 @@ class Cost:
 
         def pullback(fields: Fields, extra: Tensor | float) -> Tensor:
             gradients = {"velocity": result.gradient, **result.others}
-            total = sum((fields[name] * own).sum() for name, own in gradients.items())
+            total = sum((fields[name] * part).sum() for name, part in gradients.items())
             return torch.autograd.grad(torch.as_tensor(total + extra), position)[0]
 
         gradient, unresolved = self.ranks.broadcast(pullback(fields, penalty)), None

@@ -33,8 +33,8 @@ class LineSearchDescent(Descent):
         self._optimiser.load_state_dict(state["optimiser"] if state else {})
 
     def state_dict(self) -> dict[str, Any]:
-        own = {"last_fall": self._last_fall, "optimiser": self._optimiser.state_dict()}
-        return super().state_dict() | own
+        progress = {"last_fall": self._last_fall, "optimiser": self._optimiser.state_dict()}
+        return super().state_dict() | progress
 
     def recondition(self, preconditioner: Preconditioner) -> None:
         super().recondition(preconditioner)

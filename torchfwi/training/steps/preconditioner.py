@@ -70,9 +70,9 @@ class Preconditioner:
         self.request = None
         if model.equation.shows_wavefields:
             ((name, group),) = groups.items()
-            own, angles, _ = self._filters[0]
-            if own is not None and needs_wavefields(group, stage, name):
-                self.request = FilterRequest(own, angles, root * group.scale)
+            angle_filter, angles, _ = self._filters[0]
+            if angle_filter is not None and needs_wavefields(group, stage, name):
+                self.request = FilterRequest(angle_filter, angles, root * group.scale)
 
     def scale(self, gradient: Tensor) -> Tensor:
         """The scaling alone, which is always a descent direction."""
@@ -80,15 +80,17 @@ class Preconditioner:
 
     def __call__(self, evaluation: Evaluation) -> Tensor:
         resolved, parts = evaluation.resolved, []
-        for (own, angles, speed), part in zip(
+        for (angle_filter, angles, speed), part in zip(
             self._filters, self._layered(self._roots * evaluation.gradient), strict=True
         ):
-            if own is None or needs(own) is Needs.WAVEFIELDS:
+            if angle_filter is None or needs(angle_filter) is Needs.WAVEFIELDS:
                 parts.append(part if resolved is None else self._layered(resolved))
             elif resolved is None:
-                parts.append(own(part, speed, frequency=self._frequency, band=angles))
+                parts.append(angle_filter(part, speed, frequency=self._frequency, band=angles))
             else:
-                parts.append(own(self._layered(resolved), speed, evaluation.frequencies, angles))
+                parts.append(
+                    angle_filter(self._layered(resolved), speed, evaluation.frequencies, angles)
+                )
         filtered = self._layered(torch.stack(parts))
         if resolved is not None and evaluation.unresolved is not None:
             filtered = filtered + self._roots * evaluation.unresolved  # It has no angle.

@@ -55,8 +55,8 @@ class TorchOptimDescent(Descent):
         self._optimiser.load_state_dict(deepcopy(state["optimiser"]) if state else fresh)
 
     def state_dict(self) -> dict[str, Any]:
-        own = {"peak": self._peak, "optimiser": deepcopy(self._optimiser.state_dict())}
-        return super().state_dict() | own
+        progress = {"peak": self._peak, "optimiser": deepcopy(self._optimiser.state_dict())}
+        return super().state_dict() | progress
 
     def recondition(self, preconditioner: Preconditioner) -> None:
         super().recondition(preconditioner)

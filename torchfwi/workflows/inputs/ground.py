@@ -10,12 +10,7 @@ from torch import Tensor
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import Fields
-from torchfwi.core.parameters.ground import (
-    below_ground,
-    draped,
-    fill_air,
-    ground_depths,
-)
+from torchfwi.core.parameters.ground import below_ground, draped, fill_air, ground_depths
 from torchfwi.io.models.topography import read_topography
 from torchfwi.workflows.config.objects import Placeholder, Target
 from torchfwi.workflows.config.schema import Config, ModelKeys

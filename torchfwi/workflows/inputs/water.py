@@ -8,7 +8,7 @@ from torch import Tensor
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.parameters.water import WATER, detected_sea_floor, picked_sea_floor, water_nodes
-from torchfwi.core.surface import Surface
+from torchfwi.core.surface import nodes_above
 from torchfwi.io.models.sea_floor import read_picks
 from torchfwi.workflows.config.schema import ModelKeys
 from torchfwi.workflows.inputs.reader import Reader
@@ -21,7 +21,7 @@ def fixed_depth(reader: Reader, keys: ModelKeys, model: VelocityModel) -> float 
     """The deeper of ``fixed_depth`` and ``sea_floor``."""
     level, picks, grid = *map(reader.objects.get, (keys.fixed_depth, keys.sea_floor)), model.grid
     if level is not None:
-        Surface(grid, fixed_depth=level).fixed  # noqa: B018  It refuses a depth that cannot be one.
+        nodes_above(grid, level)  # It refuses a depth that cannot be one.
     elif picks is None and keys.name == "start" and (picks := reader.config.fallbacks.sea_floor):
         if keys.linear:
             raise InputError("a marine start needs its water. Set start.fixed_depth or .sea_floor.")

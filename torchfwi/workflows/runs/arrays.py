@@ -19,7 +19,7 @@ FORMAT_VERSION = 1
 
 def save_arrays(path: Path, objects: dict[str, Any]) -> None:
     """By config key. Modules, and records that are not in memory, cannot be stored."""
-    packed = {key: own for key, item in objects.items() if (own := _packed(item)) is not None}
+    packed = {key: stored for key, item in objects.items() if (stored := _packed(item)) is not None}
     if packed:
         save_tensors(path, {"format_version": FORMAT_VERSION, "inputs": packed})
 
@@ -29,7 +29,7 @@ def load_arrays(path: Path) -> dict[str, Any]:
         return {}
     content = load_tensors(path, FORMAT_VERSION)
     try:
-        return {key: _unpacked(**own) for key, own in content["inputs"].items()}
+        return {key: _unpacked(**stored) for key, stored in content["inputs"].items()}
     except (KeyError, TypeError, AttributeError, IndexError, ValueError):
         raise InputError(f"{path} is damaged. Restore it.") from None
 
@@ -64,15 +64,15 @@ def _packed(item: object) -> dict[str, Any] | None:
     }
 
 
-def _unpacked(kind: str, **own: Any) -> object:
+def _unpacked(kind: str, **stored: Any) -> object:
     if kind == "array":
-        return own["values"].clone()
+        return stored["values"].clone()
     if kind == "wavelet":
-        return Wavelet(**own)
+        return Wavelet(**stored)
     if kind == "model":
-        frame = own["frame"] and Frame(*own["frame"])
-        grid, ground = Grid(**own["grid"]), own["ground_depth"]
-        return VelocityModel(own["velocity"], grid, frame=frame, ground_depth=ground)
-    names = [[COMPONENTS[code] for code in codes.tolist()] for codes in own.pop("components")]
-    positions = [own.pop(key) for key in ("sources", "receivers", "numbers")]
-    return Records(Survey(*positions, components=names, source=own.pop("source")), **own)
+        frame = stored["frame"] and Frame(*stored["frame"])
+        grid, ground = Grid(**stored["grid"]), stored["ground_depth"]
+        return VelocityModel(stored["velocity"], grid, frame=frame, ground_depth=ground)
+    names = [[COMPONENTS[code] for code in codes.tolist()] for codes in stored.pop("components")]
+    positions = [stored.pop(key) for key in ("sources", "receivers", "numbers")]
+    return Records(Survey(*positions, components=names, source=stored.pop("source")), **stored)

@@ -69,7 +69,8 @@ class Report:
     def _drawn(self) -> list[Fields]:
         """The start, the result and the truth, with blank air."""
         return [
-            blank_air(own, self._rock, math.nan) for own in (self.start, self.result, self.truth)
+            blank_air(fields, self._rock, math.nan)
+            for fields in (self.start, self.result, self.truth)
         ]
 
     def figure(self) -> Figure:

@@ -38,14 +38,14 @@ class Callback:
 
     def _begin(self, state: deepwave.CallbackState) -> None:
         bulk, mu, corner, down, along = self._medium
-        own = {
+        arrays = {
             "lamb": bulk - mu,
             "mu": mu,
             "mu_yx": corner,
             "buoyancy_y": down,
             "buoyancy_x": along,
         }
-        for name, values in own.items():
+        for name, values in arrays.items():
             state.get_model(name, view="pml").copy_(values)
         names = ("sigmayy_0", "sigmaxx_0", "sigmaxy_0", "vy_0", "vx_0")
         self._fields = [state.get_wavefield(name, view="pml")[0] for name in names]

@@ -12,10 +12,7 @@ from torch import Tensor
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import BadValues, Fields
-from torchfwi.core.parameters.parameterisations import (
-    PARAMETERISATIONS,
-    to_fields,
-)
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, to_fields
 from torchfwi.core.parameters.water import WATER, WATER_DENSITY
 from torchfwi.core.surface import Surface
 from torchfwi.core.survey import COMPONENTS, SOURCES, Survey
@@ -69,8 +66,8 @@ class Elastic(Equation):
         fields = to_fields(held | inverted)
         excess = (fields["shear_velocity"] / (0.999 * IMPOSSIBLE * fields["velocity"])).clamp(min=1)
         return {
-            name: own / excess if PARAMETERISATIONS[name].field == "shear_velocity" else own
-            for name, own in inverted.items()
+            name: values / excess if PARAMETERISATIONS[name].field == "shear_velocity" else values
+            for name, values in inverted.items()
         }
 
     def with_water(self, fields: Fields, water: Tensor) -> Fields:

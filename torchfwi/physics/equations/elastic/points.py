@@ -80,8 +80,8 @@ def points_on_sides(
     for rows, allowed, surface, wavenumber in sides:
         if rows.any():
             code = int(codes[rows][0])
-            own = cells[rows] - torch.tensor(PLACES[CHANNELS[code]])
-            flat, weights = one_sided(own, allowed, surface, wavenumber)
+            staggered = cells[rows] - torch.tensor(PLACES[CHANNELS[code]])
+            flat, weights = one_sided(staggered, allowed, surface, wavenumber)
             parts.append((flat + code * allowed.numel(), weights))
             order.append(rows.nonzero()[:, 0])
     back = torch.cat(order).argsort()

@@ -121,8 +121,8 @@ class ElasticSolver(Solver):
         """Factors on the medium's first five channels, which make its free surface."""
         weights = torch.ones(len(PLACES), self.mesh.grid.shape[0], 1, dtype=torch.float64)
         weights[:, 0] = 0
-        own = _surface_weights(self.scheme.order)[: weights.shape[1]]
-        weights[3, : len(own)] = own[:, None]
+        taper = _surface_weights(self.scheme.order)[: weights.shape[1]]
+        weights[3, : len(taper)] = taper[:, None]
         return weights
 
     def _felt(self, buoyancy: Tensor, axis: int) -> Tensor:
@@ -206,8 +206,8 @@ class ElasticSolver(Solver):
         return source_arguments(receivers, rates, medium) | {"adjoint": True}
 
     def stretch(self, history: Tensor, channels: slice) -> None:
-        for own, place in zip(history.unbind(1), PLACES[channels], strict=True):
-            self.layer.stretch_history(own, place)
+        for channel, place in zip(history.unbind(1), PLACES[channels], strict=True):
+            self.layer.stretch_history(channel, place)
 
     def gradient(self, medium: Tensor, correlation: Tensor) -> Tensor:
         parameters, total = medium[:5], self.scheme.stride * self.layer.fold(correlation)
@@ -226,7 +226,7 @@ class ElasticSolver(Solver):
     ) -> Tensor:
         medium, codes = medium.detach(), range(len(COMPONENTS)) if receivers else ()
         nodes = {RECEIVER_NAMES[code]: nodes_of(receivers, code) for code in codes}
-        nodes = {name: own for name, own in nodes.items() if own.numel()}
+        nodes = {name: places for name, places in nodes.items() if places.numel()}
         uniform = torch.ones_like(medium[0])
         settings: dict[str, Any] = self.settings() | {"boundary": None}
 
