@@ -65,6 +65,7 @@ nav:
       - parameters.md
   - Running jobs:
       - configuration.md
+      - compatibility.md
       - sweeps.md
       - large-surveys.md
       - python.md

@@ -4,8 +4,6 @@ import json
 import logging
 import os
 import re
-import socket
-import subprocess
 import sys
 from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
@@ -96,34 +94,3 @@ def configured(*arguments):
         Path(folder, "summary.json").write_text("{}")
         run(Path(folder), *arguments, f"hydra.run.dir={folder}/run", own_folder=False)
     return found[0]
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return str(probe.getsockname()[1])
-
-
-def launch(size, *arguments):
-    """Start ranks as torchrun does, but with no agent to stop the others if one dies."""
-    shared = {"WORLD_SIZE": str(size), "MASTER_ADDR": "127.0.0.1", "MASTER_PORT": free_port()}
-    shared |= {"OMP_NUM_THREADS": "1", "GLOO_SOCKET_IFNAME": socket.if_nameindex()[0][1]}
-    shared |= {"PYTHONPATH": str(Path(__file__).parent)}
-    return [
-        subprocess.Popen(
-            [sys.executable, *arguments],
-            env=os.environ | shared | {"RANK": str(rank)},
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            text=True,
-        )
-        for rank in range(size)
-    ]
-
-
-def finish(processes):
-    try:
-        return [(process.communicate(timeout=180)[1], process.returncode) for process in processes]
-    finally:
-        for process in processes:
-            process.kill()

@@ -2,13 +2,12 @@
 
 import json
 import runpy
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 import torch
 from command import QUICK
+from processes import Program
 from support import best_fit, green
 
 import torchfwi as fwi
@@ -52,20 +51,17 @@ def test_the_example_matches_the_analytic_trace_and_its_gradient_a_finite_differ
 
 
 def test_the_command_inverts_a_field_that_it_adds_and_resumes_only_beside_its_code(tmp_path):
-    def command(place, *arguments):
-        line = [sys.executable, "-m", "torchfwi", *arguments]
-        return subprocess.run(line, cwd=place, capture_output=True, text=True)
-
     (code := tmp_path / "code").mkdir()
     (code / "own.py").write_text(OWN)
     own = ["physics=own.Scaled", "+start.share=0.95", "+truth.share=0.9"]
-    done = command(code, *QUICK, *own, f"hydra.run.dir={tmp_path / 'run'}")
-    assert done.returncode == 0 and "six grid cells" not in done.stderr, done.stderr
+    arguments = *QUICK, *own, f"hydra.run.dir={tmp_path / 'run'}"
+    message, status = Program("torchfwi", *arguments, folder=code).finish()
+    assert status == 0 and "six grid cells" not in message, message
     summary = json.loads((tmp_path / "run" / "summary.json").read_text())
     assert summary["physics"] == "scaled" and summary["error_ratios"]["share"] < 1
     (tmp_path / "run" / "own.py").write_text("open('ran', 'w')")
-    refusal = command(tmp_path / "run", "resume=.")
-    assert "would call own.Scaled" in refusal.stderr and not (tmp_path / "run" / "ran").exists()
+    refusal, _ = Program("torchfwi", "resume=.", folder=tmp_path / "run").finish()
+    assert "would call own.Scaled" in refusal and not (tmp_path / "run" / "ran").exists()
 
 
 @pytest.mark.parametrize(

@@ -5,14 +5,14 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 import rank_worker
 import torch
-from command import QUICK, finish, free_port, launch, run
+from command import QUICK, run
+from processes import finish, free_port, launch
 from support import relative
 
 from torchfwi.runtime.ranks import ALONE
@@ -21,7 +21,7 @@ JOB = [*QUICK, "acquisition.shots=3", "iterations.per_angle=3", "noise.snr_db=30
 
 
 def test_two_ranks_give_one_processs_misfit_and_gradient_from_their_own_shots(tmp_path):
-    for message, code in finish(launch(2, rank_worker.__file__, tmp_path)):
+    for message, code in finish(launch(2, "rank_worker", tmp_path)):
         assert code == 0, message
     alone, ranks = rank_worker.findings(ALONE), [torch.load(tmp_path / f"{n}.pt") for n in range(2)]
     assert [found["read"] for found in ranks] == [[0, 2], [1, 3]]
@@ -37,10 +37,9 @@ def test_two_ranks_give_one_processs_misfit_and_gradient_from_their_own_shots(tm
 
 def test_a_killed_rank_ends_the_job_which_resumes_on_another_number_of_ranks(tmp_path):
     folder = tmp_path / "run"
-    leader, other = launch(2, "-m", "torchfwi", *JOB, f"hydra.run.dir={folder}")
-    while not (folder / "checkpoint.pt").exists() and leader.poll() is None:
-        time.sleep(0.01)
-    other.send_signal(signal.SIGKILL)
+    leader, other = launch(2, "torchfwi", *JOB, f"hydra.run.dir={folder}")
+    leader.wait_for(folder / "checkpoint.pt")
+    other.send(signal.SIGKILL)
     (message, code), _ = finish([leader, other])
     assert code == 1 and "another rank has stopped" in message and "resume=" in message
     run(folder, f"resume={folder}", own_folder=False)
@@ -68,7 +67,7 @@ from pathlib import Path
 from torchfwi.cli import torchrun as ranks
 ranks.launched = lambda: True
 with ranks.joined():
-    import torchfwi.cli.tasks
+    import torchfwi.cli.invert
 print(*(file.read_text() for file in Path("/proc/self/task").glob("*/comm")))
 """
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from command import finish, keywords, launch, run, undrawn
+from command import keywords, run, undrawn
+from processes import finish, launch
 from support import seabed
 
 from torchfwi import InputError, Survey, invert, read_records
@@ -82,7 +83,7 @@ def test_a_stopped_run_resumes_bit_for_bit(files, tmp_path):
 def test_two_ranks_reach_one_processs_model(files, tmp_path):
     arguments = [*job(files), *SHORT, "validation.shots=[2]"]
     for message, code in finish(
-        launch(2, "-m", "torchfwi", *arguments, f"hydra.run.dir={tmp_path}/ranks")
+        launch(2, "torchfwi", *arguments, f"hydra.run.dir={tmp_path}/ranks")
     ):
         assert code == 0, message
     run(tmp_path / "alone", *arguments)

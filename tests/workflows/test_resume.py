@@ -5,15 +5,13 @@ import io
 import os
 import shutil
 import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
 from command import QUICK, run
+from processes import Program
 from support import lens
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -121,22 +119,13 @@ def check_resumes(folder, model, *arguments):
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
 def test_a_signal_leaves_a_run_that_resumes_from_any_folder(tmp_path, survey, number):
     files, arguments, model = survey
-    command = [sys.executable, "-m", "torchfwi", *arguments, f"hydra.run.dir={tmp_path}"]
-    with subprocess.Popen(
-        command,
-        cwd=files,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        while not (tmp_path / "checkpoint.pt").exists() and process.poll() is None:
-            time.sleep(0.01)
-        process.send_signal(number)
-        message = process.communicate(timeout=60)[1]
+    program = Program("torchfwi", *arguments, f"hydra.run.dir={tmp_path}", folder=files)
+    program.wait_for(tmp_path / "checkpoint.pt")
+    program.send(number)
+    message, code = program.finish()
     assert iterations_in(tmp_path) < 6
     if number != signal.SIGKILL:
-        assert process.returncode == 128 + number
+        assert code == 128 + number
         assert f"resume={tmp_path}" in message and "Traceback" not in message
     check_resumes(tmp_path, model)
 

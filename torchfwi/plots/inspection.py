@@ -1,6 +1,7 @@
 """The figure of what was read."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from matplotlib.axes import Axes
@@ -40,7 +41,7 @@ def inspection_figure(
     dispersion: Dispersion | None = None,
 ) -> Figure:
     """Whichever of these there are. A velocity without a ``grid`` is drawn by its nodes."""
-    rows = []
+    rows: list[Any] = []
     if survey is not None or velocity is not None:
         rows.append(["model", "model" if survey is None else "spread"])
     if sample is not None:

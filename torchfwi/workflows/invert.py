@@ -207,10 +207,8 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
 
 
 def _estimated_q(plan: Plan) -> float:
-    model, observations = (
-        plan.training.model,
-        plan.observe(plan.inputs.recording.conditioned.records),
-    )
+    model = plan.training.model
+    observations = plan.observe(plan.inputs.recording.conditioned.records)
     bands = plan.bands[-Q_BANDS:] if plan.inputs.start.surface.on_land else plan.bands[:1]
     q = statistics.median_low(estimate_q(observations, model, band) for band in bands)
     log.info("the rock's Q is estimated as %g, at %s (start.q)", q, ", ".join(map(str, bands)))
