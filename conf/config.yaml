@@ -75,6 +75,8 @@ data:
   receivers: null
   decimal: null # The decimal mark in the tables of positions: "." or ",".
   merge_shots: true # Joins the traces of one shot that lie in several files, as they do in receiver gathers.
+  # First-arrival picks, as pyGIMLi's .sgt or as a table. On land, null picks the records, and false does without picks.
+  picks: null
   # Applies the 3D-to-2D correction, which turns a real line's point sources into line sources.
   spreading_correction: false
 
@@ -111,7 +113,7 @@ start:
   # Makes the ground a free surface. stations follows the stations' elevations, model follows the zeros at the top of
   # the model, and flat ignores both. It may also be a table of x and elevation.
   topography: null
-  from_records: false # On land, estimates a missing start or S velocity from the dispersion and the first arrivals.
+  from_records: false # On land, estimates a missing start or S velocity from the first arrivals and the dispersion.
   # The density in kg/m3, as a number, a file or a _target_. gardner uses Gardner's relation, which is the default if
   # the physics needs a density.
   density: null

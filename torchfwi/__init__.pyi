@@ -45,3 +45,4 @@ from .workflows.recipe import recipe as recipe
 from .workflows.resume import resume as resume
 from .workflows.simulate import simulate as simulate
 from .workflows.slowness import slowness as slowness
+from .workflows.tomography import tomography as tomography

@@ -37,10 +37,12 @@ environment:
   fallbacks: # These hold where neither the files nor the keys say.
     source: force_z
     component: vz
+    picks: true
   reasons: # Each is printed with its key's value, unless you have changed that.
     physics: most of the energy is in Rayleigh waves, which only elastic physics has
     start.topography: the ground is a free surface, at the elevations of the stations
-    start.from_records: a missing start, or a missing S velocity, is fitted to the dispersion and the first arrivals
+    data.picks: null picks the first arrivals here, since a waveform misfit hardly sees the weak head waves
+    start.from_records: a missing P velocity comes from first-arrival tomography, and a missing S velocity from the dispersion
     start.q: soil attenuates strongly, so lossless waves would keep too many high frequencies
     data.source: null is a vertical force here, as from a hammer or a vibrator
     data.components: null is a vertical geophone here, unless the trace headers name the components

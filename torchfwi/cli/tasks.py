@@ -13,6 +13,7 @@ from torchfwi.workflows.kernel import run_kernel
 from torchfwi.workflows.migrate import run_migration
 from torchfwi.workflows.simulate import run_simulation
 from torchfwi.workflows.slowness import run_slowness
+from torchfwi.workflows.tomography import run_tomography
 
 
 def invert(config: DictConfig, folder: Path, **keys: object) -> float:
@@ -50,3 +51,9 @@ def simulate(config: DictConfig, folder: Path, **keys: object) -> None:
 def slowness(config: DictConfig, folder: Path, **keys: object) -> None:
     with running(config, folder) as job:
         run_slowness(job)
+
+
+def tomography(config: DictConfig, folder: Path, **keys: object) -> float:
+    """Returns the RMS miss of the picks, for a sweep."""
+    with running(config, folder) as job:
+        return run_tomography(job).rms

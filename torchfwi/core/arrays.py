@@ -11,6 +11,7 @@ from torch import Tensor
 from torchfwi.core.errors import InputError
 
 Array = Tensor | NDArray[Any]
+Values = NDArray[np.float64]
 
 
 def as_tensor(values: object, name: str) -> Tensor:

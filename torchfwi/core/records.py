@@ -125,3 +125,15 @@ class Records:
     @property
     def times(self) -> Tensor:
         return self.start_time + self.dt * torch.arange(self.samples, dtype=torch.float64)
+
+
+def moved_earlier(records: Records, seconds: Sequence[float]) -> Records:
+    """Each shot by its own time, to the nearest sample. Beyond its ends it fades to zero."""
+
+    def moved(shot: int) -> Tensor:
+        samples = torch.arange(records.samples) + round(seconds[shot] / records.dt)
+        inside = samples.clamp(0, records.samples - 1)
+        traces = records[shot][:, inside]
+        return traces * torch.exp(-(samples - inside).abs() / 20).to(traces)
+
+    return replace(records, traces=LazyGathers(moved, len(records), records.samples))

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 from torch import Tensor
 
+from torchfwi.core.arrays import Values
 from torchfwi.core.errors import InputError
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.records import Records
 from torchfwi.core.signal.fourier import analysis, ramp
 from torchfwi.core.survey import COMPONENTS, Survey
 from torchfwi.data.spectrum import evenly_spread
-from torchfwi.imaging.layers import Values
 
 VELOCITIES = np.geomspace(40, 2500, 400)
 FREQUENCIES, SHOTS = 60, 24
@@ -25,6 +25,10 @@ WEAK = 0.1
 # One side of a shot needs this many traces. No more than the nearest 36 are used, since the
 # ground changes along a line.
 FEWEST_TRACES, MOST_TRACES = 6, 36
+# A surface wave has this coherence.
+COHERENT = 0.15
+# Local images lie this many receivers apart, or more on a long line.
+PLACE_TRACES, MOST_PLACES = 12, 9
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class DispersionImage:
         strength: The records' amplitude at each frequency, with a peak of 1.
         wavelengths: The shortest and the longest that the spreads can measure, in metres.
         offsets: Of the traces on a usual side of a shot.
+        places: The x of some places along the line.
+        local: ``[place, frequency, velocity]``: the coherence of the traces around each.
     """
 
     frequencies: Values
@@ -43,6 +49,8 @@ class DispersionImage:
     strength: Values
     wavelengths: tuple[float, float]
     offsets: Values
+    places: Values
+    local: Values
 
     def _measured(self) -> Values:
         """The image's peaks, where the spreads can measure them."""
@@ -55,10 +63,14 @@ class DispersionImage:
         """The most coherent phase velocity at each frequency."""
         return VELOCITIES[self._measured().argmax(1)]
 
-    def coherent(self, level: float) -> NDArray[np.bool_]:
-        """The frequencies at which a wave is this coherent, up to the last that is strong."""
+    def longest_wave(self) -> float:
+        """The longest coherent wavelength, in metres."""
+        return float(np.quantile((self.ridge() / self.frequencies)[self.coherent()], 0.95))
+
+    def coherent(self) -> NDArray[np.bool_]:
+        """The frequencies at which a wave is coherent, up to the last that is strong."""
         strong = np.maximum.accumulate(self.strength[::-1])[::-1] > WEAK
-        return (self._measured().max(1) > level) & strong
+        return (self._measured().max(1) > COHERENT) & strong
 
 
 def receiver_interval(survey: Survey) -> float:
@@ -67,13 +79,18 @@ def receiver_interval(survey: Survey) -> float:
     return float(steps.median()) if len(steps) else 0.0
 
 
-def vertical_traces(records: Records, shot: int) -> tuple[Tensor, Tensor]:
-    """A shot's live traces of one component, vertical if it has that, and their signed offsets."""
-    survey, traces = records.survey, records[shot].cpu().double()
+def vertical_rows(survey: Survey, shot: int, traces: Tensor) -> tuple[Tensor, Tensor]:
+    """Which traces are live and of one component, vertical if it can be, and all signed offsets."""
     code = min(survey.recorded, key=lambda code: COMPONENTS[code] != "vz")
-    rows = (survey.sensors(shot) == code) & traces.any(1)
     side = (survey.receivers[shot][:, -1] - survey.sources[shot, -1]).sign()
-    return traces[rows], (side * survey.distances(shot))[rows]
+    return (survey.sensors(shot) == code) & traces.diff().any(1), side * survey.distances(shot)
+
+
+def vertical_traces(records: Records, shot: int) -> tuple[Tensor, Tensor]:
+    """The traces of `vertical_rows`, and their signed offsets."""
+    traces = records[shot].cpu().double()
+    rows, offsets = vertical_rows(records.survey, shot, traces)
+    return traces[rows], offsets[rows]
 
 
 def dispersion_image(records: Records, band: FrequencyBand) -> DispersionImage:
@@ -84,27 +101,35 @@ def dispersion_image(records: Records, band: FrequencyBand) -> DispersionImage:
     fade = ramp(times, times[-1], 0.9 * times[-1] + 0.1 * times[0])
     transform = analysis(times, frequencies) * fade[:, None]
     wavenumbers = 2 * math.pi * frequencies[:, None] / torch.from_numpy(VELOCITIES)
-    total, strength, sides = torch.zeros_like(wavenumbers), 0 * frequencies, []
+    strength, images, sides, middles = 0 * frequencies, [], [], []
     for shot in evenly_spread(len(records), SHOTS):
         traces, offsets = vertical_traces(records, shot)
         spectra = (traces - traces.mean(1, keepdim=True)).to(transform) @ transform
-        for along in (offsets, -offsets):
+        for sign, along in ((1, offsets), (-1, -offsets)):
             rows = along.argsort()
             rows = rows[along[rows] > 0.9 * interval][:MOST_TRACES]
             if (size := len(rows)) < FEWEST_TRACES:
                 continue
             shifts = torch.exp(1j * wavenumbers[..., None] * along[rows])
             stack = (shifts @ spectra[rows].sgn().T[..., None])[..., 0]
-            total += (stack.abs() ** 2 - size) / (size - 1)
+            images.append(((stack.abs() ** 2 - size) / (size * (size - 1))).numpy())
+            middles.append(float(records.survey.sources[shot, -1] + sign * along[rows].mean()))
             strength += torch.nn.functional.normalize(spectra[rows].abs()).sum(0)
-            sides += [along[rows].numpy()] * size
+            sides.append(along[rows].numpy())
     if not sides:
         raise InputError(
             f"no shot has {FEWEST_TRACES} live traces on one side, so no surface wave can be "
             "measured. Check the positions, or give start.path and start.shear_velocity."
         )
-    sides.sort(key=len)
-    coherence, peaked = (total / len(sides)).numpy(), (strength / strength.max()).numpy()
-    wavelengths = 1.1 * interval, 0.7 * sides[-1].max()
-    usual = sides[len(sides) // 2]
-    return DispersionImage(frequencies.numpy(), coherence, peaked, wavelengths, usual)
+    sizes, x = np.array(list(map(len, sides))), np.array(middles)
+    count = min(1 + round(np.ptp(x) / (PLACE_TRACES * interval)), MOST_PLACES)
+    width = max(np.ptp(x), interval) / count
+    places = x.min() + width * (np.arange(count) + 0.5)
+    weights = sizes * np.vstack([1 + 0 * x, np.exp(-(((x - places[:, None]) / width) ** 2)) + 1e-6])
+    coherence, *local = np.tensordot(weights / weights.sum(1, keepdims=True), images, 1)
+    ranked = sizes.argsort().repeat(np.sort(sizes))
+    wavelengths = 1.1 * interval, 0.7 * sides[ranked[-1]].max()
+    peaked, usual = (strength / strength.max()).numpy(), sides[ranked[len(ranked) // 2]]
+    return DispersionImage(
+        frequencies.numpy(), coherence, peaked, wavelengths, usual, places, np.array(local)
+    )

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
+from torchfwi.core.arrays import Values
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.ground import draped
 
-Values = NDArray[np.float64]
 # A 2 x 2 matrix by rows. PyTorch's own batched algebra is slow for matrices this small.
 Matrix = tuple[Tensor, Tensor, Tensor, Tensor]
 
@@ -48,11 +47,6 @@ class Profile:
             return speeds
         speeds[: len(found.velocity)] = 1000 * found.velocity
         return speeds[::-1]
-
-    def at(self, depths: Values) -> tuple[Values, Values]:
-        """The P and the S velocity, without the steps between the layers."""
-        middles = self.tops + np.diff(self.tops, append=2 * self.tops[-1] - self.tops[-2]) / 2
-        return np.interp(depths, middles, self.p), np.interp(depths, middles, self.s)
 
 
 def head_waves(tops: Tensor, p: Tensor, offsets: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""A 1D start for a land line, from its dispersion image and its first arrivals.
+"""The S velocity under a land line, from its dispersion image and a known P velocity.
 
 The whole image is fitted, and no curve is picked (Forbriger, 2003). Over stiff ground or a shallow
 water table the strongest ridge passes from one mode to another, and a fit of the fundamental mode
@@ -6,71 +6,94 @@ to that ridge is far too fast at depth.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import normalize
 
+from torchfwi.core.arrays import Values
 from torchfwi.core.errors import InputError
-from torchfwi.core.records import Records
-from torchfwi.core.signal.first_breaks import first_breaks
-from torchfwi.data.spectrum import evenly_spread
-from torchfwi.imaging.dispersion import (
-    SHOTS,
-    VELOCITIES,
-    DispersionImage,
-    receiver_interval,
-    vertical_traces,
-)
-from torchfwi.imaging.layers import Profile, Values, head_waves, surface_response
+from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.ground import draped
+from torchfwi.imaging.dispersion import VELOCITIES, DispersionImage
+from torchfwi.imaging.layers import head_waves, surface_response
 
 LAYERS, FREQUENCIES, WAVENUMBERS = 12, 16, 96
-# Vp / Vs is at least the first, and is the second where the records say nothing.
-LEAST_RATIO, USUAL_RATIO = 1.6, 2.0
+# Vp / Vs is at least this.
+LEAST_RATIO = 1.5
 # Of soil. It only sets how wide the modelled ridges are, and how soon the slow modes fade.
 Q = 20.0
-# A surface wave has this coherence, at this many of the image's frequencies.
-COHERENT, FEWEST_FREQUENCIES = 0.15, 8
+# A surface wave is coherent at this many of the image's frequencies.
+FEWEST_FREQUENCIES = 8
 # A Rayleigh wave has at most this share of the first arrival's speed. But noise may hide the true
 # first arrival, so a wave whose speed varies by the second share is taken for one anyway.
 FASTEST, DISPERSED = 0.7, 0.25
-# So many profiles are tried. The best few are then refined, for so many steps.
-TRIALS, KEPT, STEPS = 512, 6, 90
-# Weights on the first arrivals, the S profile's curvature and an unusual Vp / Vs.
-ARRIVALS, SMOOTHING, PRIOR = 0.2, 0.1, 0.01
+# So many profiles are tried. The best few are refined for so many steps, and the best of those
+# for so many more at each place along the line.
+TRIALS, KEPT, STEPS, LOCAL_STEPS = 512, 6, 70, 25
+# Weights on the logarithm of a profile: on its curvature, on its falls with depth, on its excess
+# over what the P velocity allows, and on its departure from the whole line's.
+SMOOTHING, FALLS, EXCESS, LOCAL = 0.1, 0.05, 0.1, 0.1
 
 
-def fitted_profile(records: Records, image: DispersionImage) -> tuple[Profile, float]:
-    """The profile, and the correlation of its own image with the records'."""
-    offsets, times = _first_arrivals(records)
-    _check_surface_wave(image, offsets, times)
-    fit = _Fit(image, offsets, times)
+def fitted_shear(
+    image: DispersionImage, velocity: Tensor, grid: Grid, ground: Tensor
+) -> tuple[Tensor, float]:
+    """The S velocity on the grid, and the correlation of its own image with the records'."""
+    fit = _Fit(image, draped(velocity, grid, 2 * grid.origin[0] - ground), grid)
+    _check_surface_wave(image, fit)
+    whole, local = slice(1), slice(1, None)
     with torch.no_grad():
         trials = fit.trials()
-        costs = torch.cat([fit.cost(some) for some in trials.split(32)])
-    best = trials[costs.nan_to_num(math.inf).argsort()[:KEPT]].requires_grad_()
-    optimiser = torch.optim.Adam([best], betas=(0.7, 0.9))
+        costs = torch.cat([fit.cost(some, whole) for some in trials.split(32)])
+    best = trials[costs.nan_to_num(math.inf).argsort()[:KEPT]]
+    best = _descend(lambda values: fit.cost(values, whole), best, STEPS, 0.06)
+    best = best[fit.cost(best, whole).nan_to_num(math.inf).argmin()]
+    profiles = _descend(
+        lambda values: fit.cost(values, local) + LOCAL * (values - best).square().sum(1),
+        best.repeat(len(image.places), 1),
+        LOCAL_STEPS,
+        0.02,
+    )
+    tops, depths = fit.tops.numpy(), (grid.coordinates(0) - grid.origin[0]).numpy()
+    middles = tops + np.diff(tops, append=2 * tops[-1] - tops[-2]) / 2
+    columns = np.array([np.interp(depths, middles, speeds) for speeds in profiles.exp().numpy()])
+    rows = [np.interp(grid.coordinates(1).numpy(), image.places, row) for row in columns.T]
+    shear = draped(torch.tensor(np.array(rows)).float(), grid, ground)
+    return shear, float(fit.correlation(profiles, local).mean())
+
+
+def _descend(cost: Callable[[Tensor], Tensor], values: Tensor, steps: int, rate: float) -> Tensor:
+    values = values.clone().requires_grad_()
+    optimiser = torch.optim.Adam([values], betas=(0.7, 0.9))
     with torch.enable_grad():
-        for step in range(STEPS):
-            optimiser.param_groups[0]["lr"] = 0.06 * (1 - step / STEPS) ** 2 + 0.002
-            best.grad = torch.autograd.grad(fit.cost(best).sum(), best)[0].nan_to_num(0, 0, 0)
+        for step in range(steps):
+            optimiser.param_groups[0]["lr"] = rate * (1 - step / steps) ** 2 + 0.002
+            values.grad = torch.autograd.grad(cost(values).sum(), values)[0].nan_to_num(0, 0, 0)
             optimiser.step()
-    with torch.no_grad():
-        p, s = fit.speeds(best[fit.cost(best).nan_to_num(math.inf).argmin()][None])
-        profile = Profile(*(column.double().numpy() for column in (fit.tops, p[0], s[0])))
-        return profile, float(fit.correlation(p, s))
+    return values.detach()
 
 
 class _Fit:
-    """The cost of trial profiles, as ``[trial, unknown]``.
+    """The cost of the logarithms of S velocities, as ``[trial, layer]``.
 
-    The unknowns are logarithms: of each layer's S velocity, of Vp / Vs, and of the depth and the
-    velocity of a refractor such as the water table.
+    Its ``places`` are the whole line, and then each of the image's.
+
+    Args:
+        image: The records'.
+        velocity: The P velocity, whose rows are depths below the ground.
+        grid: Its spacing and its columns.
+
+    Attributes:
+        p: ``[place, layer]``.
     """
 
-    def __init__(self, image: DispersionImage, offsets: Values, times: Values) -> None:
-        self._offsets, self._times = torch.tensor(offsets).float(), torch.tensor(times).float()
-        rows = image.coherent(COHERENT).nonzero()[0]
+    def __init__(self, image: DispersionImage, velocity: Tensor, grid: Grid) -> None:
+        rows = image.coherent().nonzero()[0]
+        if len(rows) < FEWEST_FREQUENCIES:
+            raise _refusal("no wave lines up across the spread")
         rows = rows[np.linspace(0, len(rows) - 1, FREQUENCIES).round().astype(int)]
         self._frequencies = torch.tensor(image.frequencies[rows]).float()
         self._ridge = image.ridge()[rows]
@@ -80,6 +103,7 @@ class _Fit:
             [0, *np.geomspace(first, max(lengths.max() / 2, 8 * first), LAYERS - 1)]
         )
         self.tops = self.tops.float()
+        self.p = _layered(velocity, grid, self.tops, image.places)
 
         shortest, longest = image.wavelengths
         k = 2 * math.pi / shortest * 1.25 * (np.arange(WAVENUMBERS) + 0.5) / WAVENUMBERS
@@ -88,86 +112,65 @@ class _Fit:
         self._wavenumbers = torch.tensor(k).float()
         self._to_traces = torch.tensor(taper[:, None] * np.cos(k[:, None] * x), dtype=torch.cfloat)
         self._to_image = torch.tensor(np.exp(1j * x[:, None] * shown), dtype=torch.cfloat)
+        speeds = 2 * math.pi * image.frequencies[:, None] / shown
         observed = [
-            np.interp(
-                2 * math.pi * image.frequencies[row] / shown, VELOCITIES, image.coherence[row]
-            )
-            for row in rows
+            [np.interp(speeds[row], VELOCITIES, coherence[row]) for row in rows]
+            for coherence in (image.coherence, *image.local)
         ]
-        self._observed = torch.nn.functional.normalize(torch.tensor(np.array(observed)).float())
+        self._observed = normalize(torch.tensor(np.array(observed)).float(), dim=2)
         weights = torch.tensor(image.strength[rows] ** 0.25).float()
         self._weights = weights / weights.sum()
 
     def trials(self) -> Tensor:
-        """Power laws of depth, half of them with a step."""
-        draws = torch.quasirandom.SobolEngine(7, scramble=True, seed=0).draw(TRIALS).T[..., None]
-        top, power, knee, step, level, ratio, table = draws
+        """Power laws of depth, half of them with a step, and a few with a stiff top."""
+        draws = torch.quasirandom.SobolEngine(6, scramble=True, seed=0).draw(TRIALS).T[..., None]
+        top, power, knee, step, level, crust = draws
         depths, slowest = self.tops / self.tops[-1], float(np.quantile(self._ridge, 0.1))
         s = math.log(0.5 * slowest) + 0.9 * top + 0.6 * power * (depths / (0.3 * 0.1**knee)).log1p()
-        s = s + (1.6 * step - 0.8).clamp(min=0) * (torch.linspace(0, 1, LAYERS) > level)
-        slopes = self._times.diff() / self._offsets.diff()
-        slowness = float(slopes[len(slopes) // 3 :].median()) if len(slopes) >= 3 else 0.0
-        fast = math.log(1 / slowness if slowness > 1e-4 else 2 * slowest) + 0 * top
-        depth = self.tops[1].log() + table * (self.tops[-1] / self.tops[1]).log()
-        return torch.cat([s, math.log(1.7) + 0.4 * ratio, depth, fast], 1)
+        layers = torch.linspace(0, 1, LAYERS)
+        s = s + (2 * step - 1).clamp(min=0) * (layers > level)
+        return s + (4 * crust - 3.4).clamp(min=0) * (layers < level / 2)
 
-    def speeds(self, values: Tensor) -> tuple[Tensor, Tensor]:
-        """The S velocity never falls with depth: the waveforms are left to find soft layers."""
-        s = values[:, :LAYERS].sort(1).values.exp()
-        ratio, depth, fast = values[:, LAYERS:, None].exp().unbind(1)
-        middles = self.tops + self.tops.diff(append=self.tops[-1:]) / 2
-        below, dry = torch.sigmoid(8 * (middles / depth).log()), ratio.clamp(min=LEAST_RATIO) * s
-        return 1 / torch.lerp(1 / dry, 1 / dry.maximum(fast), below), s
-
-    def correlation(self, p: Tensor, s: Tensor) -> Tensor:
+    def correlation(self, values: Tensor, places: slice) -> Tensor:
+        s = values.exp()
+        p = self.p[places].maximum(LEAST_RATIO * s)
         waves = surface_response(self.tops, p, s, self._frequencies, self._wavenumbers, Q)
         stack = (waves @ self._to_traces).sgn() @ self._to_image
-        image = torch.nn.functional.normalize(stack.abs() ** 2 - len(self._to_image), dim=2)
-        return (image * self._observed).sum(2) @ self._weights
+        image = normalize(stack.abs() ** 2 - len(self._to_image), dim=2)
+        return (image * self._observed[places]).sum(2) @ self._weights
 
-    def cost(self, values: Tensor) -> Tensor:
-        p, s = self.speeds(values)
-        cost = 1 - self.correlation(p, s) + SMOOTHING * s.log().diff(n=2).square().sum(1)
-        cost = cost + PRIOR * (values[:, LAYERS] - math.log(USUAL_RATIO)) ** 2
-        if len(self._offsets) < 4:
-            return cost
-        # The blow's own time is not known well enough, so only differences count.
-        misses = head_waves(self.tops, p, self._offsets) - self._times
-        misses = (misses - misses.median(1, keepdim=True).values) / self._times.std()
-        return cost + ARRIVALS * (misses**2 + 0.05**2).sqrt().mean(1)
+    def cost(self, values: Tensor, places: slice) -> Tensor:
+        excess = (values - (self.p[places] / LEAST_RATIO).log()).clamp(min=0)
+        penalties = SMOOTHING * values.diff(n=2).square().sum(1) + EXCESS * excess.square().sum(1)
+        falls = -values.diff().clamp(max=0).sum(1)
+        return 1 - self.correlation(values, places) + penalties + FALLS * falls
 
 
-def _first_arrivals(records: Records) -> tuple[Values, Values]:
-    """The median time at each distance, as far as most traces show one."""
-    step, shots = receiver_interval(records.survey), evenly_spread(len(records), SHOTS)
-    pairs = [vertical_traces(records, shot) for shot in shots]
-    offsets = np.concatenate([signed.abs().numpy() for _, signed in pairs])
-    breaks = np.concatenate([first_breaks(traces.numpy()) for traces, _ in pairs])
-    times, bins, rows = records.start_time + records.dt * breaks, (offsets / step).round(), []
-    for in_bin in (bins == index for index in np.unique(bins[offsets > step / 4])):
-        if (picked := in_bin & ~np.isnan(times)).sum() > in_bin.sum() / 2:
-            rows.append([np.median(offsets[picked]), np.median(times[picked])])
-    distances, times = np.array(rows).reshape(-1, 2).T
-    # Where the first arrival sinks into the noise, the picks jump to a later and slower wave.
-    late = times[1:] > 1.5 * times[:-1] * distances[1:] / distances[:-1]
-    kept = ~np.r_[False, late & (np.arange(len(late)) >= 3)].cumsum()[: len(times)].astype(bool)
-    return distances[kept], times[kept]
+def _layered(velocity: Tensor, grid: Grid, tops: Tensor, places: Values) -> Tensor:
+    """``[place, layer]``: the mean by travel time, over the whole line and about each place."""
+    x, width = grid.coordinates(1).numpy(), grid.extent[1] / len(places)
+    weights = np.vstack([1 + 0 * x, np.exp(-(((x - places[:, None]) / width) ** 2)) + 1e-6])
+    profiles = (weights / weights.sum(1, keepdims=True)) @ (1 / velocity.numpy().T)
+    edges = np.append(tops.numpy(), 1.5 * float(tops[-1]))
+    depths = np.linspace(edges[:-1], edges[1:], 9)
+    rows = grid.spacing[0] * np.arange(grid.shape[0])
+    return torch.tensor(
+        1 / np.array([np.interp(depths, rows, s).mean(0) for s in profiles])
+    ).float()
 
 
-def _check_surface_wave(image: DispersionImage, offsets: Values, times: Values) -> None:
-    found = image.ridge()[image.coherent(COHERENT)]
-    if len(found) < FEWEST_FREQUENCIES:
-        reason = "no wave lines up across the spread"
-    elif (
-        len(offsets) >= 4
-        and np.median(found) * np.median(np.diff(times) / np.diff(offsets)) > FASTEST
-        and np.ptp(np.log(np.quantile(found, [0.2, 0.8]))) < DISPERSED
-    ):
-        reason = f"the strongest wave, at {np.median(found):.0f} m/s, is the first arrival"
-    else:
-        return
-    raise InputError(
+def _check_surface_wave(image: DispersionImage, fit: _Fit) -> None:
+    found, offsets = image.ridge()[image.coherent()], torch.tensor(image.offsets).float()
+    times = head_waves(fit.tops, fit.p[:1].cummax(1).values, offsets)[0]
+    slowness = float((times.diff() / offsets.diff()).nanmedian())
+    dispersed = np.ptp(np.log(np.quantile(found, [0.2, 0.8]))) > DISPERSED
+    if np.median(found) * slowness > FASTEST and not dispersed:
+        raise _refusal(f"the strongest wave, at {np.median(found):.0f} m/s, is the first arrival")
+
+
+def _refusal(reason: str) -> InputError:
+    return InputError(
         f"the records hold no usable surface waves: {reason}. Check the positions and the "
-        "channels with task=inspect. If the surface waves were muted, give start.path with "
+        "channels with task=inspect. If the surface waves were muted, use task=tomography, or "
         "physics=scalar."
     )

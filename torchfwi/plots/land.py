@@ -1,19 +1,17 @@
 """Figures of a land line: its section, and its dispersion image."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
-from numpy.typing import NDArray
 
+from torchfwi.core.arrays import Values
 from torchfwi.core.parameters.ground import below_ground, fill_air
 from torchfwi.core.results.section import Section
 from torchfwi.plots import panels
 
-Values = NDArray[np.float64]
 TITLES = {"shear_velocity": "S velocity", "velocity": "P velocity"}
 
 
@@ -34,25 +32,29 @@ class Dispersion(NamedTuple):
 
 def section_figure(section: Section) -> Figure:
     """Each velocity against elevation, between the ground and the lit depth."""
-    names, grid = [name for name in TITLES if name in section.velocities], section.grid
-    fields = fill_air(section.velocities, below_ground(grid, section.ground))
-    x, ground = grid.coordinates(1).numpy(), 0 - section.ground.numpy()
-    bottom, step = ground - section.lit_depths.numpy(), grid.spacing[0]
+    names = [name for name in TITLES if name in section.velocities]
     figure = panels.new_figure(12, 0.4 + 3.2 * len(names))
     for axes, name in zip(figure.subplots(len(names), squeeze=False)[:, 0], names, strict=True):
-        least, most = panels.value_limits(fields[name].masked_fill(~section.lit, math.nan))
-        colours = {"cmap": panels.VELOCITY_COLOURS, "vmin": least, "vmax": most}
-        image = axes.pcolormesh(
-            x, 0 - grid.coordinates(0).numpy(), fields[name].numpy(), shading="gouraud", **colours
-        )
-        axes.fill_between(x, ground, step - grid.origin[0], color="w", lw=0)
-        axes.fill_between(x, bottom, -step - grid.end[0], color="0.85", lw=0)
-        axes.plot(x, ground, "k", lw=1)
-        title = f"{TITLES[name]}, grey where the waves do not light it"
-        axes.set(title=title, xlabel="x (m)", ylabel="elevation (m)")
-        axes.set_ylim(max(float(bottom.min()) - step, -grid.end[0]), float(ground.max()) + step)
-        figure.colorbar(image, ax=axes, label="m/s", pad=0.01)
+        draw_velocity(axes, section, name, f"{TITLES[name]}, grey where the waves do not light it")
     return figure
+
+
+def draw_velocity(axes: Axes, section: Section, name: str, title: str) -> None:
+    grid = section.grid
+    values = fill_air(section.velocities, below_ground(grid, section.ground))[name]
+    x, ground = grid.coordinates(1).numpy(), 0 - section.ground.numpy()
+    bottom, step = ground - section.lit_depths.numpy(), grid.spacing[0]
+    least, most = panels.value_limits(values.masked_fill(~section.lit, math.nan))
+    colours: dict[str, Any] = {"cmap": panels.VELOCITY_COLOURS, "vmin": least, "vmax": most}
+    image = axes.pcolormesh(
+        x, 0 - grid.coordinates(0).numpy(), values.numpy(), shading="gouraud", **colours
+    )
+    axes.fill_between(x, ground, step - grid.origin[0], color="w", lw=0)
+    axes.fill_between(x, bottom, -step - grid.end[0], color="0.85", lw=0)
+    axes.plot(x, ground, "k", lw=1)
+    axes.set(title=title, xlabel="x (m)", ylabel="elevation (m)")
+    axes.set_ylim(max(float(bottom.min()) - step, -grid.end[0]), float(ground.max()) + step)
+    axes.figure.colorbar(image, ax=axes, label="m/s", pad=0.01)
 
 
 def draw_dispersion(image: Axes, profile: Axes, dispersion: Dispersion) -> None:

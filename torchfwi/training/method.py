@@ -15,6 +15,7 @@ from torchfwi.schedules.edits import Edit
 from torchfwi.schedules.groups import Group, drop_unfiltered_angles, parameter_groups
 from torchfwi.schedules.scan import Scan
 from torchfwi.training.batches import BatchSize
+from torchfwi.training.steps.cost import Penalty
 from torchfwi.training.steps.descent import Descent
 from torchfwi.training.steps.line_search import LineSearchDescent
 from torchfwi.training.steps.momentum import MomentumDescent
@@ -43,6 +44,7 @@ class Method:
     batch: BatchSize
     seed: int
     reciprocity: bool | None
+    penalties: Sequence[Penalty] = ()
 
     def checked_groups(self, model: Model, stages: Sequence[Stage]) -> dict[str, Group]:
         """Each parameter's group. Whatever cannot work, on any records, is refused."""

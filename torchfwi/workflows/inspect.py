@@ -191,7 +191,7 @@ def _dispersion(reader: Reader, model: VelocityModel | None) -> Dispersion | Non
     if reader.config.start.topography is None and not reader.config.start.from_records:
         return None
     try:
-        image = line_image(reader, model)[1]
+        image = line_image(reader, model)
     except InputError:
         return None
     drawn = Dispersion(image.frequencies, VELOCITIES, image.coherence)

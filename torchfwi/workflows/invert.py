@@ -40,6 +40,7 @@ from torchfwi.workflows.plan import Plan, plan
 from torchfwi.workflows.runs.arrays import save_arrays
 from torchfwi.workflows.runs.fingerprints import Fingerprints, with_first_origin
 from torchfwi.workflows.runs.folder import INPUTS
+from torchfwi.workflows.runs.picks import PickReport, write_arrivals
 from torchfwi.workflows.runs.report import Report, labels
 from torchfwi.workflows.scores import Validation, final_score
 
@@ -150,6 +151,8 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
     if folder := job.output_folder():
         write_fields(folder, start_values, "start")
         write_fields(folder, true_values, "truth")
+        if inputs.arrivals:
+            write_arrivals(folder, inputs.arrivals, config.data.picks)
         if bad_traces:
             write_table(folder / "bad_traces.csv", BadTrace._fields, bad_traces)
         if config.resume is None or not (folder / INPUTS).exists():
@@ -186,6 +189,11 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
         "traces_turned_down": len(bad_traces),
         "validation": validated,
     }
+    if inputs.arrivals:
+        picked = PickReport(inputs.arrivals, report.result["velocity"], start.surface)
+        summary["picks"] = picked.summary()
+        if folder:
+            picked.write(folder)
     summary = stamped(summary)
     if folder:
         write_summary(folder, summary)

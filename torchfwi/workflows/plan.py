@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from torchfwi.data.observations import Observations
 from torchfwi.data.spectrum import Spectrum
 from torchfwi.misfits.source_estimation import SourceEstimation, with_guess
 from torchfwi.misfits.weights import TraceWeights
+from torchfwi.objectives.picks import PickMisfit
 from torchfwi.runtime.resources import LOCAL, Resources
 from torchfwi.schedules.schedulers import Scheduler
 from torchfwi.training.plan import TrainingPlan, check_positions
@@ -132,6 +133,8 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
     objects, recording, wavelet = inputs.objects, inputs.recording, inputs.wavelet
     model, outline = build_model(config, objects, inputs.start), recording.inverted_outline()
     method = build_method(config, objects, model, recording.outline.survey)
+    if inputs.arrivals:
+        method = replace(method, penalties=[PickMisfit(inputs.arrivals.fitted, model.surface)])
     method.checked_groups(model, [])
     check_positions(recording.outline.survey, model)
 

@@ -40,4 +40,5 @@ def recipe(
             bands = tuple(suggest_bands(config, spectrum, signature, start, model.grid))
         schedule = build_schedule(config, objects, bands, method)
     inputs = {"model": model, "records": records, "wavelet": wavelet}
-    return inputs | {"schedule": schedule, "memory_gb": config.memory_gb, **vars(method)}
+    parts = {name: part for name, part in vars(method).items() if name != "penalties"}
+    return inputs | {"schedule": schedule, "memory_gb": config.memory_gb, **parts}

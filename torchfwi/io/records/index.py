@@ -176,16 +176,20 @@ class Indexer:
             heard = "receiver" in self._tabled or receiver[1:, 1:].any()
             fired = "source" in self._tabled or source.any() or len(files) == 1
             places = (source, receiver) if heard and fired else None
+            for role in {"source", "receiver"} - set(self._tabled):
+                if keywords.counts_stations(files, role):
+                    self.notes.add(
+                        f"the {role}s lie 1 m apart, although their locations may only count the "
+                        f"stations (data.{role}s)"
+                    )
         channels = np.concatenate(list(map(keywords.channels, files)))
         kept, places = self._from_tables(kept, numbers, places, channels)
-        masks, offsets = self._split(kept), np.zeros(len(kept))
+        masks = self._split(kept)
         if empty := [file for file, mask in zip(files, masks, strict=True) if not mask.any()]:
             raise InputError(f"{empty[0].path} holds no seismic trace of this line. Leave it out.")
-        offsets[kept] = np.linalg.norm(places[1] - places[0], axis=1) if places else 0
         steps = [keywords.interval(f, mask, options) for f, mask in zip(files, masks, strict=True)]
         if options.start_time is None:
-            spans = [part[mask] for part, mask in zip(self._split(offsets), masks, strict=True)]
-            starts = keywords.start_times(files, masks, spans, steps[0], self.notes)
+            starts = keywords.start_times(files, masks, steps[0], self.notes)
         else:
             starts = [np.full(mask.sum(), float(options.start_time)) for mask in masks]
         lengths = [

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.signal.first_breaks import first_breaks
+from torchfwi.core.signal.onsets import strong_onsets
 from torchfwi.io.record_options import METRES, RecordOptions
 from torchfwi.io.records.shots import Column
 from torchfwi.io.seg2.file import Seg2File
 
 UNITS = {"METERS": 1.0, "METER": 1.0, "FEET": 0.3048, "INCHES": 0.0254, "CENTIMETERS": 0.01}
-# The delay is checked on this many shots, and on this many of the nearest traces of each.
-SHOTS, NEAREST = 5, 4
+# The delay is checked on this many shots, and on this many of the loudest traces of each.
+SHOTS, LOUDEST = 5, 4
 
 
 def is_seismic(file: Seg2File) -> NDArray[np.bool_]:
@@ -64,43 +64,46 @@ def interval(file: Seg2File, kept: NDArray[np.bool_], options: RecordOptions) ->
 def start_times(
     files: Sequence[Seg2File],
     kept: Sequence[NDArray[np.bool_]],
-    offsets: Sequence[Column],
     dt: float,
     notes: set[str],
 ) -> list[Column]:
     """Of each file's ``kept`` traces. Some recorders give the time before the blow as positive.
 
-    The first arrivals, carried back to zero offset, show whether the blow lies in the record.
+    The loudest traces show whether the blow lies in the record. They begin soon after it.
     """
     delays = [file.numbers("DELAY", 0.0)[mask] for file, mask in zip(files, kept, strict=True)]
     delayed = [index for index, delay in enumerate(delays) if delay.any()]
     shares = [
-        dt * _blow(files[i], kept[i].nonzero()[0], offsets[i]) / np.abs(delays[i]).max()
+        dt * _blow(files[i], kept[i].nonzero()[0]) / np.abs(delays[i]).max()
         for i in delayed[:: 1 + len(delayed) // SHOTS]
     ]
     if not np.isfinite(shares).any():
         return delays
-    # The blow lies at 1 if the recorder began before it, and at -1 if it began after it.
+    # No wave comes before the blow, which lies at 1 if the recorder began that long before it.
     share, stated = float(np.nanmedian(shares)), max(np.concatenate(delays), key=abs)
-    if (share < 0.3) if stated < 0 else (0.5 < share < 4):
+    if (np.nanmax(shares) < 0.6) if stated < 0 else (0.8 < share < 2.5):
         when = "after" if stated < 0 else "before"
         notes.add(
-            f"DELAY is {stated:g} s, but the first arrivals show that the records begin that long "
+            f"DELAY is {stated:g} s, but the loudest traces show that the records begin that long "
             f"{when} the blow (data.start_time)"
         )
         return [0 - delay for delay in delays]
     return delays
 
 
-def _blow(file: Seg2File, rows: NDArray[np.intp], offsets: Column) -> float:
-    """The sample at which a shot's first arrivals would reach zero offset."""
-    traces = file.read(rows)
-    breaks = first_breaks(np.where(np.isfinite(traces).all(1, keepdims=True), traces, 0))
-    offsets, breaks = offsets[~np.isnan(breaks)], breaks[~np.isnan(breaks)]
-    if not len(breaks):
-        return np.nan
-    near = offsets.argsort()[:NEAREST]
-    if np.ptp(offsets[near]) < 1e-3:
-        return float(breaks.min())
-    line = np.polynomial.polynomial.polyfit(offsets[near], breaks[near], 1)
-    return float(min(line[0], breaks[near].min()))
+def _blow(file: Seg2File, rows: NDArray[np.intp]) -> float:
+    """The sample at which a shot's loudest traces grow strong. Noise and precursors do not."""
+    traces = file.read(rows).astype(np.float64)
+    traces = traces[np.isfinite(traces).all(1)]
+    loudness = traces.std(1)
+    loudest = traces[loudness.argsort()[::-1][: min(LOUDEST, np.count_nonzero(loudness))]]
+    return float(np.median(strong_onsets(loudest, 0.5))) if len(loudest) else np.nan
+
+
+def counts_stations(files: Sequence[Seg2File], role: str) -> bool:
+    """Whether the locations only repeat the stations' numbers, as some recorders have them."""
+    places, numbers = (
+        np.concatenate([file.numbers(f"{role.upper()}_{name}", np.nan) for file in files])
+        for name in ("LOCATION", "STATION_NUMBER")
+    )
+    return bool(np.ptp(places) > 0 and (places == numbers - 1).all())

@@ -1,6 +1,6 @@
 """What a stage minimises."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import torch
@@ -12,6 +12,9 @@ from torchfwi.models.base import Model
 from torchfwi.objectives.base import Evaluation, FilterRequest, Problem
 from torchfwi.runtime.ranks import ALONE, Ranks
 from torchfwi.training.steps.vertical_time import VerticalTime
+
+# A term of the cost beside the misfit. Like the regularisation, it is scaled by the first misfit.
+Penalty = Callable[[Fields], Tensor]
 
 # In vertical time, the stretch is averaged sideways over this many wavelengths.
 STRETCH_LENGTH = 0.75
@@ -34,8 +37,9 @@ class Cost:
         stage: Stage,
         ranks: Ranks = ALONE,
         reference: Tensor | None = None,
+        penalties: Sequence[Penalty] = (),
     ) -> None:
-        self.ranks, self._reference = ranks, reference
+        self.ranks, self._reference, self._others = ranks, reference, penalties
         self.problem, self._model, self._penalty = problem, model, stage.regularisation
         wavelength = float(model.start_fields()["velocity"].mean()) / stage.band.high
         self._spacing = [step / wavelength for step in model.grid.spacing]
@@ -63,6 +67,8 @@ class Cost:
         if self._penalty:
             for departure in model.departures(position, self._reference):
                 penalty = penalty + self.weight * self._penalty(departure, self._spacing)
+        for term in self._others:
+            penalty = penalty + self.weight * term(fields)
 
         def pullback(fields: Fields, extra: Tensor | float) -> Tensor:
             gradients = {"velocity": result.gradient, **result.others}
@@ -70,7 +76,7 @@ class Cost:
             return torch.autograd.grad(torch.as_tensor(total + extra), position)[0]
 
         gradient, unresolved = self.ranks.broadcast(pullback(fields, penalty)), None
-        if request and (self._to_depth or self._penalty):
+        if request and (self._to_depth or self._penalty or self._others):
             unresolved = gradient - pullback(model.fields(position), 0.0)
         added = self.ranks.broadcast(penalty.item())
         return replace(result, gradient=gradient, others={}, penalty=added, unresolved=unresolved)

@@ -28,6 +28,8 @@ def implied_by(given: Mapping[str, object]) -> Implied:
                 "supplies all that you did not give, such as the wavelet and the bands. Add "
                 "experiment=survey to do without it."
             )
+    if given.get("task") == "tomography" and "environment" not in given:
+        choices["environment"] = "land"
     inverts = given.get("task", "invert") in ("invert", "inspect")
     if inverts and {**given, **choices}.get("experiment") == "survey" and "recipe" not in given:
         changed = _changed_method(given)
@@ -50,7 +52,7 @@ def _gives_model(given: Mapping[str, object], name: str) -> bool:
 
 def _makes_a_whole_job(given: Mapping[str, object]) -> bool:
     """Whether the user's own inputs are all that the task needs."""
-    if "data.path" in given:
+    if "data.path" in given or given.get("task") == "tomography":
         return True
     start, truth = _gives_model(given, "start"), _gives_model(given, "truth")
     wavelet = _is_set(given, "wavelet.path") or _is_set(given, "wavelet.ricker")

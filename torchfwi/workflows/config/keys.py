@@ -18,6 +18,7 @@ from torchfwi.workflows.config.shipped import (
 # The keys that hold nothing but paths. The sea floor and the other fields may be files too.
 PATH_KEYS = (
     "data.path",
+    "data.picks",
     "data.geometry",
     "data.sources",
     "data.receivers",

@@ -37,7 +37,7 @@ def named_paths(composition: Composition) -> Iterator[tuple[str, list[Path]]]:
         value, last = composition[key], key.partition(".")[2]
         if isinstance(value, list) and key in PATH_KEYS:
             yield key, [Path(str(path)).expanduser() for path in value]
-        elif value in (*WORDS.get(key, ()), OBJECT, MISSING):
+        elif value in (*WORDS.get(key, ()), OBJECT, MISSING) or isinstance(value, bool):
             continue
         elif (
             names_file(last, value)

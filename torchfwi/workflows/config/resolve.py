@@ -76,6 +76,7 @@ def with_defaults(tree: Tree) -> Tree:
         if environment.get("name") in options("environment") and "fallbacks" not in environment:
             shipped = option_keys("environment", environment["name"])["environment"] or {}
             defaults["environment"]["fallbacks"] = shipped.get("fallbacks", {})
+            defaults["environment"]["fallbacks"].pop("picks", None)  # Such a run began without.
     return merged(defaults, tree)
 
 
@@ -115,7 +116,7 @@ def _model_keys(name: str, section: Mapping[str, Any], composition: Composition)
 
 def _data_keys(section: Mapping[str, Any], composition: Composition) -> DataKeys:
     reading = RecordOptions(
-        **{key: section[key] for key in default_keys()["data"] if key != "path"}
+        **{key: section[key] for key in default_keys()["data"] if key not in ("path", "picks")}
     )
     return parse_section(DataKeys, section, "data.", composition, reading=reading)
 

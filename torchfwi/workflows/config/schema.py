@@ -61,9 +61,10 @@ FieldValue = Finite | str | Target | Placeholder
 
 @dataclass(frozen=True)
 class DataKeys:
-    """``reading`` has all the keys but the path."""
+    """``reading`` has all the keys but the path and the picks."""
 
     path: tuple[Text, ...] | Text | Placeholder | None
+    picks: Literal[False] | Text | None
     reading: RecordOptions
 
 
@@ -199,6 +200,7 @@ class Fallbacks:
     component: str | None = None
     sea_floor: str | None = None
     water_velocity: Positive | None = None
+    picks: Flag = False
 
 
 @dataclass(frozen=True)

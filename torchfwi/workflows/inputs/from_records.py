@@ -9,25 +9,33 @@ import math
 from dataclasses import replace
 
 import torch
+from torch import Tensor
 
+from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid, spacings
+from torchfwi.core.parameters.ground import fill_air
 from torchfwi.core.records import Records
+from torchfwi.core.survey import Survey
 from torchfwi.data.spectrum import Spectrum
 from torchfwi.data.validation import split
 from torchfwi.imaging.dispersion import DispersionImage, dispersion_image, receiver_interval
-from torchfwi.imaging.layers import Profile
-from torchfwi.imaging.profiles import LEAST_RATIO, fitted_profile
+from torchfwi.imaging.profiles import LEAST_RATIO, fitted_shear
+from torchfwi.imaging.tomography import fit_picks
 from torchfwi.workflows.config.objects import Placeholder
 from torchfwi.workflows.config.schema import Config, ModelKeys
+from torchfwi.workflows.inputs.arrivals import load_arrivals
 from torchfwi.workflows.inputs.ground import ground_of
 from torchfwi.workflows.inputs.reader import Reader
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 
 log = logging.getLogger(__name__)
 
-# The grid reaches this share of a spread's length down, and this many receivers beyond each end.
+# The grid reaches at most this share of a spread's length down, and this many receivers beyond
+# each end.
 DEPTH, MARGIN = 0.3, 2
-VELOCITY, SHEAR, GRID = (f"estimate.{name}" for name in ("velocity", "shear_velocity", "grid"))
+# A start ends at this multiple of the rays' depth or of the longest surface wave, if that is less.
+BELOW_RAYS, BELOW_WAVES = 1.15, 0.75
+VELOCITY, SHEAR = "estimate.velocity", "estimate.shear_velocity"
 
 
 def _may_estimate(config: Config) -> bool:
@@ -44,25 +52,18 @@ def estimates_shear(config: Config) -> bool:
     return _may_estimate(config) and needed and "shear_velocity" not in config.start.fields
 
 
-def line_image(reader: Reader, model: VelocityModel | None) -> tuple[Records, DispersionImage]:
-    """The shots that are not left out for validation, and their dispersion image."""
-    config, records = reader.config, reader.line(model)
-    assert records is not None, "only records that were given have one"
+def line_image(reader: Reader, model: VelocityModel | None) -> DispersionImage:
+    """The dispersion image of the shots that are not left out for validation."""
+    config, records = reader.config, _line(reader, model)
     if config.validation.shots is not None:
         records = split(records, config.validation.shots)[0]
-    usable = Spectrum(records, config.conditioning.low_cut).usable()
-    return records, dispersion_image(records, usable)
+    return dispersion_image(records, Spectrum(records, config.conditioning.low_cut).usable())
 
 
-def _profile(reader: Reader, model: VelocityModel | None) -> Profile:
-    profile, correlation = fitted_profile(*line_image(reader, model))
-    log.info(
-        "the start has S velocities of %.0f to %.0f m/s and P velocities of %.0f to %.0f m/s, and "
-        "its dispersion image correlates %.2f with the records' (start.from_records)",
-        *(speeds[end] for speeds in (profile.s, profile.p) for end in (0, -1)),
-        correlation,
-    )
-    return profile
+def _line(reader: Reader, model: VelocityModel | None) -> Records:
+    records = reader.line(model)
+    assert records is not None, "only records that were given are estimated from"
+    return records
 
 
 def start_keys(reader: Reader) -> ModelKeys:
@@ -70,23 +71,53 @@ def start_keys(reader: Reader) -> ModelKeys:
     keys, held = reader.config.start, reader.objects.held
     if not estimates_velocity(reader.config):
         return keys
-    if keys.origin is not None:
-        log.warning("WARNING: start.origin is not used, since the stations place this start.")
+    blank = blank_model(reader, _line(reader, None).survey)
     if VELOCITY not in held:
-        profile, (grid, ground) = _profile(reader, None), _grid_of_line(reader)
-        speeds = profile.at((grid.depths() - ground).numpy())
-        held[VELOCITY], held[SHEAR] = (torch.from_numpy(values).float() for values in speeds)
-        held[GRID] = torch.tensor([grid.spacing, grid.origin], dtype=torch.float64)
-    spacing, origin = map(tuple, held[GRID].tolist())
-    path = Placeholder(VELOCITY)
-    return replace(keys, path=path, spacing=spacing, origin=origin, unit="m/s", axes="+zx")
+        held.update(_estimated_start(reader, blank))
+    grid, path = blank.grid, Placeholder(VELOCITY)
+    return replace(
+        keys, path=path, spacing=grid.spacing, origin=grid.origin, unit="m/s", axes="+zx"
+    )
 
 
-def _grid_of_line(reader: Reader) -> tuple[Grid, torch.Tensor]:
-    """One that depends only on where the stations are, and the ground in it."""
-    keys, records = reader.config.start, reader.line(None)
-    assert records is not None, "only records that were given have one"
-    survey, interval = records.survey, receiver_interval(records.survey)
+def _estimated_start(reader: Reader, blank: VelocityModel) -> dict[str, Tensor]:
+    config, grid, ground = reader.config, blank.grid, blank.ground_depth
+    if config.data.picks is False or ground is None:
+        raise InputError(
+            "a start is made from the first arrivals under the ground. Set start.path, or leave "
+            "data.picks and start.topography as environment=land has them."
+        )
+    picks = load_arrivals(reader, blank).fitted
+    found = fit_picks(picks, grid, ground.numpy())
+    velocity, depth = torch.from_numpy(found.velocity).float(), BELOW_RAYS * found.depth
+    log.info(
+        "the tomography fits %d picks to %.2f ms RMS, and its rays reach down %.3g m",
+        *(len(picks), 1e3 * picks.rms(found.times), found.depth),
+    )
+    fields = {VELOCITY: velocity}
+    if estimates_shear(config):
+        image = line_image(reader, None)
+        shear = _shear(image, velocity, grid, ground)
+        # The surface waves know the top of the soil better than the first arrivals do.
+        fields = {VELOCITY: velocity.maximum(LEAST_RATIO * shear), SHEAR: shear}
+        depth = max(depth, BELOW_WAVES * image.longest_wave())
+    elif config.start.fields:  # Their files may have the whole grid's shape.
+        depth = grid.extent[0]
+    if config.start.extent is not None:
+        return fields
+    depth = max(depth, grid.extent[0] / 3) + float(ground.max()) - grid.origin[0]
+    return {
+        name: values[: 1 + math.ceil(depth / grid.spacing[0])] for name, values in fields.items()
+    }
+
+
+def blank_model(reader: Reader, survey: Survey) -> VelocityModel:
+    """A grid that depends only on where the stations are, and the ground in it."""
+    keys, interval = reader.config.start, receiver_interval(survey)
+    if keys.origin is not None:
+        log.warning("WARNING: start.origin is not used, since the stations place this model.")
+    if not interval > 0:
+        raise InputError("each shot has its receivers at one x, so no line can be made of them.")
     steps = spacings(keys.spacing or _round(interval / 4), 2)
     x = torch.cat([survey.sources, *survey.receivers])[:, 1]
     first = round((float(x.min()) - MARGIN * interval) / steps[1])
@@ -95,22 +126,35 @@ def _grid_of_line(reader: Reader) -> tuple[Grid, torch.Tensor]:
     if isinstance(keys.extent, tuple):
         depth = keys.extent[0]
     line = Grid((2, last - first + 1), steps, (0.0, first * steps[1]))
-    ground = ground_of(reader, keys.topography, VelocityModel(torch.ones(line.shape), line))
+    ground = ground_of(reader, keys.topography, VelocityModel(torch.ones(line.shape), line), survey)
     top = steps[0] * math.floor(float(ground.min()) / steps[0] + 1e-3)
     rows = round((float(ground.max()) - top + depth) / steps[0]) + 1
-    return Grid((rows, line.shape[1]), steps, (top, line.origin[1])), ground
+    grid = Grid((rows, line.shape[1]), steps, (top, line.origin[1]))
+    return VelocityModel(torch.ones(()).expand(grid.shape), grid, ground_depth=ground)
 
 
 def with_estimated_shear(reader: Reader, keys: ModelKeys, model: VelocityModel) -> ModelKeys:
     """Beside a P velocity that was given, the S velocity is kept low enough for that."""
     held, grid = reader.objects.held, model.grid
     if SHEAR not in held:
-        profile, ground = _profile(reader, model), ground_of(reader, keys.topography, model)
+        ground = ground_of(reader, keys.topography, model)
         if not grid.origin[0] <= ground.min() < grid.end[0]:
             ground = ground - ground.min() + grid.origin[0]
-        shear = torch.from_numpy(profile.at((grid.depths() - ground).numpy())[1]).float()
-        held[SHEAR] = shear.minimum(model.velocity / LEAST_RATIO)
+        velocity = fill_air({"p": model.velocity}, model.surface.rock)["p"]
+        shear = _shear(line_image(reader, model), velocity, grid, ground)
+        held[SHEAR] = shear.minimum(velocity / LEAST_RATIO)
     return replace(keys, fields={**keys.fields, "shear_velocity": Placeholder(SHEAR)})
+
+
+def _shear(image: DispersionImage, velocity: Tensor, grid: Grid, ground: Tensor) -> Tensor:
+    shear, correlation = fitted_shear(image, velocity, grid, ground)
+    log.info(
+        "the start has S velocities of %.0f to %.0f m/s, and its dispersion image correlates %.2f "
+        "with the records' (start.from_records)",
+        *shear.aminmax(),
+        correlation,
+    )
+    return shear
 
 
 def _round(length: float) -> float:

@@ -11,6 +11,7 @@ from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.ground import below_ground, draped, fill_air, ground_depths
+from torchfwi.core.survey import Survey
 from torchfwi.io.models.topography import read_topography
 from torchfwi.workflows.config.objects import Placeholder, Target
 from torchfwi.workflows.config.schema import Config, ModelKeys
@@ -73,7 +74,9 @@ def under_same_ground(truth: VelocityModel, start: VelocityModel) -> VelocityMod
     return VelocityModel(fields.pop("velocity"), grid, others=fields, ground_depth=ground)
 
 
-def ground_of(reader: Reader, topography: Topography, model: VelocityModel) -> Tensor:
+def ground_of(
+    reader: Reader, topography: Topography, model: VelocityModel, survey: Survey | None = None
+) -> Tensor:
     """Its z at each column. Without elevations, it lies under the model's air or at its top."""
     given, grid = reader.objects.get(topography), model.grid
     top = torch.full(grid.shape[1:], grid.origin[0], dtype=torch.float64)
@@ -90,10 +93,11 @@ def ground_of(reader: Reader, topography: Topography, model: VelocityModel) -> T
     if given not in ("stations", "model"):
         rows = read_topography(given, reader.config.start.decimal)
         return ground_along(grid, torch.from_numpy(rows))
-    records = reader.line(model) if given == "stations" else None
-    if records is None or not torch.cat(records.survey.receivers)[:, 0].any():
+    if survey is None and given == "stations" and (records := reader.line(model)):
+        survey = records.survey
+    if given == "model" or survey is None or not torch.cat(survey.receivers)[:, 0].any():
         return top if model.ground_depth is None else model.ground_depth
-    return ground_along(grid, station_elevations(records.survey), checked=False)
+    return ground_along(grid, station_elevations(survey), checked=False)
 
 
 def ground_along(grid: Grid, rows: Tensor, checked: bool = True) -> Tensor:

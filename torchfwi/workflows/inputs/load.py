@@ -1,16 +1,21 @@
 """The second step of a job: reading all that its config names."""
 
+import logging
 from dataclasses import dataclass
 
+from torchfwi.imaging.picking import NoFirstArrivals
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.runtime.ranks import ALONE, Ranks
 from torchfwi.workflows.config.objects import Objects
+from torchfwi.workflows.inputs.arrivals import Arrivals, load_arrivals, wants_picks
 from torchfwi.workflows.inputs.ground import under_same_ground
 from torchfwi.workflows.inputs.models import load_start, load_truth
 from torchfwi.workflows.inputs.reader import Reader
 from torchfwi.workflows.inputs.records import Recording
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.inputs.wavelets import load_signature
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +27,7 @@ class Inputs:
     truth: VelocityModel | None
     wavelet: Signature
     recording: Recording
+    arrivals: Arrivals | None
 
 
 def load(reader: Reader, ranks: Ranks = ALONE, start: VelocityModel | None = None) -> Inputs:
@@ -31,5 +37,18 @@ def load(reader: Reader, ranks: Ranks = ALONE, start: VelocityModel | None = Non
     if truth is not None:
         under_same_ground(truth, start).on(start.grid)  # It must cover the start.
     wavelet = load_signature(reader)
-    recording = Recording(reader, start, truth, wavelet, ranks)
-    return Inputs(reader.objects, start, truth, wavelet, recording)
+    arrivals = _arrivals(reader, start)
+    late = arrivals.corrected if arrivals else {}
+    recording = Recording(reader, start, truth, wavelet, ranks, late)
+    return Inputs(reader.objects, start, truth, wavelet, recording, arrivals)
+
+
+def _arrivals(reader: Reader, start: VelocityModel) -> Arrivals | None:
+    """A run that has a start can do without automatic picks."""
+    if not wants_picks(reader.config):
+        return None
+    try:
+        return load_arrivals(reader, start)
+    except NoFirstArrivals as error:
+        log.warning("WARNING: nothing checks the P velocity or the timing, since %s", error)
+        return None

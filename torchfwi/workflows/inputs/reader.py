@@ -3,6 +3,7 @@
 from dataclasses import fields, replace
 
 from torchfwi.core.errors import InputError
+from torchfwi.core.picks import Picks
 from torchfwi.core.records import Records
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.records.reader import ShotFiles
@@ -17,6 +18,7 @@ class Reader:
     def __init__(self, config: Config, objects: Objects) -> None:
         self.config, self.objects = config, objects
         self._shots: ShotFiles | Records | None = None
+        self.picks: Picks | None = None  # Those of data.picks, once they have been read.
 
     def shots(self, model: VelocityModel | None) -> ShotFiles | Records | None:
         """The files at ``data.path``, or the records in their place. A model helps to read them."""

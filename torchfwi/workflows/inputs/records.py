@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import torch
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.frequencies import FrequencyBand
-from torchfwi.core.records import LazyGathers, Records
+from torchfwi.core.records import LazyGathers, Records, moved_earlier
 from torchfwi.core.signal.spreading import as_line_source
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
@@ -49,6 +49,8 @@ class Recording:
 
     No trace is read or modelled until `conditioned` or `spectrum` is asked for, on all ranks.
 
+    Shots that are ``late`` by so many seconds are moved to the time of their blow.
+
     Attributes:
         digests: Of the shots that were given, each taken as it is first read. None if they are
             modelled.
@@ -62,7 +64,9 @@ class Recording:
         truth: VelocityModel | None,
         signature: Signature,
         ranks: Ranks = ALONE,
+        late: Mapping[int, float] | None = None,
     ) -> None:
+        self._late = late or {}
         self._reader, self._config, self._ranks = reader, reader.config, ranks
         self._start, self._truth, self._signature = start, truth, signature
         if self._config.data.path is not None and self._config.noise.snr_db is not None:
@@ -99,6 +103,11 @@ class Recording:
         config, signature, ranks = self._config, self._signature, self._ranks
         records, left_out = self.digests.records if self.digests else self._modelled(), None
         bad: list[BadTrace] = []
+        if self._late:
+            delays = torch.tensor([self._late.get(n, 0.0) for n in records.survey.numbers])
+            if isinstance(signature, Wavelet):  # It has the delay that most shots share.
+                delays -= delays.median()
+            records = moved_earlier(records, delays.tolist())
         if config.conditioning.turn_down:
             records, bad = screened(records, ranks)
             log.info("%s are given less weight", describe(bad))

@@ -28,7 +28,15 @@ OUTPUTS = (
     *("image.npy", "gathers.npy", "kernel.npy", "slowness.npy", "parameters.png", "radiation.png"),
     *("ranking.csv", "comparison.png", "optimization_results.yaml", "multirun.yaml"),
     *("shots.sgy", "image.sgy", "gathers.sgy", "wavelet.txt", "wavelets.npy", "lit.npy"),
-    *("section.png", "section.csv", "ground.csv", RESOLVED),
+    *(
+        "section.png",
+        "section.csv",
+        "ground.csv",
+        "picks.sgt",
+        "picks.png",
+        "triggers.csv",
+        RESOLVED,
+    ),
 )
 
 # What is written before a task has begun.

@@ -1,0 +1,265 @@
+"""Picking the first arrivals of a whole line.
+
+The first swing of a head wave is weak, so one trace alone is often picked half a cycle late. Here
+the onsets are first followed across each gather. Traces of like offset are then stacked, which
+shows the first swing clearly, and each trace is matched to its stack. A tomography of those picks
+ties reciprocal pairs together, and its times guide the next match.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from torchfwi.core.arrays import Values
+from torchfwi.core.errors import InputError
+from torchfwi.core.grid import Grid
+from torchfwi.core.picks import Picks
+from torchfwi.core.records import Records
+from torchfwi.core.signal.onsets import strong_onsets
+from torchfwi.imaging import tracking
+from torchfwi.imaging.dispersion import vertical_rows
+from torchfwi.imaging.tomography import fit_picks
+from torchfwi.imaging.tracking import COMPARED, LAGS, Gather
+from torchfwi.imaging.triggers import common_delay, gross_delays
+
+SAMPLES = tracking.SETTINGS.samples
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Times are in periods of the first arrival."""
+
+    first_period: float = 0.5  # The first guess at it, in periods of the strongest waves.
+    strong: float = 0.5  # The share of a trace's peak that no precursor of the blow reaches.
+    stack_range: float = 1.5  # The offsets in a stack span this factor,
+    fewest_stacked: int = 12  # or more if it needs them to have this many traces.
+    least_swing: float = 0.04  # A stack's first swing has this share of its greatest.
+    onset: float = 0.3  # An arrival begins at this share of its first swing.
+    likeness: float = 0.7  # A trace that is picked correlates this well with its stack,
+    ratio: float = 2.5  # and stands this far above the noise before it,
+    miss: float = 0.3  # and is this near to the tomography's time.
+    best_error: float = 0.03
+    wavelet_error: float = 0.06  # Of a time that rests on the stack's shape alone.
+    trigger: float = 0.05  # The usual trigger error.
+    fewest: float = 0.2  # The share of the traces that must be picked.
+    rounds: int = 2
+
+
+SETTINGS = Settings()
+
+
+class NoFirstArrivals(InputError):
+    """Too few traces could be picked."""
+
+
+class Picked(NamedTuple):
+    """``picks`` have had the ``delays`` of their shots taken off.
+
+    Attributes:
+        period: That of the first arrival, in seconds.
+        traces: How many were tried.
+    """
+
+    picks: Picks
+    delays: dict[int, float]
+    period: float
+    traces: int
+
+
+def pick_line(records: Records, grid: Grid, ground: Values) -> Picked:
+    """The stations must lie in the ``grid``, on or under its ``ground``."""
+    line = _Line(records)
+    picks = line.refined(line.first_path, rounds=2)
+    for _ in range(SETTINGS.rounds):
+        kept = line.checked(picks[np.isfinite(picks.errors)])
+        delays = gross_delays(kept, line.period / 2)
+        common = common_delay(kept.earlier(delays), line.period)
+        delays = {shot: delays.get(shot, 0.0) + common for shot in records.survey.numbers}
+        picks = replace(picks, errors=np.where(line.at_source, np.inf, picks.errors))
+        fitted = fit_picks(picks.earlier(delays), grid, ground, SETTINGS.trigger * line.period)
+        delays = {shot: delay + fitted.delays.get(shot, 0.0) for shot, delay in delays.items()}
+        guide = fitted.times + (picks.times - picks.earlier(delays).times)
+        picks = line.refined(guide, rounds=1)
+        picks = line.with_scatter(picks, guide)
+    near = np.abs(picks.times - guide) < SETTINGS.miss * line.period + picks.errors
+    kept = line.checked(picks[np.isfinite(picks.errors) & near & ~line.at_source])
+    common = common_delay(kept.earlier(delays), line.period)
+    delays = {shot: delay + common for shot, delay in delays.items()}
+    return Picked(kept.earlier(delays), delays, line.period, len(picks))
+
+
+class _Line:
+    """The gathers of a line. Arrays have a row for each trace, shot after shot."""
+
+    def __init__(self, records: Records) -> None:
+        survey, self._shots = records.survey, []
+        sources, receivers, numbers = [], [], []
+        for shot, number in enumerate(survey.numbers):
+            traces = records[shot].cpu().double()
+            rows, offsets = vertical_rows(survey, shot, traces)
+            if rows.any():
+                self._shots.append((traces[rows].numpy(), offsets[rows].numpy()))
+                receivers.append(survey.receivers[shot][rows].numpy())
+                sources.append(survey.sources[shot].expand(receivers[-1].shape).numpy())
+                numbers += [number] * len(receivers[-1])
+        if not numbers:
+            raise InputError("the records are all zero. Check that the right file is being read.")
+        blank = np.zeros(len(numbers))
+        self._all = Picks(np.array(numbers), np.vstack(sources), np.vstack(receivers), blank, blank)
+        # These traces are mostly clipped, and are like no others. They only tell of the trigger.
+        self.at_source = self._all.distances < self._all.interval / 8
+        self._ends = np.cumsum([len(offsets) for _, offsets in self._shots])[:-1]
+        self._times, self._dt = records.times.numpy(), records.dt
+        self.period = max(SETTINGS.first_period / self._median_frequency(), 4 * records.dt)
+        for _ in range(3):
+            self.first_path = self._follow()
+            measured = self._measured_period()
+            if abs(np.log(measured / self.period)) < 0.2:
+                break
+            self.period = measured
+        else:
+            self.first_path = self._follow()
+        self._stacks = _offset_classes(self._all.distances, self._all.interval)
+
+    def _median_frequency(self) -> float:
+        total = np.zeros(len(self._times) // 2 + 1)
+        for traces, _ in self._shots:
+            power = np.abs(np.fft.rfft(traces - traces.mean(1, keepdims=True))) ** 2
+            total += (power / power.sum(1, keepdims=True).clip(min=1e-300)).sum(0)
+        middle = max(2, int(total.cumsum().searchsorted(total.sum() / 2)))
+        return middle / (len(self._times) * self._dt)
+
+    def _follow(self) -> Values:
+        self._gathers, paths, sudden, period = [], [], [], self.period
+        for traces, offsets in self._shots:
+            strong = self._times[strong_onsets(traces, SETTINGS.strong)]
+            blow = _blow(strong, np.abs(offsets), period)
+            last = max(float(np.quantile(strong, 0.9)), blow) + 3 * period
+            span = slice(
+                *self._times.searchsorted([blow - 3 * period, min(last, blow + 60 * period)])
+            )
+            self._gathers.append(Gather(traces[:, span], self._times[span], offsets, period))
+            paths.append(self._gathers[-1].follow(blow))
+            sudden.append(self._times[span][strong_onsets(traces[:, span], SETTINGS.strong / 3)])
+        self._sudden = np.concatenate(sudden)
+        return np.concatenate(paths)
+
+    def _windows(self, path: Values) -> Values:
+        pairs = zip(self._gathers, np.split(path, self._ends), strict=True)
+        windows = np.vstack([gather.windows(times) for gather, times in pairs])
+        return windows / np.abs(windows[:, COMPARED]).max(1, keepdims=True).clip(min=1e-300)
+
+    def _measured_period(self) -> float:
+        """From the mean frequency of the period that follows the onsets."""
+        after = self._windows(self.first_path)[:, (LAGS >= 0) & (LAGS <= SAMPLES)]
+        turns = np.linalg.norm(np.diff(after), axis=1) / np.linalg.norm(after, axis=1).clip(1e-9)
+        period = self.period * 2 * np.pi / max(float(np.median(turns)) * SAMPLES, np.pi)
+        return max(period, 4 * self._dt)
+
+    def refined(self, guide: Values, rounds: int) -> Picks:
+        """A pick near each of these times. Its error is infinite if it cannot be told."""
+        path = guide
+        for _ in range(rounds + 1):
+            wavelets, leads = _wavelets(self._windows(path), self._stacks)
+            guide = guide + leads * self.period / SAMPLES if path is guide else guide
+            parts = zip(
+                self._gathers, *(np.split(a, self._ends) for a in (guide, wavelets)), strict=True
+            )
+            matches = [gather.match(times, shapes) for gather, times, shapes in parts]
+            path, likeness = (np.concatenate(column) for column in zip(*matches, strict=True))
+        windows = self._windows(path)
+        noise = windows[:, LAGS < -SAMPLES // 4].std(1).clip(min=1e-6)
+        shifts, errors = _own_onsets(windows, wavelets, noise)
+        clear = (likeness > SETTINGS.likeness) & (1 / noise > 2**0.5 * SETTINGS.ratio)
+        times, errors = path + shifts * self.period, errors * self.period
+        times, clear = np.where(self.at_source, self._sudden, times), clear | self.at_source
+        return replace(self._all, times=times, errors=np.where(clear, errors, np.inf))
+
+    def with_scatter(self, picks: Picks, modelled: Values) -> Picks:
+        """No pick is surer than those of like offset agree with each other through the model."""
+        errors, misses = picks.errors.copy(), np.abs(picks.times - modelled)
+        for rows in self._stacks:
+            if len(known := rows[np.isfinite(errors[rows])]):
+                errors[known] = errors[known].clip(min=1.48 * np.median(misses[known]))
+        return replace(picks, errors=errors)
+
+    def checked(self, picks: Picks) -> Picks:
+        if len(picks) < max(SETTINGS.fewest * len(self._all), 6):
+            raise NoFirstArrivals(
+                f"the records have no clear first arrivals: only {len(picks)} of "
+                f"{len(self._all)} traces could be picked. Check the positions and the timing "
+                "with task=inspect, or give your own picks as data.picks."
+            )
+        return picks
+
+
+def _blow(strong: Values, distances: Values, period: float) -> float:
+    """Zero, unless the ``strong`` onsets of the nearest traces rule that out. Else a bound."""
+    near = distances.argsort()[:5]
+    earliest = float(np.median(strong[near] - distances[near] / tracking.SETTINGS.slowest)) - period
+    return 0.0 if earliest <= 0 <= np.median(strong[near]) else earliest
+
+
+def _offset_classes(distances: Values, interval: float) -> list[NDArray[np.intp]]:
+    """The traces of each stack."""
+    order = distances.argsort()
+    ranked, classes, first = distances[order], [], 0
+    while first < len(order):
+        limit = SETTINGS.stack_range * ranked[first] + interval / 4
+        last = max(int(ranked.searchsorted(limit)), first + SETTINGS.fewest_stacked)
+        last = len(order) if len(order) - last < SETTINGS.fewest_stacked else last
+        classes.append(order[first:last])
+        first = last
+    return classes
+
+
+def _wavelets(windows: Values, classes: list[NDArray[np.intp]]) -> tuple[Values, Values]:
+    """Each trace's stack, moved to begin at lag 0 and with a peak of 1, and how far it moved."""
+    stacks = [np.median(windows[rows], 0) for rows in classes]
+    stacks = [stack / np.abs(stack[COMPARED]).max().clip(min=1e-300) for stack in stacks]
+    # Near the source the first swing is clearest, so those stacks count as much as the others.
+    votes = [np.sign(stack[peaks[0]]) for stack in stacks if len(peaks := _swings(stack))]
+    sign = 1 if sum(votes) >= 0 else -1
+    wavelets, leads = np.zeros_like(windows), np.zeros(len(windows))
+    for rows, stack in zip(classes, stacks, strict=True):
+        weak = _swings(stack, 0.5)
+        peak = next((i for i in weak if sign * stack[i] > 0), None)
+        lead = 0.0 if peak is None else _rise(sign * stack, peak)
+        wavelets[rows], leads[rows] = np.interp(LAGS + lead, LAGS, stack), lead
+    return wavelets, leads
+
+
+def _swings(stack: Values, share: float = 1.0) -> NDArray[np.intp]:
+    """Its extremes near the onset that stand out from what came before."""
+    size, noise = np.abs(stack), stack[LAGS < -SAMPLES].std()
+    peaks = (size >= np.roll(size, 1)) & (size > np.roll(size, -1))
+    least = max(share * SETTINGS.least_swing, 4 * noise)
+    return np.flatnonzero(peaks & (size > least) & (np.abs(LAGS) < 0.75 * SAMPLES))
+
+
+def _rise(values: Values, peak: int) -> float:
+    """The lag at which they last rise through the onset's share of that peak."""
+    level = SETTINGS.onset * values[peak]
+    below = np.flatnonzero(values[:peak] < level)
+    if not len(below) or level <= 0:
+        return np.nan if level <= 0 else float(LAGS[0])
+    low = below[-1]
+    return float(LAGS[low] + (level - values[low]) / (values[low + 1] - values[low]))
+
+
+def _own_onsets(windows: Values, wavelets: Values, noise: Values) -> tuple[Values, Values]:
+    """Shifts towards each trace's own first swing, as far as that is clear, and their errors."""
+    shifts, errors = np.zeros(len(windows)), np.zeros(len(windows))
+    zero = int(np.flatnonzero(LAGS == 0)[0])
+    for row, (window, wavelet) in enumerate(zip(windows, wavelets, strict=True)):
+        upright = np.sign(wavelet[zero]) * (window - window[zero - SAMPLES // 2 : zero - 4].mean())
+        peak = zero + int(upright[zero : zero + SAMPLES // 3].argmax())
+        shift, error = _rise(upright, peak) / SAMPLES, 0.25 * noise[row] / max(upright[peak], 1e-9)
+        matched = np.hypot(SETTINGS.wavelet_error, 0.25 * noise[row])
+        if not abs(shift) < 0.3:
+            shift, error = 0.0, 1e3
+        share = matched**2 / (matched**2 + error**2 + SETTINGS.best_error**2)
+        shifts[row], errors[row] = share * shift, matched * np.sqrt(1 - share)
+    return shifts, errors.clip(min=SETTINGS.best_error)

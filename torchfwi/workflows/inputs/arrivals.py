@@ -1,0 +1,156 @@
+"""A land line's first arrivals: the user's picks or automatic ones, and the shots' trigger errors.
+
+What is estimated is held with the job's objects, so that a resumed run has the same.
+"""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+
+from torchfwi.core.errors import InputError
+from torchfwi.core.picks import Picks
+from torchfwi.core.records import Records
+from torchfwi.data.positions import misplaced_sources
+from torchfwi.data.validation import split
+from torchfwi.imaging.picking import NoFirstArrivals, pick_line
+from torchfwi.imaging.triggers import gross_delays
+from torchfwi.io.picks import read_picks
+from torchfwi.workflows.config.schema import Config
+from torchfwi.workflows.inputs.reader import Reader
+from torchfwi.workflows.inputs.stations import placed_records
+from torchfwi.workflows.inputs.velocity_model import VelocityModel
+
+log = logging.getLogger(__name__)
+
+PICKS, DELAYS = "estimate.picks", "estimate.delays"
+# Sources are refused if over this share of them lie away from their gathers' apexes.
+MISPLACED = 0.25
+# The records are moved for a trigger error of over this many periods of the first arrival.
+CORRECTED = 0.25
+# A shot of the user's picks is badly triggered if it is off by this share of the median time.
+GROSS = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """The picks of all shots, counted from each one's blow.
+
+    Attributes:
+        fitted: Those of the shots that are not left out for validation.
+        delays: By shot number, the seconds by which its records are late.
+        corrected: Those of the delays that are large enough to move the records for.
+    """
+
+    picks: Picks
+    fitted: Picks
+    delays: dict[int, float]
+    corrected: dict[int, float]
+
+
+def wants_picks(config: Config) -> bool:
+    if config.data.picks is None:
+        on_land = config.start.topography is not None
+        return config.fallbacks.picks and on_land and config.data.path is not None
+    return config.data.picks is not False
+
+
+def load_arrivals(reader: Reader, model: VelocityModel, timed: bool = True) -> Arrivals:
+    """Unless the records must be ``timed``, the user's picks spare them being picked."""
+    config, held, records = reader.config, reader.objects.held, placed_records(reader, model)
+    if not model.surface.on_land:
+        raise InputError("data.picks is for land lines. Set environment=land, or start.topography.")
+    path = config.data.picks if isinstance(config.data.picks, str) else None
+    given = None if path is None else _given(reader, path, records, model)
+    if DELAYS not in held and records is not None and (timed or given is None):
+        check_sources(records)
+        try:
+            held[PICKS], held[DELAYS] = _automatic(records, model)
+        except NoFirstArrivals:
+            if given is None:
+                raise
+            log.warning("WARNING: the records could not be picked, so their timing is not checked.")
+            held[DELAYS] = torch.zeros(0, 3)
+    rows = held.get(DELAYS, torch.zeros(0, 3)).tolist()
+    delays = {int(shot): delay for shot, delay, _ in rows}
+    corrected = {int(shot): delay for shot, delay, moved in rows if moved}
+    picks = fitted = _unpacked(held[PICKS]) if given is None else given
+    if records is not None and config.validation.shots is not None:
+        fitted = picks[
+            np.isin(picks.shots, split(records, config.validation.shots)[0].survey.numbers)
+        ]
+    return Arrivals(picks, fitted, delays, corrected)
+
+
+def check_sources(records: Records) -> None:
+    astray = misplaced_sources(records)
+    if not astray:
+        return
+    number, (stated, apex) = max(astray.items(), key=lambda item: abs(item[1][0] - item[1][1]))
+    fault = (
+        f"{len(astray)} of {len(records)} sources lie away from where their gathers are loudest. "
+        f"Shot {number} is said to be at x = {stated:.6g} m, and is loudest at {apex:.6g} m."
+    )
+    if len(astray) > MISPLACED * len(records):
+        raise InputError(
+            f"{fault} Give the true positions as data.sources and data.receivers. If they are "
+            "right, set data.picks=false and give start.path."
+        )
+    log.warning("WARNING: %s Check the positions of shots %s.", fault, list(astray))
+
+
+def _automatic(records: Records, model: VelocityModel) -> tuple[torch.Tensor, torch.Tensor]:
+    assert model.ground_depth is not None
+    picks, delays, period, traces = pick_line(records, model.grid, model.ground_depth.numpy())
+    log.info(
+        "picked the first arrivals of %d of %d traces, with a median error of %.2g ms",
+        *(len(picks), traces, 1e3 * np.median(picks.errors)),
+    )
+    large = {shot: delay for shot, delay in delays.items() if abs(delay) > CORRECTED * period}
+    if large:
+        log.warning("WARNING: trigger errors are corrected: %s", _listed(large, len(delays)))
+    rows = [[shot, delay, shot in large] for shot, delay in delays.items()]
+    return torch.from_numpy(np.column_stack(list(vars(picks).values()))), torch.tensor(
+        rows, dtype=torch.float64
+    )
+
+
+def _unpacked(table: torch.Tensor) -> Picks:
+    rows = table.numpy()
+    return Picks(rows[:, 0].astype(np.int64), rows[:, 1:3], rows[:, 3:5], rows[:, 5], rows[:, 6])
+
+
+def given_picks(reader: Reader, path: str, records: Records | None) -> Picks:
+    """As the file has them, read once."""
+    if reader.picks is None:
+        reader.picks = read_picks(
+            path, records.survey if records else None, reader.config.data.reading.decimal
+        )
+    return reader.picks
+
+
+def _given(reader: Reader, path: str, records: Records | None, model: VelocityModel) -> Picks:
+    picks = given_picks(reader, path, records)
+    if records is None and (
+        reader.config.start.topography == "flat" or not picks.stations[:, 0].any()
+    ):
+        on_ground = [
+            np.stack([model.surface.depth_at(torch.from_numpy(x)).numpy(), x], 1)
+            for x in (picks.sources[:, 1], picks.receivers[:, 1])
+        ]
+        picks = replace(picks, sources=on_ground[0], receivers=on_ground[1])
+    if late := gross_delays(picks, GROSS * float(np.median(picks.times))):
+        shots = len(np.unique(picks.shots))
+        log.warning("WARNING: trigger errors are taken off data.picks: %s", _listed(late, shots))
+    return picks.earlier(late)
+
+
+def _listed(delays: dict[int, float], shots: int) -> str:
+    def text(delay: float) -> str:
+        return f"{1e3 * abs(delay):.1f} ms {'late' if delay > 0 else 'early'}"
+
+    values = np.array(list(delays.values()))
+    if len(delays) == shots > 2 and np.ptp(values) < np.abs(values).min():
+        return f"all shots are about {text(float(np.median(values)))} (data.start_time)"
+    return ", ".join(f"shot {shot} is {text(delay)}" for shot, delay in delays.items())
