@@ -75,7 +75,8 @@ data:
   receivers: null
   decimal: null # The decimal mark in the tables of positions: "." or ",".
   merge_shots: true # Joins the traces of one shot that lie in several files, as they do in receiver gathers.
-  # First-arrival picks, as pyGIMLi's .sgt or as a table. On land, null picks the records, and false does without picks.
+  # First-arrival picks, as pyGIMLi's .sgt or as a table. true picks the records, and false does not. null
+  # is true with environment=land.
   picks: null
   # Applies the 3D-to-2D correction, which turns a real line's point sources into line sources.
   spreading_correction: false

@@ -10,7 +10,7 @@ from support import hillside
 from torchfwi import FrequencyBand, Grid, InputError, Records, Survey, Wavelet, read_records
 from torchfwi.imaging.dispersion import dispersion_image
 from torchfwi.imaging.layers import Profile, head_waves, surface_response
-from torchfwi.imaging.profiles import fitted_profile
+from torchfwi.imaging.profiles import fitted_shear
 from torchfwi.synthetic.records import simulate
 
 LINE = Survey([[0, 3]], [[[0, x] for x in range(4, 52, 2)]], components="vz", source="force_z")
@@ -35,18 +35,41 @@ def test_head_waves_follow_the_textbook_formula():
     )
 
 
-def test_a_water_table_is_found_although_the_ridge_changes_its_mode():
-    grid = Grid((41, 109), 0.5)
-    depths = grid.depths().float().expand(grid.shape)
-    shear = 130 + 170 * (1 - torch.exp(-depths / 4))
-    velocity = torch.where(depths > 2, 1400, 2 * shear)
+GRID = Grid((41, 109), 0.5)
+DEPTHS = GRID.depths().float().expand(GRID.shape)
+
+
+def fitted(records, band, velocity):
+    image = dispersion_image(records, FrequencyBand(*band))
+    return fitted_shear(image, velocity, GRID, torch.zeros(109).double())
+
+
+def modelled(velocity, shear, survey=LINE):
     options = {"duration": 0.55, "dt": 0.002, "tolerance": 10, "free_surface": True}
     options |= {"shear_velocity": shear, "density": 310 * velocity**0.25, "q": 0 * shear + 25}
-    records = simulate(velocity, grid, LINE, Wavelet.ricker(22.0, 0.002), **options)
-    profile, correlation = fitted_profile(records, dispersion_image(records, FrequencyBand(8, 60)))
-    p, s = profile.at(np.array([0.5, 2, 4, 8]))
-    assert s == pytest.approx(shear[[1, 4, 8, 16], 0], rel=0.12) and correlation > 0.9
-    assert p[0] < 450 and p[-1] > 1000
+    return simulate(velocity, GRID, survey, Wavelet.ricker(22.0, 0.002), **options)
+
+
+def test_the_s_velocity_over_a_water_table_is_found_although_the_ridge_changes_its_mode():
+    shear = 130 + 170 * (1 - torch.exp(-DEPTHS / 4))
+    velocity = torch.where(DEPTHS > 2, 1400, 2 * shear)
+    found, correlation = fitted(modelled(velocity, shear), (8, 60), velocity)
+    assert found[[1, 4, 8, 16], 50] == pytest.approx(shear[[1, 4, 8, 16], 0], rel=0.12)
+    assert correlation > 0.9
+
+
+def test_a_slow_layer_under_a_fast_one_is_found():
+    shear = 260 - 110 * torch.exp(-(((DEPTHS - 4) / 2) ** 2)) + 4 * DEPTHS
+    velocity = 600 + 10 * DEPTHS
+    found = fitted(modelled(velocity, shear), (8, 60), velocity)[0][:, 50]
+    assert found[6:10].mean() < 0.85 * min(found[1], found[20])
+
+
+def test_the_s_velocity_varies_along_the_line():
+    shear = (150 + 12 * DEPTHS) * torch.linspace(0.85, 1.15, 109)
+    survey = Survey([[0, 27]], [[[0, x] for x in range(2, 53)]], components="vz", source="force_z")
+    found = fitted(modelled(2 * shear, shear, survey), (8, 60), 2 * shear)[0]
+    assert (found[:8, 82] / found[:8, 26]).mean() == pytest.approx(1.075 / 0.925, abs=0.07)
 
 
 @pytest.mark.parametrize(("speed", "cause"), [(None, "no wave lines up"), (900, "first arrival")])
@@ -58,7 +81,7 @@ def test_a_line_without_surface_waves_is_refused(speed, cause):
     survey = Survey([[0, 3]] * 6, LINE.receivers * 6, components="vz")
     records = Records(survey, [traces if speed else torch.randn(24, 300) for _ in range(6)], 0.002)
     with pytest.raises(InputError, match=f"no usable surface waves.*{cause}"):
-        fitted_profile(records, dispersion_image(records, FrequencyBand(8, 90)))
+        fitted(records, (8, 90), 0 * DEPTHS + 900)
 
 
 def test_a_models_mean_profile_counts_depth_from_the_ground():
@@ -71,4 +94,4 @@ def test_a_models_mean_profile_counts_depth_from_the_ground():
 def test_marine_records_are_no_land_line(public_data):
     records = read_records(public_data / "marmousi2_survey" / "shots.sgy")
     with pytest.raises(InputError, match="no usable surface waves"):
-        fitted_profile(records, dispersion_image(records, FrequencyBand(1, 14)))
+        fitted(records, (1, 14), 0 * DEPTHS + 1500)

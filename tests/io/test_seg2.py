@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from refraction import GEOPHONES, field_records
 from seg2_files import write_line, write_seg2
 
 from torchfwi import InputError, read_records
@@ -45,6 +46,23 @@ def test_the_first_arrivals_settle_the_sign_of_the_delay(tmp_path, stated, begin
     places = {"SOURCE_LOCATION": 1, "RECEIVER_LOCATION": (1 + offsets).tolist()}
     path = write_seg2(tmp_path / "a.dat", traces, DELAY=stated, **places)
     assert read_records(path).start_time == pytest.approx(begins)
+
+
+@pytest.mark.parametrize("stated", [0.15, -0.15])
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_and_precursors_do_not_hide_that_a_record_begins_early(tmp_path, stated, seed):
+    traces = field_records(noise=0.5, precursor=0.3, seed=seed)[2].numpy()
+    traces[::3, :40] *= 8
+    places = {"SOURCE_LOCATION": 23, "RECEIVER_LOCATION": GEOPHONES.tolist()}
+    path = write_seg2(tmp_path / "a.dat", traces, DELAY=stated, SAMPLE_INTERVAL=0.0005, **places)
+    assert read_records(path).start_time == pytest.approx(-0.15)
+
+
+def test_locations_that_only_count_the_stations_are_announced(tmp_path, caplog):
+    caplog.set_level("INFO")
+    counted = {"RECEIVER_LOCATION": list(range(6)), "RECEIVER_STATION_NUMBER": list(range(1, 7))}
+    read_records(write_seg2(tmp_path / "a.dat", TRACES, SOURCE_LOCATION=9, **counted))
+    assert "may only count the stations (data.receivers)" in caplog.text
 
 
 def test_tables_place_a_folder_of_shots_and_drop_other_channels(tmp_path, caplog):

@@ -1,5 +1,6 @@
 """What a model is compared with, and the simulations that a band of it takes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from torchfwi.core.frequencies import FrequencyBand
@@ -17,12 +18,17 @@ from torchfwi.runtime.resources import LOCAL, Resources
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Records with their wavelet, their weights, and the ranks and memory that work on them."""
+    """Records with their wavelet, their weights, and the ranks and memory that work on them.
+
+    Attributes:
+        ends: For some bands, the time after which the records hold nothing worth modelling.
+    """
 
     records: Records
     wavelet: Signature
     weights: TraceWeights = field(default_factory=TraceWeights)
     resources: Resources = LOCAL
+    ends: Mapping[FrequencyBand, float] = field(default_factory=dict)
 
     def modelled_wavelet(self) -> Wavelet:
         """What to model with: the wavelet, or else a first guess at it."""
@@ -46,7 +52,7 @@ class Observations:
         # A few slow nodes do not carry a wave far enough to disperse it.
         slowest = float(velocity.flatten().kthvalue(1 + velocity.numel() // 200).values)
         settings = ModellingSettings(
-            duration=max(end - band.lookahead(), end / 2),
+            duration=min(max(end - band.lookahead(), end / 2), self.ends.get(band, end)),
             velocity_range=(ranks.broadcast(slowest), model.fastest),
             band=band,
             tolerance=numerics.tolerance,

@@ -1,6 +1,7 @@
 """The dispersion image of a land line, by the phase-shift method (Park, Miller & Xia, 1998)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,8 @@ from torchfwi.data.spectrum import evenly_spread
 
 VELOCITIES = np.geomspace(40, 2500, 400)
 FREQUENCIES, SHOTS = 60, 24
+# The image ends at this multiple of the median frequency. Above it is mostly the air wave.
+ABOVE_MEDIAN = 3.0
 # High frequencies below this share of the peak amplitude are not fitted. Weak low ones are, since
 # nothing else tells the velocity at depth.
 WEAK = 0.1
@@ -93,17 +96,28 @@ def vertical_traces(records: Records, shot: int) -> tuple[Tensor, Tensor]:
     return traces[rows], offsets[rows]
 
 
+def median_frequency(gathers: Sequence[Values], dt: float) -> float:
+    """Of the power, with every trace counting alike. The nearest would make it far higher."""
+    total = np.zeros(gathers[0].shape[1] // 2 + 1)
+    for traces in gathers:
+        power = np.abs(np.fft.rfft(traces - traces.mean(1, keepdims=True))) ** 2
+        total += (power / power.sum(1, keepdims=True).clip(min=1e-300)).sum(0)
+    return max(2, int(total.cumsum().searchsorted(total.sum() / 2))) / (gathers[0].shape[1] * dt)
+
+
 def dispersion_image(records: Records, band: FrequencyBand) -> DispersionImage:
     """The mean over both sides of some shots, each of which counts by its length."""
     interval, times = receiver_interval(records.survey), records.times
-    lowest = max(band.low, 2 / float(times[-1] - times[0]), band.high / 30)
-    frequencies = torch.from_numpy(np.geomspace(lowest, band.high, FREQUENCIES))
+    gathers = [vertical_traces(records, shot) for shot in evenly_spread(len(records), SHOTS)]
+    median = median_frequency([traces.numpy() for traces, _ in gathers], records.dt)
+    highest = min(band.high, max(ABOVE_MEDIAN * median, 3 * band.low))
+    lowest = max(band.low, 2 / float(times[-1] - times[0]), highest / 30)
+    frequencies = torch.from_numpy(np.geomspace(lowest, highest, FREQUENCIES))
     fade = ramp(times, times[-1], 0.9 * times[-1] + 0.1 * times[0])
     transform = analysis(times, frequencies) * fade[:, None]
     wavenumbers = 2 * math.pi * frequencies[:, None] / torch.from_numpy(VELOCITIES)
     strength, images, sides, middles = 0 * frequencies, [], [], []
-    for shot in evenly_spread(len(records), SHOTS):
-        traces, offsets = vertical_traces(records, shot)
+    for shot, (traces, offsets) in zip(evenly_spread(len(records), SHOTS), gathers, strict=True):
         spectra = (traces - traces.mean(1, keepdim=True)).to(transform) @ transform
         for sign, along in ((1, offsets), (-1, -offsets)):
             rows = along.argsort()

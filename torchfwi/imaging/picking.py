@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from torchfwi.core.arrays import Values
 from torchfwi.core.errors import InputError
@@ -19,7 +20,7 @@ from torchfwi.core.picks import Picks
 from torchfwi.core.records import Records
 from torchfwi.core.signal.onsets import strong_onsets
 from torchfwi.imaging import tracking
-from torchfwi.imaging.dispersion import vertical_rows
+from torchfwi.imaging.dispersion import median_frequency, vertical_rows
 from torchfwi.imaging.tomography import fit_picks
 from torchfwi.imaging.tracking import COMPARED, LAGS, Gather
 from torchfwi.imaging.triggers import common_delay, gross_delays
@@ -35,15 +36,16 @@ class Settings:
     strong: float = 0.5  # The share of a trace's peak that no precursor of the blow reaches.
     stack_range: float = 1.5  # The offsets in a stack span this factor,
     fewest_stacked: int = 12  # or more if it needs them to have this many traces.
-    least_swing: float = 0.04  # A stack's first swing has this share of its greatest.
+    least_swing: float = 0.025  # A stack's first swing has this share of its greatest.
     onset: float = 0.3  # An arrival begins at this share of its first swing.
     likeness: float = 0.7  # A trace that is picked correlates this well with its stack,
-    ratio: float = 2.5  # and stands this far above the noise before it,
+    ratio: float = 4.0  # and peaks this far above the RMS of the noise before it,
     miss: float = 0.3  # and is this near to the tomography's time.
     best_error: float = 0.03
     wavelet_error: float = 0.06  # Of a time that rests on the stack's shape alone.
     trigger: float = 0.05  # The usual trigger error.
-    fewest: float = 0.2  # The share of the traces that must be picked.
+    fewest: float = 0.15  # The share of the traces that must be picked.
+    surface_wave: float = 450.0  # A strongest wave that is slower, in m/s, is no P wave.
     rounds: int = 2
 
 
@@ -75,7 +77,7 @@ def pick_line(records: Records, grid: Grid, ground: Values) -> Picked:
     for _ in range(SETTINGS.rounds):
         kept = line.checked(picks[np.isfinite(picks.errors)])
         delays = gross_delays(kept, line.period / 2)
-        common = common_delay(kept.earlier(delays), line.period)
+        common = common_delay(kept.earlier(delays), line.strong.earlier(delays), line.period)
         delays = {shot: delays.get(shot, 0.0) + common for shot in records.survey.numbers}
         picks = replace(picks, errors=np.where(line.at_source, np.inf, picks.errors))
         fitted = fit_picks(picks.earlier(delays), grid, ground, SETTINGS.trigger * line.period)
@@ -83,10 +85,13 @@ def pick_line(records: Records, grid: Grid, ground: Values) -> Picked:
         guide = fitted.times + (picks.times - picks.earlier(delays).times)
         picks = line.refined(guide, rounds=1)
         picks = line.with_scatter(picks, guide)
-    near = np.abs(picks.times - guide) < SETTINGS.miss * line.period + picks.errors
-    kept = line.checked(picks[np.isfinite(picks.errors) & near & ~line.at_source])
-    common = common_delay(kept.earlier(delays), line.period)
+    most = SETTINGS.miss * line.period
+    near = (np.abs(picks.times - guide) < most + picks.errors) & (picks.errors < most)
+    near &= ~line.at_source & (picks.earlier(delays).times > 0)
+    kept = line.checked(picks[near])
+    common = common_delay(kept.earlier(delays), line.strong.earlier(delays), line.period)
     delays = {shot: delay + common for shot, delay in delays.items()}
+    line.check_not_surface_wave(picks, delays, near)
     return Picked(kept.earlier(delays), delays, line.period, len(picks))
 
 
@@ -100,6 +105,7 @@ class _Line:
             traces = records[shot].cpu().double()
             rows, offsets = vertical_rows(survey, shot, traces)
             if rows.any():
+                rows = rows.nonzero()[offsets[rows].argsort(), 0]
                 self._shots.append((traces[rows].numpy(), offsets[rows].numpy()))
                 receivers.append(survey.receivers[shot][rows].numpy())
                 sources.append(survey.sources[shot].expand(receivers[-1].shape).numpy())
@@ -112,7 +118,8 @@ class _Line:
         self.at_source = self._all.distances < self._all.interval / 8
         self._ends = np.cumsum([len(offsets) for _, offsets in self._shots])[:-1]
         self._times, self._dt = records.times.numpy(), records.dt
-        self.period = max(SETTINGS.first_period / self._median_frequency(), 4 * records.dt)
+        median = median_frequency([traces for traces, _ in self._shots], records.dt)
+        self.period = max(SETTINGS.first_period / median, 4 * records.dt)
         for _ in range(3):
             self.first_path = self._follow()
             measured = self._measured_period()
@@ -123,16 +130,8 @@ class _Line:
             self.first_path = self._follow()
         self._stacks = _offset_classes(self._all.distances, self._all.interval)
 
-    def _median_frequency(self) -> float:
-        total = np.zeros(len(self._times) // 2 + 1)
-        for traces, _ in self._shots:
-            power = np.abs(np.fft.rfft(traces - traces.mean(1, keepdims=True))) ** 2
-            total += (power / power.sum(1, keepdims=True).clip(min=1e-300)).sum(0)
-        middle = max(2, int(total.cumsum().searchsorted(total.sum() / 2)))
-        return middle / (len(self._times) * self._dt)
-
     def _follow(self) -> Values:
-        self._gathers, paths, sudden, period = [], [], [], self.period
+        self._gathers, paths, sudden, strongs, period = [], [], [], [], self.period
         for traces, offsets in self._shots:
             strong = self._times[strong_onsets(traces, SETTINGS.strong)]
             blow = _blow(strong, np.abs(offsets), period)
@@ -140,20 +139,25 @@ class _Line:
             span = slice(
                 *self._times.searchsorted([blow - 3 * period, min(last, blow + 60 * period)])
             )
-            self._gathers.append(Gather(traces[:, span], self._times[span], offsets, period))
-            paths.append(self._gathers[-1].follow(blow))
+            self._gathers.append(Gather(traces[:, span], self._times[span], offsets, period, blow))
+            paths.append(self._gathers[-1].follow())
             sudden.append(self._times[span][strong_onsets(traces[:, span], SETTINGS.strong / 3)])
+            strongs.append(strong)
         self._sudden = np.concatenate(sudden)
+        self.strong = replace(self._all, times=np.concatenate(strongs))
         return np.concatenate(paths)
 
-    def _windows(self, path: Values) -> Values:
-        pairs = zip(self._gathers, np.split(path, self._ends), strict=True)
-        windows = np.vstack([gather.windows(times) for gather, times in pairs])
-        return windows / np.abs(windows[:, COMPARED]).max(1, keepdims=True).clip(min=1e-300)
+    def _windows(self, path: Values) -> tuple[Values, Values]:
+        """About each trace's time, with a peak of 1, and the RMS of the noise before that."""
+        paths = np.split(path, self._ends)
+        windows = np.vstack(list(map(Gather.windows, self._gathers, paths)))
+        noise = np.concatenate(list(map(Gather.noise_before, self._gathers, paths)))
+        peaks = np.abs(windows[:, COMPARED]).max(1).clip(min=1e-30)
+        return windows / peaks[:, None], (noise / peaks).clip(1e-6, 1)
 
     def _measured_period(self) -> float:
         """From the mean frequency of the period that follows the onsets."""
-        after = self._windows(self.first_path)[:, (LAGS >= 0) & (LAGS <= SAMPLES)]
+        after = self._windows(self.first_path)[0][:, (LAGS >= 0) & (LAGS <= SAMPLES)]
         turns = np.linalg.norm(np.diff(after), axis=1) / np.linalg.norm(after, axis=1).clip(1e-9)
         period = self.period * 2 * np.pi / max(float(np.median(turns)) * SAMPLES, np.pi)
         return max(period, 4 * self._dt)
@@ -162,17 +166,16 @@ class _Line:
         """A pick near each of these times. Its error is infinite if it cannot be told."""
         path = guide
         for _ in range(rounds + 1):
-            wavelets, leads = _wavelets(self._windows(path), self._stacks)
+            wavelets, leads = _wavelets(*self._windows(path), self._stacks)
             guide = guide + leads * self.period / SAMPLES if path is guide else guide
-            parts = zip(
-                self._gathers, *(np.split(a, self._ends) for a in (guide, wavelets)), strict=True
-            )
-            matches = [gather.match(times, shapes) for gather, times, shapes in parts]
+            guides, shapes = np.split(guide, self._ends), np.split(wavelets, self._ends)
+            matches = list(map(Gather.match, self._gathers, guides, shapes))
             path, likeness = (np.concatenate(column) for column in zip(*matches, strict=True))
-        windows = self._windows(path)
-        noise = windows[:, LAGS < -SAMPLES // 4].std(1).clip(min=1e-6)
+        windows, noise = self._windows(path)
         shifts, errors = _own_onsets(windows, wavelets, noise)
-        clear = (likeness > SETTINGS.likeness) & (1 / noise > 2**0.5 * SETTINGS.ratio)
+        clear = (likeness > SETTINGS.likeness) & (SETTINGS.ratio * noise < 1)
+        # Noise passes these tests now and then, but not on neighbouring traces.
+        clear &= uniform_filter1d(clear.astype(float), 5) > 0.5
         times, errors = path + shifts * self.period, errors * self.period
         times, clear = np.where(self.at_source, self._sudden, times), clear | self.at_source
         return replace(self._all, times=times, errors=np.where(clear, errors, np.inf))
@@ -184,6 +187,20 @@ class _Line:
             if len(known := rows[np.isfinite(errors[rows])]):
                 errors[known] = errors[known].clip(min=1.48 * np.median(misses[known]))
         return replace(picks, errors=errors)
+
+    def check_not_surface_wave(
+        self, picks: Picks, delays: dict[int, float], kept: NDArray[np.bool_]
+    ) -> None:
+        """Where noise hides the head waves, the first thing to stand out is the surface wave."""
+        far = kept & (picks.distances >= np.quantile(picks.distances[kept], 0.7))
+        speed = np.median(picks.distances[far] / picks.earlier(delays).times[far])
+        lead = np.median((self.strong.times - picks.times)[far])
+        if speed < SETTINGS.surface_wave and lead < 1.5 * self.period:
+            raise NoFirstArrivals(
+                f"the records have no clear first arrivals: the first wave to stand out is also "
+                f"the strongest, and travels at {speed:.0f} m/s, as a surface wave would. Give "
+                "your own picks as data.picks, or a P velocity as start.path."
+            )
 
     def checked(self, picks: Picks) -> Picks:
         if len(picks) < max(SETTINGS.fewest * len(self._all), 6):
@@ -207,35 +224,38 @@ def _offset_classes(distances: Values, interval: float) -> list[NDArray[np.intp]
     order = distances.argsort()
     ranked, classes, first = distances[order], [], 0
     while first < len(order):
-        limit = SETTINGS.stack_range * ranked[first] + interval / 4
-        last = max(int(ranked.searchsorted(limit)), first + SETTINGS.fewest_stacked)
+        enough = ranked[min(first + SETTINGS.fewest_stacked, len(order)) - 1]
+        limit = max(SETTINGS.stack_range * ranked[first], enough) + interval / 4
+        last = int(ranked.searchsorted(limit, "right"))
         last = len(order) if len(order) - last < SETTINGS.fewest_stacked else last
         classes.append(order[first:last])
         first = last
     return classes
 
 
-def _wavelets(windows: Values, classes: list[NDArray[np.intp]]) -> tuple[Values, Values]:
-    """Each trace's stack, moved to begin at lag 0 and with a peak of 1, and how far it moved."""
+def _wavelets(
+    windows: Values, noise: Values, classes: list[NDArray[np.intp]]
+) -> tuple[Values, Values]:
+    """Each trace's stack, moved to begin at lag 0, and how far it moved."""
     stacks = [np.median(windows[rows], 0) for rows in classes]
-    stacks = [stack / np.abs(stack[COMPARED]).max().clip(min=1e-300) for stack in stacks]
+    left = [np.median(noise[rows]) / np.sqrt(len(rows)) for rows in classes]
+    swings = [_swings(stack, level) for stack, level in zip(stacks, left, strict=True)]
     # Near the source the first swing is clearest, so those stacks count as much as the others.
-    votes = [np.sign(stack[peaks[0]]) for stack in stacks if len(peaks := _swings(stack))]
-    sign = 1 if sum(votes) >= 0 else -1
+    votes = [stack[peaks[0]] > 0 for stack, peaks in zip(stacks, swings, strict=True) if len(peaks)]
+    sign = 1 if 2 * sum(votes) >= len(votes) else -1
     wavelets, leads = np.zeros_like(windows), np.zeros(len(windows))
-    for rows, stack in zip(classes, stacks, strict=True):
-        weak = _swings(stack, 0.5)
-        peak = next((i for i in weak if sign * stack[i] > 0), None)
+    for rows, stack, peaks in zip(classes, stacks, swings, strict=True):
+        peak = next((index for index in peaks if sign * stack[index] > 0), None)
         lead = 0.0 if peak is None else _rise(sign * stack, peak)
         wavelets[rows], leads[rows] = np.interp(LAGS + lead, LAGS, stack), lead
     return wavelets, leads
 
 
-def _swings(stack: Values, share: float = 1.0) -> NDArray[np.intp]:
-    """Its extremes near the onset that stand out from what came before."""
-    size, noise = np.abs(stack), stack[LAGS < -SAMPLES].std()
+def _swings(stack: Values, noise: float) -> NDArray[np.intp]:
+    """Its extremes near the onset that stand out from the noise."""
+    size, noise = np.abs(stack), max(noise, stack[LAGS < -SAMPLES].std())
     peaks = (size >= np.roll(size, 1)) & (size > np.roll(size, -1))
-    least = max(share * SETTINGS.least_swing, 4 * noise)
+    least = max(SETTINGS.least_swing * size[COMPARED].max(), 4 * noise)
     return np.flatnonzero(peaks & (size > least) & (np.abs(LAGS) < 0.75 * SAMPLES))
 
 

@@ -21,8 +21,10 @@ class Settings:
     window: float = 0.5  # After an onset, over which its strength is measured.
     memory: int = 3  # Before an onset, over which the noise is measured.
     floor: float = 1e-3  # No trace counts as quieter than this share of its peak.
+    unsteady: float = 50.0  # The power of noise may vary by this factor.
     clear: float = 4.0  # An onset that rises this far above what came before is half believed.
     lateness: float = 1.5  # The penalty on an onset that follows a clear one.
+    loud: float = 0.8  # The onset of a trace's strongest wave counts for this share less.
     slowest: float = 80.0  # In m/s.
     roughness: float = 0.3  # A step between traces that is this far off costs one clear onset.
     leash: float = 1.0  # So does an onset that is this far from its guide.
@@ -39,9 +41,15 @@ COMPARED = (-SETTINGS.before * SETTINGS.samples <= LAGS) & (
 
 
 class Gather:
-    """A shot's traces at their signed ``offsets``, filtered and resampled for one ``period``."""
+    """A shot's traces at their signed ``offsets``, filtered and resampled for one ``period``.
 
-    def __init__(self, traces: Values, times: Values, offsets: Values, period: float) -> None:
+    Nothing arrives before the ``blow``. Each trace is scaled to a peak of 1.
+    """
+
+    def __init__(
+        self, traces: Values, times: Values, offsets: Values, period: float, blow: float
+    ) -> None:
+        self._blow = blow
         self.offsets, self._period, self._step = offsets, period, period / SETTINGS.samples
         self.times, dt = np.arange(times[0], times[-1], self._step), times[1] - times[0]
         size = max(2, round(SETTINGS.drift * period / dt))
@@ -54,7 +62,7 @@ class Gather:
         else:
             rows = np.array([np.interp(self.times, times, row) for row in smooth])
         self.traces = rows / np.abs(rows).max(1, keepdims=True).clip(min=1e-300)
-        self._evidence = _evidence(self.traces)
+        self._evidence, self._noise = _evidence(self.traces, self.times < blow - period / 2)
 
     def _sides(self) -> list[NDArray[np.intp]]:
         """The traces on each side of the source, nearest first."""
@@ -62,15 +70,15 @@ class Gather:
         sides = order[self.offsets[order] < 0], order[self.offsets[order] >= 0]
         return [rows for rows in sides if len(rows)]
 
-    def follow(self, blow: float) -> Values:
+    def follow(self) -> Values:
         """The times of the strongest early onsets that only level off with offset."""
         path = np.zeros(len(self.offsets))
         for rows in self._sides():
-            path[rows] = self._levelling(rows, blow)
+            path[rows] = self._levelling(rows)
         return path
 
-    def _levelling(self, rows: NDArray[np.intp], blow: float) -> Values:
-        every, period = SETTINGS.samples // 8, self._period
+    def _levelling(self, rows: NDArray[np.intp]) -> Values:
+        every, period, blow = SETTINGS.samples // 8, self._period, self._blow
         times, distances = self.times[::every], np.abs(self.offsets[rows])
         scores = ndimage.maximum_filter1d(self._evidence[rows], every)[:, ::every]
         latest = blow + distances[0] / SETTINGS.slowest + period
@@ -110,25 +118,35 @@ class Gather:
         """``[trace, lag]``: the samples about each trace's time."""
         return self._sampled(self.traces, path, lags)
 
+    def noise_before(self, path: Values) -> Values:
+        """Its RMS before each trace's time, as far as that was recorded."""
+        early = self.windows(path, LAGS[-SETTINGS.samples // 4 > LAGS])
+        counts = np.count_nonzero(early, axis=1)
+        lacking = (SETTINGS.samples // 2 - counts).clip(min=0)
+        return np.sqrt(((early**2).sum(1) + lacking * self._noise**2) / (counts + lacking))
+
     def _sampled(self, values: Values, path: Values, lags: NDArray[np.integer]) -> Values:
         pairs = zip(path[:, None] + lags * self._step, values, strict=True)
         return np.array([np.interp(times, self.times, row, 0, 0) for times, row in pairs])
 
 
-def _evidence(traces: Values) -> Values:
-    """``[trace, time]``: up to 1 where a trace first stirs, and negative after that."""
+def _evidence(traces: Values, too_early: NDArray[np.bool_]) -> tuple[Values, Values]:
+    """``[trace, time]``: up to 1 where a trace first stirs, and negative after. Then its noise."""
     size, memory = round(SETTINGS.window * SETTINGS.samples), SETTINGS.memory * SETTINGS.samples
     power = traces**2 + SETTINGS.floor**2
     after = ndimage.uniform_filter1d(power, size, origin=-(size // 2)).clip(min=SETTINGS.floor**2)
     sums = np.cumsum(power, 1) - power
     sums[:, memory:] -= sums[:, :-memory].copy()
-    # Where the record has only just begun, its quietest part stands in for the noise.
+    # A trace begins in its noise, unless that is far above its quietest part.
     quiet, counts = np.quantile(after, 0.03, axis=1, keepdims=True), np.arange(traces.shape[1])
+    quiet = power[:, : 2 * size].mean(1, keepdims=True).clip(quiet, SETTINGS.unsteady * quiet)
     before = (sums.clip(min=0) + size * quiet) / (counts.clip(max=memory) + size)
     rise = np.log(after / before).clip(min=0) ** 2
-    onset = rise / (rise + np.log(SETTINGS.clear**2) ** 2)
+    onset = rise / (rise + np.log(SETTINGS.clear**2) ** 2) * ~too_early
     earlier = np.maximum.accumulate(np.pad(onset, ((0, 0), (size, 0)))[:, :-size], axis=1)
-    return onset - SETTINGS.lateness * earlier**2
+    loudest = ndimage.maximum_filter1d(np.abs(traces), 4 * size, origin=-2 * size)
+    evidence = onset * (1 - SETTINGS.loud * loudest) - SETTINGS.lateness * earlier**2
+    return evidence - too_early, np.sqrt(quiet[:, 0])
 
 
 def _best_path(scores: Values, costs: Callable[[int], Values]) -> list[int]:

@@ -7,6 +7,8 @@ from torchfwi.core.picks import Picks
 
 # No ground carries a P wave more slowly, in m/s.
 SLOWEST = 120.0
+# A P wave is at least this many times as fast as the surface wave.
+LEAST_RATIO = 1.4
 
 
 def _usual_times(picks: Picks) -> Values:
@@ -32,21 +34,37 @@ def gross_delays(picks: Picks, least: float) -> dict[int, float]:
     return delays
 
 
-def common_delay(picks: Picks, period: float) -> float:
+def common_delay(picks: Picks, strong: Picks, period: float) -> float:
     """The time at which the picks reach zero offset, if no ground could explain that.
 
     A thin, slow layer delays all picks too, so otherwise the records' clock is trusted.
+
+    Args:
+        picks: Without the shots' own delays.
+        strong: When the traces grow strong, likewise. That is mostly the surface wave.
+        period: Of the first arrival.
     """
+    x, t = _nearest(picks)
+    if len(x) < 3:
+        return 0.0
+    if x[0] < picks.interval / 8:  # That trace is picked where it has grown strong, so it is late.
+        return float(t[0]) if abs(t[0]) > period / 2 else 0.0
+    behind = t - x * _slowness(*_nearest(strong)) / LEAST_RATIO
+    if t[0] >= 0 and (t[0] < x[0] / SLOWEST or np.median(behind[1:4]) < 0):
+        return 0.0
+    delay = float(min(np.median(t - _slowness(x, t) * x), t[0]))
+    return delay if abs(delay) > period / 8 else 0.0
+
+
+def _nearest(picks: Picks) -> tuple[Values, Values]:
+    """The six shortest offsets, and the median time at each."""
     bins = (2 * picks.distances / picks.interval).round()
-    nearest = [picks[bins == value] for value in np.unique(bins)[:4]]
+    nearest = [picks[bins == value] for value in np.unique(bins)[:6]]
     x, t = np.array([[np.median(near.distances), np.median(near.times)] for near in nearest]).T
-    if len(x) < 2:
-        return 0.0
-    slowness = np.clip(np.median(np.diff(t) / np.diff(x)), 0, 1 / SLOWEST)
-    if bins.min() == 0:  # Such a trace is picked where it has grown strong, which is a little late.
-        delay, least = float(t[0]), period / 2
-    elif 0 <= t[0] <= x[0] / SLOWEST:
-        return 0.0
-    else:
-        delay, least = float((t - slowness * x).min()), period / 8
-    return delay if abs(delay) > least else 0.0
+    return x, t
+
+
+def _slowness(x: Values, t: Values) -> float:
+    """The median slope between any two of them."""
+    first, second = np.triu_indices(len(x), 1)
+    return float(np.median((t[second] - t[first]) / (x[second] - x[first])).clip(0, 1 / SLOWEST))

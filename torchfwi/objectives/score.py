@@ -24,15 +24,17 @@ class Score(NamedTuple):
 
 
 @torch.no_grad()
-def score(observations: Observations, model: Model, band: FrequencyBand) -> Score:
-    """In ``band``, over up to 16 evenly spread shots.
+def score(
+    observations: Observations, model: Model, band: FrequencyBand, shots: int = SHOTS_SAMPLED
+) -> Score:
+    """In ``band``, over up to so many evenly spread shots.
 
     Of the run's settings it takes only the mutes and the offset range.
     """
     fixed = WaveformObjective()
     weights = replace(observations.weights, offset_power=fixed.weights.offset_power, time_power=0.0)
     muted, numerics = replace(observations, weights=weights), fixed.numerics(model)
-    data = BandData(muted, model, band, numerics, histories=0, most_shots=SHOTS_SAMPLED)
+    data = BandData(muted, model, band, numerics, histories=0, most_shots=shots)
     return score_in(data)
 
 

@@ -1,10 +1,11 @@
 """How a model is trained: the trainer's parts, and which of them work together."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from torchfwi.core.errors import InputError, non_negative, one_of
+from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.stage import Stage
 from torchfwi.filters.base import AngleFilter, Needs, needs
@@ -32,7 +33,12 @@ def descent_for(optimiser: object) -> type[Descent]:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Method:
-    """The arguments of `Trainer` that say how it works, without any left to a default."""
+    """The arguments of `Trainer` that say how it works, without any left to a default.
+
+    Attributes:
+        penalties: Further terms of the cost.
+        goes_on: Whether to go from one band to the next. If not, the run ends.
+    """
 
     filter: AngleFilter | None
     groups: Mapping[str, Mapping[str, Any]]
@@ -45,6 +51,7 @@ class Method:
     seed: int
     reciprocity: bool | None
     penalties: Sequence[Penalty] = ()
+    goes_on: Callable[[FrequencyBand, FrequencyBand], bool] | None = None
 
     def checked_groups(self, model: Model, stages: Sequence[Stage]) -> dict[str, Group]:
         """Each parameter's group. Whatever cannot work, on any records, is refused."""

@@ -303,6 +303,10 @@ class Trainer:
             if not unwanted and not (stalled and coming == stage):
                 break
             self.schedule.step(result.cost, result.delays)
+        goes_on, band = self._plan.method.goes_on, self.schedule.value.band
+        if goes_on and band != stage.band and not goes_on(stage.band, band):
+            while not self.schedule.finished:
+                self.schedule.step()
 
     def state_dict(self) -> dict[str, Any]:
         """What is needed to carry on after the latest iteration, as tensors and plain values."""

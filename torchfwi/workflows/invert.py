@@ -176,7 +176,7 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
         report = Report(trainer.progress(), history, start_values, true_values)
         if folder:
             report.write(folder)
-        validated = validation.summary() if validation else None
+        validated = validation.summary(history[-1].stage.band) if validation else None
         board.finish(score := final_score(plan), len(history))
 
     summary = report.summary() | {
@@ -217,7 +217,8 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
 def _estimated_q(plan: Plan) -> float:
     model = plan.training.model
     observations = plan.observe(plan.inputs.recording.conditioned.records)
-    bands = plan.bands[-Q_BANDS:] if plan.inputs.start.surface.on_land else plan.bands[:1]
+    certain = plan.bands[:-1] if plan.training.method.goes_on else plan.bands
+    bands = certain[-Q_BANDS:] if plan.inputs.start.surface.on_land else certain[:1]
     q = statistics.median_low(estimate_q(observations, model, band) for band in bands)
     log.info("the rock's Q is estimated as %g, at %s (start.q)", q, ", ".join(map(str, bands)))
     return q

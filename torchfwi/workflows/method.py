@@ -1,6 +1,7 @@
 """The model, the method and the schedule that a config describes."""
 
 import logging
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -29,19 +30,25 @@ from torchfwi.training.method import Method, descent_for
 from torchfwi.workflows.config.objects import Objects, Target, option
 from torchfwi.workflows.config.resolve import forms_of
 from torchfwi.workflows.config.schema import Config, MuteKeys, ParameterKeys
+from torchfwi.workflows.inputs.arrivals import wants_picks
 from torchfwi.workflows.inputs.fields import relation
+from torchfwi.workflows.inputs.from_records import estimates_velocity
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 
 log = logging.getLogger(__name__)
 
 # ``weights.min_offset=null`` is this many receiver intervals. Nearer traces are often clipped.
 NEAR_RECEIVERS = 1.75
+# The P velocity may pass a tomography's greatest by this factor. The time step pays for it.
+ABOVE_TOMOGRAPHY = 1.05
 
 
 def build_model(config: Config, objects: Objects, start: VelocityModel) -> Model:
     device = choose_device(config.device)
     fields = {name: values.to(device) for name, values in start.fields.items()}
     invert, hold, bounds = [], [], {}
+    picked = wants_picks(config) and estimates_velocity(config)
+    picked &= not config.composition.was_given("bounds.room")
     for field, keys in config.parameters.items():
         choices = [name for name, form in PARAMETERISATIONS.items() if form.field == field]
         form = one_of(f"parameters.{field}.form", keys.form or _usual_form(config, field), choices)
@@ -49,7 +56,7 @@ def build_model(config: Config, objects: Objects, start: VelocityModel) -> Model
             hold.append(form)
         else:
             invert.append(form)
-            bounds[form] = _bounds(keys, config.bounds.room, form, fields)
+            bounds[form] = _bounds(keys, config.bounds.room, form, fields, picked)
     if config.model is None:
         raise InputError("model is not set. Choose model=grid or model=neural.")
     return objects.factory(config.model, "velocity", "grid")(
@@ -75,13 +82,22 @@ def _usual_form(config: Config, field: str) -> str:
     return given if given != field else FIELDS[field].inverted_as or field
 
 
-def _bounds(keys: ParameterKeys, room: Sequence[float] | None, form: str, start: Fields) -> Bounds:
-    """A speed's that are not given are ``room`` times the start's least and greatest."""
+def _bounds(
+    keys: ParameterKeys, room: Sequence[float] | None, form: str, start: Fields, picked: bool
+) -> Bounds:
+    """A speed's that are not given are ``room`` times the start's least and greatest.
+
+    If the P velocity was ``picked``, its greatest is known, and the S velocity may rise with it.
+    """
     if room is None or PARAMETERISATIONS[form].field not in ("velocity", "shear_velocity"):
         return keys.min, keys.max
     least, most = extremes(form, PARAMETERISATIONS[form].of(fill_water(start)))
-    low = room[0] * least if keys.min is None else keys.min
-    return low, room[1] * most if keys.max is None else keys.max
+    high = room[1] * most
+    if picked and form == "velocity":
+        high = min(high, ABOVE_TOMOGRAPHY * most)
+    elif picked and form == "shear_velocity":
+        high = max(high, float(start["velocity"].max()) / 2)
+    return room[0] * least if keys.min is None else keys.min, high if keys.max is None else keys.max
 
 
 def build_method(config: Config, objects: Objects, model: Model, survey: Survey) -> Method:
@@ -160,10 +176,15 @@ def _mute(keys: MuteKeys) -> Mute | None:
 
 
 def suggest_bands(
-    config: Config, spectrum: Spectrum, wavelet: Signature, velocity: Tensor, grid: Grid
+    config: Config,
+    spectrum: Spectrum,
+    wavelet: Signature,
+    velocity: Tensor,
+    grid: Grid,
+    top: float = math.inf,
 ) -> list[FrequencyBand]:
     # Back-scatter at this frequency updates the grid's Nyquist wavenumber at a middling velocity.
-    ceiling = float(velocity.median()) / (4 * min(grid.spacing))
+    ceiling = min(top, float(velocity.median()) / (4 * min(grid.spacing)))
     if config.conditioning.top is not None:
         ceiling = min(ceiling, config.conditioning.top * spectrum.peak)
     return spectrum.bands(wavelet if isinstance(wavelet, Wavelet) else None, ceiling)

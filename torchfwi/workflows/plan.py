@@ -1,6 +1,7 @@
 """The third step of an inversion: all that it will do, before any wave is simulated."""
 
 import logging
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import Any
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
 from torchfwi.core.records import Records
+from torchfwi.data.duration import signal_ends
 from torchfwi.data.observations import Observations
 from torchfwi.data.spectrum import Spectrum
 from torchfwi.misfits.source_estimation import SourceEstimation, with_guess
@@ -26,6 +28,7 @@ from torchfwi.workflows.method import (
     build_weights,
     suggest_bands,
 )
+from torchfwi.workflows.rising import SURE, RisingBands
 
 log = logging.getLogger(__name__)
 
@@ -139,10 +142,14 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
     check_positions(recording.outline.survey, model)
 
     bands: Sequence[FrequencyBand] = config.bands or ()
+    sure = math.inf
     if not bands and not isinstance(objects.get(config.schedule), Scheduler):
         if low_cut := recording.spectrum.low_cut:
             log.info("below %.2g Hz the records are noise (conditioning.low_cut)", low_cut)
         bands = _suggest(config, inputs)
+        if inputs.arrivals and bands[-1].high > 1.1 * SURE * recording.spectrum.peak:
+            sure = SURE * recording.spectrum.peak
+            bands = [*_suggest(config, inputs, sure), bands[-1]]
         log.info("bands chosen from the records: %s", ", ".join(map(str, bands)))
     schedule = build_schedule(config, objects, bands, method)
     stages = schedule.remaining()
@@ -155,15 +162,21 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
         if config.conditioning.low_cut is not None:  # That key is only for choosing the bands.
             spectrum = Spectrum(recording.conditioned.records, ranks=resources.ranks)
         wavelet = with_guess(wavelet, spectrum.peak, outline.dt)
-    observations = Observations(outline, wavelet, method.objective.weights, resources)
-    training = TrainingPlan(model, observations, schedule, method)
+    ends = {}
+    if inputs.arrivals and model.equation.dominant_speed == "shear_velocity":
+        ends = signal_ends(recording.conditioned.records, {stage.band for stage in stages})
+    observations = Observations(outline, wavelet, method.objective.weights, resources, ends)
     weights = build_weights(config, recording.outline.survey)
+    if sure < math.inf:
+        fitted = replace(observations, records=recording.conditioned.records, weights=weights)
+        method = replace(method, goes_on=RisingBands(fitted, model, sure))
+    training = TrainingPlan(model, observations, schedule, method)
     whole = Plan(config, inputs, training, weights, stages[-1].band)
     if not recording.is_synthetic:
         whole.check_spectrum()
     return whole
 
 
-def _suggest(config: Config, inputs: Inputs) -> list[FrequencyBand]:
+def _suggest(config: Config, inputs: Inputs, top: float = math.inf) -> list[FrequencyBand]:
     start, spectrum = inputs.start, inputs.recording.spectrum
-    return suggest_bands(config, spectrum, inputs.wavelet, start.velocity, start.grid)
+    return suggest_bands(config, spectrum, inputs.wavelet, start.velocity, start.grid, top)

@@ -40,5 +40,7 @@ def recipe(
             bands = tuple(suggest_bands(config, spectrum, signature, start, model.grid))
         schedule = build_schedule(config, objects, bands, method)
     inputs = {"model": model, "records": records, "wavelet": wavelet}
-    parts = {name: part for name, part in vars(method).items() if name != "penalties"}
+    parts = {
+        name: part for name, part in vars(method).items() if name not in ("penalties", "goes_on")
+    }
     return inputs | {"schedule": schedule, "memory_gb": config.memory_gb, **parts}

@@ -2,12 +2,14 @@
 
 import logging
 import math
+from copy import deepcopy
 from typing import Any
 
 from torchfwi.core.errors import InputError
+from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.records import Records
 from torchfwi.core.stage import Stage
-from torchfwi.objectives.score import Score, score
+from torchfwi.objectives.score import score
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.workflows.plan import Plan
 
@@ -26,21 +28,18 @@ def final_score(plan: Plan) -> float:
 
 
 class Validation:
-    """Scores the left-out shots in the model as it is when this is made, and again at the end."""
+    """Scores the left-out shots in the model as it is when this is made, and as it ends."""
 
     def __init__(self, plan: Plan, left_out: Records) -> None:
-        self._observations, self._band = plan.observe(left_out), plan.last_band
-        self._model = plan.training.model
-        self._before = self._score()
+        self._observations, self._model = plan.observe(left_out), plan.training.model
+        self._start = deepcopy(self._model)
 
-    def _score(self) -> Score:
-        return score(self._observations, self._model, self._band)
-
-    def summary(self) -> dict[str, Any]:
-        before, after, skipped = self._before, self._score(), self._cycle_skipped()
+    def summary(self, band: FrequencyBand) -> dict[str, Any]:
+        before, after = (score(self._observations, m, band) for m in (self._start, self._model))
+        skipped = self._cycle_skipped(band)
         log.info(
             "left-out shots at %s: correlation %.3f before and %.3f after, residual %.3f and %.3f",
-            self._band,
+            band,
             before.correlation,
             after.correlation,
             before.residual,
@@ -52,15 +51,15 @@ class Validation:
             log.info("%.1f%% of the left-out shots' traces are cycle-skipped", 100 * skipped)
         return {
             "shots": list(map(int, self._observations.records.survey.numbers)),
-            "band": [self._band.low, self._band.high],
+            "band": [band.low, band.high],
             "before": before._asdict(),
             "after": after._asdict(),
             "cycle_skipped": skipped,
         }
 
-    def _cycle_skipped(self) -> float | None:
+    def _cycle_skipped(self, band: FrequencyBand) -> float | None:
         objective = WaveformObjective(weights=self._observations.weights)
-        problem = objective.problem(self._observations, self._model, Stage(band=self._band))
+        problem = objective.problem(self._observations, self._model, Stage(band=band))
         fields = self._model.current_fields()
         delays = problem.evaluate(fields.pop("velocity"), None, None, **fields).delays
         return delays.skipped() if delays else None

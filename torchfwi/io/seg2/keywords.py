@@ -13,8 +13,8 @@ from torchfwi.io.records.shots import Column
 from torchfwi.io.seg2.file import Seg2File
 
 UNITS = {"METERS": 1.0, "METER": 1.0, "FEET": 0.3048, "INCHES": 0.0254, "CENTIMETERS": 0.01}
-# The delay is checked on this many shots, and on this many of the loudest traces of each.
-SHOTS, LOUDEST = 5, 4
+# The delay is checked on this many shots.
+SHOTS = 5
 
 
 def is_seismic(file: Seg2File) -> NDArray[np.bool_]:
@@ -81,7 +81,7 @@ def start_times(
         return delays
     # No wave comes before the blow, which lies at 1 if the recorder began that long before it.
     share, stated = float(np.nanmedian(shares)), max(np.concatenate(delays), key=abs)
-    if (np.nanmax(shares) < 0.6) if stated < 0 else (0.8 < share < 2.5):
+    if (np.nanmax(shares) < 0.85) if stated < 0 else (0.85 < share < 2.5):
         when = "after" if stated < 0 else "before"
         notes.add(
             f"DELAY is {stated:g} s, but the loudest traces show that the records begin that long "
@@ -96,8 +96,8 @@ def _blow(file: Seg2File, rows: NDArray[np.intp]) -> float:
     traces = file.read(rows).astype(np.float64)
     traces = traces[np.isfinite(traces).all(1)]
     loudness = traces.std(1)
-    loudest = traces[loudness.argsort()[::-1][: min(LOUDEST, np.count_nonzero(loudness))]]
-    return float(np.median(strong_onsets(loudest, 0.5))) if len(loudest) else np.nan
+    onsets = np.sort(strong_onsets(traces[loudness > loudness.max(initial=0) / 2], 0.7))
+    return float(onsets[:2][-1]) if len(onsets) else np.nan  # One may be a noisy channel.
 
 
 def counts_stations(files: Sequence[Seg2File], role: str) -> bool:

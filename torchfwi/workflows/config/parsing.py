@@ -14,6 +14,7 @@ from torchfwi.workflows.config.shipped import MISSING
 
 _WORDS = {
     str: "a name or a path",
+    bool: "true, false",
     int: "a whole number",
     float: "a number",
     tuple: "a list",

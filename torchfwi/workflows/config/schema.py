@@ -64,7 +64,7 @@ class DataKeys:
     """``reading`` has all the keys but the path and the picks."""
 
     path: tuple[Text, ...] | Text | Placeholder | None
-    picks: Literal[False] | Text | None
+    picks: bool | Text | None
     reading: RecordOptions
 
 

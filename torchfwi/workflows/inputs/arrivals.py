@@ -75,6 +75,8 @@ def load_arrivals(reader: Reader, model: VelocityModel, timed: bool = True) -> A
     rows = held.get(DELAYS, torch.zeros(0, 3)).tolist()
     delays = {int(shot): delay for shot, delay, _ in rows}
     corrected = {int(shot): delay for shot, delay, moved in rows if moved}
+    if given is None and PICKS not in held:
+        raise InputError("only records at data.path can be picked. Set it, or data.picks=null.")
     picks = fitted = _unpacked(held[PICKS]) if given is None else given
     if records is not None and config.validation.shots is not None:
         fitted = picks[

@@ -28,6 +28,7 @@ SUBJECTS = {
     "wavelet": "the wavelet in wavelet.path",
     "start": "the model in start.path",
     "truth": "the model in truth.path, which makes the records,",
+    "picks": "the picks in data.picks",
     "sea_floor": "the sea floor in start.sea_floor",
     "ground": "the ground in start.topography",
 }
@@ -55,6 +56,8 @@ class Fingerprints:
             parts["sea_floor"] = [model.free]
         if config.start.topography is not None and start.ground_depth is not None:
             parts["ground"] = [(1000 * start.ground_depth).round().long()]
+        if isinstance(config.data.picks, str) and inputs.arrivals:
+            parts["picks"] = [torch.from_numpy(inputs.arrivals.picks.times)]
         self._digests = {name: digest(tensors) for name, tensors in parts.items()}
         for keys in (config.start, config.truth):
             for form in field_keys():

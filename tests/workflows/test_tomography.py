@@ -1,0 +1,112 @@
+"""``task=tomography``, and the picks' part in a land inversion."""
+
+import csv
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from command import run, undrawn
+from planning import plan_of
+from refraction import GRID, ROCK, exact_picks, field_records
+from seg2_files import write_line
+
+import torchfwi as fwi
+from torchfwi.io.picks import read_picks
+from torchfwi.io.sgt import write_sgt
+from torchfwi.workflows.config.keywords import resolve_keywords
+
+START = {"spacing": 0.5, "origin": list(GRID.origin), "q": None, "environment": "land"}
+SLOW = (400 + 40 * GRID.depths()).float().expand(GRID.shape)
+
+
+def test_raw_records_give_a_model_that_starts_another_job(tmp_path):
+    records = field_records(late={2: 0.06})
+    survey, keywords = records.survey, {"SAMPLE_INTERVAL": 0.0005, "DELAY": 0.15}
+    tables = write_line(tmp_path, records, survey.sources, survey.receivers[0], **keywords)
+    line = [f"data.path={tmp_path}/shots", *(f"data.{key}={path}" for key, path in tables.items())]
+    summary = run(folder := tmp_path / "run", "task=tomography", *line, draw=True)
+    assert summary["picks"]["rms"] < 0.001 and not summary["picks"]["missed"]
+    assert summary["picks"]["trigger_errors"] == {"2": pytest.approx(0.06, abs=0.002)}
+    assert np.load(folder / "model.npy")[16, 30:80].mean() == pytest.approx(ROCK, rel=0.2)
+    triggers = list(csv.DictReader((folder / "triggers.csv").read_text().splitlines()))
+    assert [row["records_moved"] for row in triggers] == ["no", "yes", "no", "no", "no"]
+    assert len(read_picks(folder / "picks.sgt", survey)) == summary["picks"]["count"]
+    again = ["task=inspect", "environment=land", "physics=scalar", f"start.path={folder}/model.sgy"]
+    checked = run(tmp_path / "again", *again, *line, f"data.picks={folder}/picks.sgt")
+    assert not checked["problems"] and checked["model_origin"] == summary["model_origin"]
+
+
+def test_picks_alone_are_fitted_under_their_own_topography(tmp_path):
+    picks, slope = (
+        exact_picks(),
+        np.array([[np.cos(0.2), np.sin(0.2)], [-np.sin(0.2), np.cos(0.2)]]),
+    )
+    picks = replace(
+        picks, sources=picks.sources @ slope - 50, receivers=picks.receivers @ slope - 50
+    )
+    write_sgt(path := tmp_path / "picks.sgt", picks.earlier({3: -0.05}))
+    before = path.read_text()
+    with undrawn():
+        result = fwi.tomography(picks=path, folder=tmp_path, overwrite=True, verbose=False)
+    assert result.rms < 0.001 and path.read_text() == before
+    assert "shot 3 is 50" in (tmp_path / "torchfwi.log").read_text()
+    assert not result.velocity[:10, :10].any() and result.velocity[2:, -1].all()
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({}, "nothing to fit"),
+        ({"data.picks": False}, "needs picks"),
+        ({"picks": "missing.sgt"}, "no such file"),
+        ({"environment": "marine"}, "for land lines"),
+        ({"start.linear": [300, 900]}, r"Leave start\.linear out"),
+    ],
+)
+def test_what_cannot_work_is_refused(settings, cause):
+    with pytest.raises(fwi.InputError, match=cause):
+        fwi.tomography(verbose=False, **settings)
+
+
+def test_sources_that_lie_away_from_their_gathers_are_refused():
+    records = field_records()
+    halved = records.survey.moved(lambda x, role: x / 2 if role == "source" else x)
+    with pytest.raises(fwi.InputError, match=r"3 of 5 sources.*x = 23\.5 m.*data\.sources"):
+        fwi.tomography(replace(records, survey=halved), verbose=False)
+
+
+def planned(records, **settings):
+    given = {"records": records, "start": SLOW, "shear_velocity": SLOW / 2.5, "bands": [[0, 30]]}
+    return plan_of(*resolve_keywords("invert", given | START | settings))
+
+
+def test_the_records_are_moved_to_their_blow_and_left_out_shots_are_not_fitted(no_waves):
+    plan = planned(field_records(late={2: 0.06}, noise=0.003), validation={"shots": [4]})
+    moved, on_time = plan.inputs.recording.conditioned.records[1], field_records(noise=0)[1]
+    assert torch.cosine_similarity(moved.flatten(), on_time.flatten(), 0) > 0.98
+    (term,) = plan.training.method.penalties
+    assert set(term.picks.shots) == {1, 2, 3, 5} and 4 in plan.inputs.arrivals.picks.shots
+
+
+def test_a_given_start_does_without_picks_that_cannot_be_made(no_waves, caplog):
+    noise = replace(field_records(), traces=torch.randn(5, 24, 1200))
+    assert not planned(noise).training.method.penalties
+    assert "nothing checks the P velocity" in caplog.text
+    assert planned(field_records(), data={"picks": False}).inputs.arrivals is None
+
+
+def test_the_waveform_stages_heed_the_picks_and_a_result_that_misses_them_says_so(tmp_path):
+    write_sgt(path := tmp_path / "mine.sgt", exact_picks())
+    short = {"bands": [[0, 18]], "verbose": False, "shear_velocity": SLOW / 2.5, **START}
+    short |= {"data": {"picks": path}, "batch": {"shots": 1}, "iterations": {"per_angle": 1}}
+    with undrawn():
+        first = fwi.invert(field_records(), SLOW, folder=tmp_path / "run", **short).summary["picks"]
+        later = fwi.resume(tmp_path / "run", iterations={"per_angle": 12}, verbose=False).summary
+    assert first["missed"] and "misses its picks" in (tmp_path / "run" / "torchfwi.log").read_text()
+    assert later["picks"]["rms"] < 0.7 * first["rms"]
+    assert later["picks"] == json.loads((tmp_path / "run" / "summary.json").read_text())["picks"]
+    write_sgt(path, exact_picks()[1:])
+    with pytest.raises(fwi.InputError, match=r"the picks in data\.picks changed"):
+        fwi.resume(tmp_path / "run", verbose=False)
