@@ -31,6 +31,7 @@ regularisation:
   lateral: 4.0
 scaling:
   power: 1.5
+  velocity_power: 3.0
 
 environment:
   name: land

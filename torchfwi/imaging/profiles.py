@@ -36,6 +36,8 @@ TRIALS, KEPT, STEPS, LOCAL_STEPS = 512, 6, 70, 25
 # Weights on the logarithm of a profile: on its curvature, on its falls with depth, on its excess
 # over what the P velocity allows, and on its departure from the whole line's.
 SMOOTHING, FALLS, EXCESS, LOCAL = 0.1, 0.05, 0.1, 0.1
+# The weight on changes of Vp / Vs with depth. Where the image says nothing, S then follows P.
+RATIO = 0.03
 
 
 def fitted_shear(
@@ -143,7 +145,8 @@ class _Fit:
         excess = (values - (self.p[places] / LEAST_RATIO).log()).clamp(min=0)
         penalties = SMOOTHING * values.diff(n=2).square().sum(1) + EXCESS * excess.square().sum(1)
         falls = -values.diff().clamp(max=0).sum(1)
-        return 1 - self.correlation(values, places) + penalties + FALLS * falls
+        changes = ((values - self.p[places].log()).diff() ** 2 + 0.1**2).sqrt().sum(1)
+        return 1 - self.correlation(values, places) + penalties + FALLS * falls + RATIO * changes
 
 
 def _layered(velocity: Tensor, grid: Grid, tops: Tensor, places: Values) -> Tensor:

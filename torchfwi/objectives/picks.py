@@ -12,7 +12,7 @@ from torchfwi.core.surface import Surface
 from torchfwi.physics.rays import RayGraph
 
 # On the mean of the picks' costs, each of which is about its squared miss over its error.
-WEIGHT = 0.1
+WEIGHT = 0.02
 # Beyond this many errors, a miss counts linearly.
 OUTLIER = 2.0
 

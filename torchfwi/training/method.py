@@ -37,6 +37,7 @@ class Method:
 
     Attributes:
         penalties: Further terms of the cost.
+        usual_misfit: The regularisation is scaled by the geometric mean of this and the misfit.
         goes_on: Whether to go from one band to the next. If not, the run ends.
     """
 
@@ -51,6 +52,7 @@ class Method:
     seed: int
     reciprocity: bool | None
     penalties: Sequence[Penalty] = ()
+    usual_misfit: float | None = None
     goes_on: Callable[[FrequencyBand, FrequencyBand], bool] | None = None
 
     def checked_groups(self, model: Model, stages: Sequence[Stage]) -> dict[str, Group]:

@@ -32,6 +32,10 @@ from torchfwi.workflows.rising import SURE, RisingBands
 
 log = logging.getLogger(__name__)
 
+# Most of a real line's misfit is what no model can explain. Regularisation in proportion to it
+# would hold the model still, so it follows the root of the misfit, about this level.
+USUAL_MISFIT = 0.03
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -165,6 +169,7 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
     ends = {}
     if inputs.arrivals and model.equation.dominant_speed == "shear_velocity":
         ends = signal_ends(recording.conditioned.records, {stage.band for stage in stages})
+        method = replace(method, usual_misfit=USUAL_MISFIT)
     observations = Observations(outline, wavelet, method.objective.weights, resources, ends)
     weights = build_weights(config, recording.outline.survey)
     if sure < math.inf:

@@ -1,11 +1,13 @@
 """The shipped recipes, for a `Trainer` of your own."""
 
+from inspect import signature
 from typing import Any
 
 from torchfwi.core.records import Records
 from torchfwi.data.spectrum import Spectrum
 from torchfwi.misfits.source_estimation import Signature, SourceEstimation
 from torchfwi.models.base import Model
+from torchfwi.training.trainer import Trainer
 from torchfwi.workflows.config.explain import tracing_presets
 from torchfwi.workflows.config.keywords import resolve_keywords
 from torchfwi.workflows.method import build_method, build_schedule, suggest_bands
@@ -41,6 +43,6 @@ def recipe(
         schedule = build_schedule(config, objects, bands, method)
     inputs = {"model": model, "records": records, "wavelet": wavelet}
     parts = {
-        name: part for name, part in vars(method).items() if name not in ("penalties", "goes_on")
+        name: part for name, part in vars(method).items() if name in signature(Trainer).parameters
     }
     return inputs | {"schedule": schedule, "memory_gb": config.memory_gb, **parts}

@@ -1,5 +1,6 @@
 """What a stage minimises."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -18,6 +19,8 @@ Penalty = Callable[[Fields], Tensor]
 
 # In vertical time, the stretch is averaged sideways over this many wavelengths.
 STRETCH_LENGTH = 0.75
+# The Vp / Vs of dry soil. Below a water table it is far higher, but surface waves are no longer.
+DRY_RATIO = 2.5
 
 
 class Cost:
@@ -38,15 +41,17 @@ class Cost:
         ranks: Ranks = ALONE,
         reference: Tensor | None = None,
         penalties: Sequence[Penalty] = (),
+        usual_misfit: float | None = None,
     ) -> None:
         self.ranks, self._reference, self._others = ranks, reference, penalties
         self.problem, self._model, self._penalty = problem, model, stage.regularisation
-        wavelength = float(model.start_fields()["velocity"].mean()) / stage.band.high
+        wavelength = _usual_speed(model) / stage.band.high
         self._spacing = [step / wavelength for step in model.grid.spacing]
         self._to_depth = (
             VerticalTime(model, STRETCH_LENGTH * wavelength) if stage.vertical_time else None
         )
         self.weight: float | None = None
+        self._usual = usual_misfit
 
     def values(self, position: Tensor) -> Tensor:
         return self._to_depth(position) if self._to_depth else position
@@ -65,8 +70,9 @@ class Cost:
             self.weight = result.misfit
         penalty = position.new_zeros(())
         if self._penalty:
+            weight = self.weight if self._usual is None else math.sqrt(self.weight * self._usual)
             for departure in model.departures(position, self._reference):
-                penalty = penalty + self.weight * self._penalty(departure, self._spacing)
+                penalty = penalty + weight * self._penalty(departure, self._spacing)
         for term in self._others:
             penalty = penalty + self.weight * term(fields)
 
@@ -80,3 +86,10 @@ class Cost:
             unresolved = gradient - pullback(model.fields(position), 0.0)
         added = self.ranks.broadcast(penalty.item())
         return replace(result, gradient=gradient, others={}, penalty=added, unresolved=unresolved)
+
+
+def _usual_speed(model: Model) -> float:
+    """The mean P velocity, unless the waves that are fitted are far slower than that implies."""
+    start = model.start_fields()
+    fitted = 1 / float(start[model.equation.dominant_speed].reciprocal().mean())
+    return min(float(start["velocity"].mean()), DRY_RATIO * fitted)

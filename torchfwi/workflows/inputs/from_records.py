@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 # each end.
 DEPTH, MARGIN = 0.3, 2
 # A start ends at this multiple of the rays' depth or of the longest surface wave, if that is less.
-BELOW_RAYS, BELOW_WAVES = 1.15, 0.75
+BELOW_RAYS, BELOW_WAVES = 1.15, 0.5
 VELOCITY, SHEAR = "estimate.velocity", "estimate.shear_velocity"
 
 
