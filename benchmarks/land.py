@@ -1,15 +1,17 @@
-"""``environment=land`` on another solver's records, on a real line and over a hill.
+"""``environment=land`` on another solver's records, on real lines and over a hill.
 
-Run ``python benchmarks/land.py trench soda halves hill choices``.
+Run ``python benchmarks/land.py trench no_start refraction coarse soda hill``. ``refraction`` needs
+``pip install eikonalfm``.
 """
 
-import json
 import shutil
 
 import numpy as np
 import torch
-from common import IMAGES, RUNS, load, main, measure, public_data
+from common import IMAGES, RUNS, load, main, measure, public_data, summary_of
+from first_arrivals import refraction_line, report_agreement
 from scipy import signal
+from scipy.interpolate import RegularGridInterpolator
 
 import torchfwi as fwi
 
@@ -27,10 +29,39 @@ def invert_trench(name: str, *overrides: str) -> None:
     ]
     records = f"data.path='{folder}/shots.sgy'"
     summary = measure(name, "environment=land", records, "start.spacing=0.5", *models, *overrides)
+    print(f"S in the window {window_ratio(name):.3f}, Q {summary['q']}, {summary['error_ratios']}")
+
+
+def window_ratio(name: str) -> float:
+    """The trench's S error over that of its given start, on that start's nodes."""
+    folder, summary = public_data() / "land_trench", summary_of(name)
     start, truth = (np.load(folder / f"{role}_vs.npy")[WINDOW] for role in ("start", "true"))
-    result = load(name, "shear_velocity").numpy()[WINDOW]
-    window = np.linalg.norm(result - truth) / np.linalg.norm(start - truth)
-    print(f"S in the window {window:.3f}, Q {summary['q']}, {summary['error_ratios']}")
+    result = load(name, "shear_velocity").numpy()
+    places = zip(summary["model_origin"], summary["model_spacing"], result.shape, strict=True)
+    axes = [origin + step * np.arange(size) for origin, step, size in places]
+    nodes = tuple(0.5 * index[WINDOW] for index in np.indices((31, 121)))
+    error = RegularGridInterpolator(axes, result)(nodes) - truth
+    return float(np.linalg.norm(error) / np.linalg.norm(start - truth))
+
+
+def no_start() -> None:
+    measure("no_start", "environment=land", f"data.path='{public_data()}/land_trench/shots.sgy'")
+    print(f"S in the window {window_ratio('no_start'):.3f}")
+
+
+def invert_real(name: str, *line: str) -> None:
+    real = ["data.spreading_correction=true", "validation.shots=0.15"]
+    summary = measure(name, "environment=land", *line, *real)
+    print(f"Q {summary['q']}, {summary['validation']}, {summary['picks']}")
+
+
+def refraction() -> None:
+    invert_real("refraction", *refraction_line())
+    report_agreement("refraction")
+
+
+def coarse() -> None:
+    invert_real("coarse", f"data.path='{public_data()}/coarse_line/shots'")
 
 
 def trench() -> None:
@@ -52,10 +83,7 @@ def invert_soda(name: str, left_out: list[int]) -> None:
 
 def predicted(name: str, suffix: str) -> float:
     """The left-out shots' mean trace correlation at 10-40 Hz, on a mesh of its own."""
-    folder, summary = (
-        public_data() / "soda_lakes",
-        json.loads((RUNS / name / "summary.json").read_text()),
-    )
+    folder, summary = public_data() / "soda_lakes", summary_of(name)
     tables = {own: str(folder / f"{own}.csv") for own in ("sources", "receivers")}
     records = fwi.read_records(folder / "shots", **tables).subset(list(map(SHOTS.index, LEFT_OUT)))
     velocity = load(name, "start" if suffix else "model")
@@ -110,4 +138,4 @@ def hill() -> None:
 
 
 if __name__ == "__main__":
-    main(trench, soda, halves, hill, choices)
+    main(trench, no_start, refraction, coarse, soda, halves, hill, choices)

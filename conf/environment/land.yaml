@@ -52,6 +52,6 @@ environment:
     weights.min_offset: null leaves out the traces within 1.75 receiver intervals, which are often clipped
     conditioning.turn_down: a few noisy or spiky traces would draw artefacts
     conditioning.top: the bands end at this multiple of the peak frequency, since cost goes as its cube
-    bounds.room: soil varies far more than deep rock, so the bounds are these factors on the start's range
+    bounds.room: soil varies far more than deep rock, so the bounds are these factors on the start's range, unless a tomography sets their tops
     recipe: many iterations on a few shots each converge sooner than a few on all
     data.spreading_correction: nothing tells a line source from a point source. Set it to true for real records

@@ -77,6 +77,7 @@ def test_picks_of_other_shots_are_left_out_with_a_warning(tmp_path, caplog):
         ("shot,channel,time", (PICKS.shots, 7 * CHANNEL % 24 + 1, TIME), "do not rise with"),
         ("sx,rx,time (s)", (SOURCE, X, 1e3 * TIME), "travel at 0.6"),
         ("sx,rx,time", (SOURCE, X, 0 * TIME - 1), "only 0 usable"),
+        ("sx,rx,time", (SOURCE + np.inf, X, TIME), "not finite"),
         ("sx,rx,amplitude", (SOURCE, X, TIME), "no column named time"),
         ("", (PICKS.shots, CHANNEL, TIME, X), "four columns"),
     ],

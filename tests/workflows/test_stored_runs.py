@@ -59,3 +59,12 @@ def test_a_version_1_run_keeps_the_origin_that_its_segy_start_then_had(tmp_path,
         own_folder=False,
     )
     assert np.abs(np.load(folder / "model.npy") - np.load("finished/lbfgs/model.npy")).max() < 5
+
+
+def test_a_land_run_goes_on_from_the_start_that_its_release_estimated(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED / "2" / "land", tmp_path / "copy"))
+    summary = run(Path("stopped"), "resume=stopped", own_folder=False)
+    result, start = (np.load(f"stopped/shear_velocity{role}.npy") for role in ("", "_start"))
+    expected = np.load("finished.npy")
+    assert np.linalg.norm(result - expected) < 0.1 * np.linalg.norm(expected - start)
+    assert summary["iterations"] == 4 and "picks" not in summary

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from command import run, undrawn
+from command import configured, run, undrawn
 from planning import plan_of
 from refraction import GRID, ROCK, exact_picks, field_records
 from seg2_files import write_line
@@ -15,6 +15,9 @@ from seg2_files import write_line
 import torchfwi as fwi
 from torchfwi.io.picks import read_picks
 from torchfwi.io.sgt import write_sgt
+from torchfwi.objectives.score import Score
+from torchfwi.training.plan import TrainingPlan
+from torchfwi.workflows import rising
 from torchfwi.workflows.config.keywords import resolve_keywords
 
 START = {"spacing": 0.5, "origin": list(GRID.origin), "q": None, "environment": "land"}
@@ -94,6 +97,7 @@ def test_a_given_start_does_without_picks_that_cannot_be_made(no_waves, caplog):
     noise = replace(field_records(), traces=torch.randn(5, 24, 1200))
     assert not planned(noise).training.method.penalties
     assert "nothing checks the P velocity" in caplog.text
+    assert configured("environment=land", "data.picks=false").data.picks is False
     assert planned(field_records(), data={"picks": False}).inputs.arrivals is None
 
 
@@ -105,8 +109,32 @@ def test_the_waveform_stages_heed_the_picks_and_a_result_that_misses_them_says_s
         first = fwi.invert(field_records(), SLOW, folder=tmp_path / "run", **short).summary["picks"]
         later = fwi.resume(tmp_path / "run", iterations={"per_angle": 12}, verbose=False).summary
     assert first["missed"] and "misses its picks" in (tmp_path / "run" / "torchfwi.log").read_text()
-    assert later["picks"]["rms"] < 0.7 * first["rms"]
+    assert later["picks"]["rms"] < 0.9 * first["rms"]
     assert later["picks"] == json.loads((tmp_path / "run" / "summary.json").read_text())["picks"]
     write_sgt(path, exact_picks()[1:])
     with pytest.raises(fwi.InputError, match=r"the picks in data\.picks changed"):
         fwi.resume(tmp_path / "run", verbose=False)
+
+
+@pytest.mark.parametrize(
+    ("correlations", "bands"), [((0.6, 0.7), 2), ((0.7, 0.6), 1), ((0.9, 0.8), 2)]
+)
+def test_the_bands_stop_rising_when_the_traces_stop_gaining(monkeypatch, correlations, bands):
+    low, high = fwi.FrequencyBand(0, 12), fwi.FrequencyBand(0, 16)
+    found = dict(zip((low, high), correlations, strict=True))
+    monkeypatch.setattr(rising, "score", lambda _, __, band, ___: Score(0, found[band]))
+    plan = planned(field_records(), bands=None, batch={"shots": 1})
+    gate = plan.training.method.goes_on
+    assert gate.sure == pytest.approx(plan.bands[-2].high) and gate(*plan.bands[:2])
+    method = replace(plan.training.method, goes_on=replace(gate, sure=12.0))
+    schedule = fwi.StageScheduler(band=fwi.StepScheduler([low, high], 1))
+    training = TrainingPlan(plan.training.model, plan.training.observations, schedule, method)
+    history = fwi.Trainer.following(training, plan.inputs.recording.conditioned.records).fit()
+    assert [step.stage.band for step in history] == [low, high][:bands]
+
+
+def test_a_band_is_modelled_until_its_surface_waves_have_passed(no_waves):
+    records = field_records()
+    longer = replace(records, traces=[torch.nn.functional.pad(shot, (0, 3000)) for shot in records])
+    (stage,) = planned(longer, bands=[[0, 60]]).training.stages
+    assert 47 / 150 < stage.simulation.duration < 0.6

@@ -45,6 +45,8 @@ def _implied(overrides: list[str], flags: list[str]) -> Implied:
 
 def _spelt(override: str, sweep: bool) -> str:
     key, _, value = override.partition("=")
+    if key.lstrip("+") == "data.picks" and value.lower() in ("true", "false"):
+        return override
     if key.lstrip("+") in PATHS:
         return f"{key}={_path(value, sweep)}" if value else override
     # The sea floor and the other fields may also be numbers, words or sections.

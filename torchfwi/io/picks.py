@@ -48,7 +48,7 @@ MATCH = 0.25
 
 
 class _Rows(NamedTuple):
-    """As in the file. Stations that it does not place are NaN."""
+    """With the times and their errors as the file has them. A missing error is NaN."""
 
     sources: Values
     receivers: Values
@@ -62,6 +62,8 @@ def read_picks(path: PathLike, survey: Survey | None, decimal: str | None = None
     file = existing(path)
     with concerning(f"{file} (data.picks)"):
         rows = _Rows(*read_sgt(file)) if is_sgt(file) else _table(file, survey, decimal)
+        if not np.isfinite([rows.sources, rows.receivers]).all():
+            raise InputError("a position is not finite. Correct it, or remove its row.")
         shots = 1 + np.unique(rows.sources[:, 1], return_inverse=True)[1]
         picks = Picks(shots, *rows[:4])
         made = np.isfinite(picks.times) & (picks.times > 0) & (picks.distances > 1e-6)

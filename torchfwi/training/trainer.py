@@ -283,7 +283,15 @@ class Trainer:
             stage = replace(stage, regularisation=method.regularisation)
         values = model.current() if state is None else state["filtered_in"]
         preconditioner = self._preconditioner(problem, stage, values)
-        cost = Cost(problem, model, stage, self._ranks, self._kept.get(REFERENCE), method.penalties, method.usual_misfit)
+        cost = Cost(
+            problem,
+            model,
+            stage,
+            self._ranks,
+            self._kept.get(REFERENCE),
+            method.penalties,
+            method.usual_misfit,
+        )
         shots = self._batches[len(self.history) if state is None else len(self.history) - 1]
         return self._plan.descent(model, cost, method.optimiser, preconditioner, shots, state)
 

@@ -1,6 +1,6 @@
 """The shipped recipes, for a `Trainer` of your own."""
 
-from inspect import signature
+import inspect
 from typing import Any
 
 from torchfwi.core.records import Records
@@ -43,6 +43,8 @@ def recipe(
         schedule = build_schedule(config, objects, bands, method)
     inputs = {"model": model, "records": records, "wavelet": wavelet}
     parts = {
-        name: part for name, part in vars(method).items() if name in signature(Trainer).parameters
+        name: part
+        for name, part in vars(method).items()
+        if name in inspect.signature(Trainer).parameters
     }
     return inputs | {"schedule": schedule, "memory_gb": config.memory_gb, **parts}

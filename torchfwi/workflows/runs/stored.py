@@ -5,12 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.parameters.water import from_below
-from torchfwi.io.models.reader import read_field
-from torchfwi.io.models.writer import field_file
 from torchfwi.training.checkpoint import CHECKPOINT, load_checkpoint
 from torchfwi.workflows.config.code_policy import CodePolicy
 from torchfwi.workflows.config.composition import GIVEN, Composition
@@ -19,7 +15,6 @@ from torchfwi.workflows.config.objects import Objects
 from torchfwi.workflows.config.paths import anchored, file_keys, is_there
 from torchfwi.workflows.config.resolve import with_defaults
 from torchfwi.workflows.config.shipped import OBJECT
-from torchfwi.workflows.inputs.from_records import SHEAR, VELOCITY
 from torchfwi.workflows.runs.arrays import load_arrays
 from torchfwi.workflows.runs.folder import HYDRAS, INPUTS
 
@@ -50,8 +45,6 @@ def open_run(
     for override in given.overrides:
         run = _changed(run, given, override, folder)
     held = load_arrays(folder / INPUTS) | given_objects.held
-    if checkpoint and run["start.from_records"]:
-        held = _stored_start(folder) | held
     if lacking := [key for key in run.object_keys() if key not in held]:
         name = "records" if lacking[0] == "data.path" else lacking[0].partition(".")[0]
         raise InputError(
@@ -60,16 +53,6 @@ def open_run(
         )
     policy = CodePolicy.of(folder, given.tree, code_folders)
     return StoredRun(run, Objects(held, policy), checkpoint)
-
-
-def _stored_start(folder: Path) -> dict[str, Tensor]:
-    """Earlier releases did not hold an estimated start, and estimated it in another way."""
-    held = {}
-    for key, name in ((VELOCITY, "velocity"), (SHEAR, "shear_velocity")):
-        if (file := folder / field_file(name, "start")).is_file():
-            values = read_field(str(file), name, "m/s")
-            held[key] = from_below(values, values > 0)
-    return held
 
 
 def _changed(run: Composition, given: Composition, override: str, folder: Path) -> Composition:
