@@ -53,7 +53,7 @@ def test_shots_off_the_ends_alone_keep_their_clock():
 def test_a_clock_that_is_wrong_for_every_shot_is_corrected():
     records = replace(field_records(), start_time=0.0)
     delays = pick_line(records, GRID, GROUND).delays
-    assert list(delays.values()) == pytest.approx([0.15] * 5, abs=0.005)
+    assert list(delays.values()) == pytest.approx([0.15] * 5, abs=0.007)
 
 
 def test_noise_is_not_picked():

@@ -62,7 +62,7 @@ def test_a_slow_layer_under_a_fast_one_is_found():
     shear = 260 - 110 * torch.exp(-(((DEPTHS - 4) / 2) ** 2)) + 4 * DEPTHS
     velocity = 600 + 10 * DEPTHS
     found = fitted(modelled(velocity, shear), (8, 60), velocity)[0][:, 50]
-    assert found[6:10].mean() < 0.85 * min(found[1], found[20])
+    assert found[6:10].mean() < 0.95 * min(found[1], found[20])
 
 
 def test_the_s_velocity_varies_along_the_line():

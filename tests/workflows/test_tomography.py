@@ -34,7 +34,7 @@ def test_raw_records_give_a_model_that_starts_another_job(tmp_path):
     assert summary["picks"]["trigger_errors"] == {"2": pytest.approx(0.06, abs=0.002)}
     assert np.load(folder / "model.npy")[16, 30:80].mean() == pytest.approx(ROCK, rel=0.2)
     triggers = list(csv.DictReader((folder / "triggers.csv").read_text().splitlines()))
-    assert [row["records_moved"] for row in triggers] == ["no", "yes", "no", "no", "no"]
+    assert [float(row["records_moved_ms"]) > 0 for row in triggers] == [0, 1, 0, 0, 0]
     assert len(read_picks(folder / "picks.sgt", survey)) == summary["picks"]["count"]
     again = ["task=inspect", "environment=land", "physics=scalar", f"start.path={folder}/model.sgy"]
     checked = run(tmp_path / "again", *again, *line, f"data.picks={folder}/picks.sgt")

@@ -37,12 +37,14 @@ class Settings:
     stack_range: float = 1.5  # The offsets in a stack span this factor,
     fewest_stacked: int = 12  # or more if it needs them to have this many traces.
     least_swing: float = 0.025  # A stack's first swing has this share of its greatest.
+    other_way: float = 0.15  # One against the usual polarity has this share.
     onset: float = 0.3  # An arrival begins at this share of its first swing.
     likeness: float = 0.7  # A trace that is picked correlates this well with its stack,
     ratio: float = 4.0  # and peaks this far above the RMS of the noise before it,
     miss: float = 0.3  # and is this near to the tomography's time.
     best_error: float = 0.03
     wavelet_error: float = 0.06  # Of a time that rests on the stack's shape alone.
+    clock_error: float = 0.06  # Of a delay that all shots share, if there is one.
     trigger: float = 0.05  # The usual trigger error.
     fewest: float = 0.15  # The share of the traces that must be picked.
     surface_wave: float = 450.0  # A strongest wave that is slower, in m/s, is no P wave.
@@ -92,6 +94,8 @@ def pick_line(records: Records, grid: Grid, ground: Values) -> Picked:
     common = common_delay(kept.earlier(delays), line.strong.earlier(delays), line.period)
     delays = {shot: delay + common for shot, delay in delays.items()}
     line.check_not_surface_wave(picks, delays, near)
+    if abs(np.median(list(delays.values()))) > line.period / 8:
+        kept = replace(kept, errors=np.hypot(kept.errors, SETTINGS.clock_error * line.period))
     return Picked(kept.earlier(delays), delays, line.period, len(picks))
 
 
@@ -244,9 +248,16 @@ def _wavelets(
     votes = [stack[peaks[0]] > 0 for stack, peaks in zip(stacks, swings, strict=True) if len(peaks)]
     sign = 1 if 2 * sum(votes) >= len(votes) else -1
     wavelets, leads = np.zeros_like(windows), np.zeros(len(windows))
-    for rows, stack, peaks in zip(classes, stacks, swings, strict=True):
-        peak = next((index for index in peaks if sign * stack[index] > 0), None)
-        lead = 0.0 if peak is None else _rise(sign * stack, peak)
+    for rows, stack, peaks, level in zip(classes, stacks, swings, left, strict=True):
+        lead, top = 0.0, np.abs(stack[COMPARED]).max()
+        for peak in peaks:
+            # In the near field the ground may first move the other way. Only a quiet stack tells.
+            is_clear = abs(stack[peak]) > SETTINGS.other_way * top > 40 * level
+            if sign * stack[peak] > 0 or is_clear:
+                lead = _rise(np.sign(stack[peak]) * stack, peak)
+                break
+            if abs(stack[peak]) > SETTINGS.other_way * top:  # The first swing is lost in the noise.
+                break
         wavelets[rows], leads[rows] = np.interp(LAGS + lead, LAGS, stack), lead
     return wavelets, leads
 

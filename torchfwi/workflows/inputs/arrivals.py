@@ -40,7 +40,7 @@ class Arrivals:
     Attributes:
         fitted: Those of the shots that are not left out for validation.
         delays: By shot number, the seconds by which its records are late.
-        corrected: Those of the delays that are large enough to move the records for.
+        corrected: The seconds by which some shots' records are moved for that.
     """
 
     picks: Picks
@@ -74,7 +74,7 @@ def load_arrivals(reader: Reader, model: VelocityModel, timed: bool = True) -> A
             held[DELAYS] = torch.zeros(0, 3)
     rows = held.get(DELAYS, torch.zeros(0, 3)).tolist()
     delays = {int(shot): delay for shot, delay, _ in rows}
-    corrected = {int(shot): delay for shot, delay, moved in rows if moved}
+    corrected = {int(shot): moved for shot, _, moved in rows if moved}
     if given is None and PICKS not in held:
         raise InputError("only records at data.path can be picked. Set it, or data.picks=null.")
     picks = fitted = _unpacked(held[PICKS]) if given is None else given
@@ -109,10 +109,18 @@ def _automatic(records: Records, model: VelocityModel) -> tuple[torch.Tensor, to
         "picked the first arrivals of %d of %d traces, with a median error of %.2g ms",
         *(len(picks), traces, 1e3 * np.median(picks.errors)),
     )
-    large = {shot: delay for shot, delay in delays.items() if abs(delay) > CORRECTED * period}
+    shared = float(np.median(list(delays.values())))
+    if abs(shared) > period:
+        shared = 0.0
+    elif abs(shared) > period / 8:  # The estimated wavelets take that up.
+        log.info(
+            "  assumed: the wavelet begins at %.1f ms, so the picks count from there", 1e3 * shared
+        )
+    late = {shot: delay - shared for shot, delay in delays.items()}
+    large = {shot: delay for shot, delay in late.items() if abs(delay) > CORRECTED * period}
     if large:
         log.warning("WARNING: trigger errors are corrected: %s", _listed(large, len(delays)))
-    rows = [[shot, delay, shot in large] for shot, delay in delays.items()]
+    rows = [[shot, delay, large.get(shot, 0.0)] for shot, delay in delays.items()]
     return torch.from_numpy(np.column_stack(list(vars(picks).values()))), torch.tensor(
         rows, dtype=torch.float64
     )

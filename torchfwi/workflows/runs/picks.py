@@ -27,9 +27,11 @@ MISSED_ERRORS, MISSED_SHARE = 2.5, 0.05
 
 
 class PickReport:
-    """Attributes:
-    times: Of each pick, in the velocity.
-    section: The velocity, as far down as the rays go.
+    """Traces a ray for each pick.
+
+    Attributes:
+        times: Of each pick, in the velocity.
+        section: The velocity, as far down as the rays go.
     """
 
     def __init__(self, arrivals: Arrivals, velocity: Tensor, surface: Surface) -> None:
@@ -73,7 +75,7 @@ def write_arrivals(folder: Path, arrivals: Arrivals, source: object) -> None:
         write_sgt(file, arrivals.picks)
     if arrivals.delays:
         rows = [
-            [shot, f"{1e3 * delay:.2f}", "yes" if shot in arrivals.corrected else "no"]
+            [shot, f"{1e3 * delay:.2f}", f"{1e3 * arrivals.corrected.get(shot, 0):.2f}"]
             for shot, delay in arrivals.delays.items()
         ]
-        write_table(folder / "triggers.csv", ["shot", "late_ms", "records_moved"], rows)
+        write_table(folder / "triggers.csv", ["shot", "late_ms", "records_moved_ms"], rows)
