@@ -117,7 +117,7 @@ def test_the_waveform_stages_heed_the_picks_and_a_result_that_misses_them_says_s
 
 
 @pytest.mark.parametrize(
-    ("correlations", "bands"), [((0.6, 0.7), 2), ((0.7, 0.6), 1), ((0.9, 0.8), 2)]
+    ("correlations", "bands"), [((0.5, 0.6), 2), ((0.7, 0.6), 1), ((0.9, 0.8), 2)]
 )
 def test_the_bands_stop_rising_when_the_traces_stop_gaining(monkeypatch, correlations, bands):
     low, high = fwi.FrequencyBand(0, 12), fwi.FrequencyBand(0, 16)

@@ -1,7 +1,6 @@
 """The model, the method and the schedule that a config describes."""
 
 import logging
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -176,15 +175,10 @@ def _mute(keys: MuteKeys) -> Mute | None:
 
 
 def suggest_bands(
-    config: Config,
-    spectrum: Spectrum,
-    wavelet: Signature,
-    velocity: Tensor,
-    grid: Grid,
-    top: float = math.inf,
+    config: Config, spectrum: Spectrum, wavelet: Signature, velocity: Tensor, grid: Grid
 ) -> list[FrequencyBand]:
     # Back-scatter at this frequency updates the grid's Nyquist wavenumber at a middling velocity.
-    ceiling = min(top, float(velocity.median()) / (4 * min(grid.spacing)))
+    ceiling = float(velocity.median()) / (4 * min(grid.spacing))
     if config.conditioning.top is not None:
         ceiling = min(ceiling, config.conditioning.top * spectrum.peak)
     return spectrum.bands(wavelet if isinstance(wavelet, Wavelet) else None, ceiling)

@@ -28,7 +28,7 @@ from torchfwi.workflows.method import (
     build_weights,
     suggest_bands,
 )
-from torchfwi.workflows.rising import SURE, RisingBands
+from torchfwi.workflows.rising import SURE, RisingBands, through
 
 log = logging.getLogger(__name__)
 
@@ -151,9 +151,12 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
         if low_cut := recording.spectrum.low_cut:
             log.info("below %.2g Hz the records are noise (conditioning.low_cut)", low_cut)
         bands = _suggest(config, inputs)
-        if inputs.arrivals and bands[-1].high > 1.1 * SURE * recording.spectrum.peak:
+        if (
+            inputs.arrivals
+            and bands[0].high < SURE * recording.spectrum.peak < bands[-1].high / 1.1
+        ):
             sure = SURE * recording.spectrum.peak
-            bands = [*_suggest(config, inputs, sure), bands[-1]]
+            bands = through(bands, sure)
         log.info("bands chosen from the records: %s", ", ".join(map(str, bands)))
     schedule = build_schedule(config, objects, bands, method)
     stages = schedule.remaining()
@@ -182,6 +185,6 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
     return whole
 
 
-def _suggest(config: Config, inputs: Inputs, top: float = math.inf) -> list[FrequencyBand]:
+def _suggest(config: Config, inputs: Inputs) -> list[FrequencyBand]:
     start, spectrum = inputs.start, inputs.recording.spectrum
-    return suggest_bands(config, spectrum, inputs.wavelet, start.velocity, start.grid, top)
+    return suggest_bands(config, spectrum, inputs.wavelet, start.velocity, start.grid)

@@ -1,7 +1,11 @@
 """When a land inversion's automatic bands stop rising."""
 
 import logging
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.data.observations import Observations
@@ -13,10 +17,20 @@ log = logging.getLogger(__name__)
 # The bands always rise to this multiple of the records' peak frequency.
 SURE = 1.42
 # A higher band is inverted if the traces already correlate this well in it,
-GOOD = 0.75
+GOOD = 0.66
 # or if they lose no more than this by it.
 LOSS = 0.02
 SHOTS = 8
+# Up to there, each band reaches at most this many times higher than the one before.
+GROWTH = 1.45
+
+
+def through(bands: Sequence[FrequencyBand], sure: float) -> list[FrequencyBand]:
+    """From the first of the bands up to ``sure`` in even steps, and then the last."""
+    first = min(bands[0].high, sure)
+    steps = math.ceil(math.log(sure / first) / math.log(GROWTH))
+    highs = np.geomspace(first, sure, 1 + steps).tolist()
+    return [*(replace(bands[0], high=high) for high in highs), bands[-1]]
 
 
 @dataclass(frozen=True)
