@@ -1,16 +1,20 @@
 """The picker and the tomography, on lines whose first arrivals are known."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from refraction import GRID, GROUND, ROCK, SOIL, exact_picks, field_records, first_arrivals
 
-from torchfwi import Grid, InputError, read_records
+from torchfwi import Grid, InputError, Records, Survey, read_records
 from torchfwi.data.positions import misplaced_sources
-from torchfwi.imaging.picking import pick_line
+from torchfwi.imaging.picking import NoFirstArrivals, pick_line
 from torchfwi.imaging.tomography import fit_picks
+from torchfwi.imaging.triggers import gross_delays
 
 
 def misses(picks):
@@ -82,3 +86,29 @@ def test_a_real_line_is_picked_as_its_author_picked_it(public_data):
     differences = ours[tuple(theirs[:, :2].astype(int).T)] - theirs[:, 2]
     assert np.mean(np.abs(differences) < 0.002) > 0.8
     assert delays[25] == pytest.approx(0.068, abs=0.002)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@settings(max_examples=20)
+@given(
+    shots=st.lists(st.sampled_from([-3.0, 0.0, 11.0, 46.0]), min_size=1, max_size=3),
+    rows=st.slices(24),
+    first=st.sampled_from([0, 300, 340, 700]),
+    samples=st.sampled_from([3, 40, 150, 1200]),
+    every=st.sampled_from([1, 8]),
+)
+def test_any_part_of_a_line_is_picked_or_refused(shots, rows, first, samples, every):
+    whole, rows = field_records(shots), list(range(24))[rows] or [0]
+    part = Survey(whole.survey.sources, [table[rows] for table in whole.survey.receivers])
+    traces = [gather[rows, first::every][:, :samples] for gather in whole]
+    with suppress(NoFirstArrivals):
+        picks = pick_line(
+            Records(part, traces, every * whole.dt, whole.times[first].item()), GRID, GROUND
+        ).picks
+        assert np.isfinite(picks.times).all() and (picks.errors > 0).all()
+
+
+def test_a_change_of_ground_is_no_trigger_error():
+    picks = exact_picks()
+    slower = np.where(picks.shots == 1, 1.5, 1) * picks.times + 0.03 * (picks.shots == 3)
+    assert gross_delays(replace(picks, times=slower), 0.004) == {3: pytest.approx(0.03, abs=0.002)}

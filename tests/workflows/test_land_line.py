@@ -71,6 +71,7 @@ def test_inspect_finds_a_start_and_a_grid_in_the_records(files, tmp_path):
     assert not summary["problems"] and summary["components"] == ["vz"] and summary["stages"]
     assert summary["model_spacing"] == [0.5, 0.5] and summary["model_origin"] == [-103, -1]
     assert summary["model_min"] == pytest.approx(350, rel=0.25)
+    assert not summary["picks"]["missed"] and (tmp_path / "picks.sgt").exists()
 
 
 def test_a_run_resumes_bit_for_bit_and_its_model_keeps_its_ground(tmp_path):

@@ -100,7 +100,7 @@ def median_frequency(gathers: Sequence[Values], dt: float) -> float:
     """Of the power, with every trace counting alike. The nearest would make it far higher."""
     total = np.zeros(gathers[0].shape[1] // 2 + 1)
     for traces in gathers:
-        power = np.abs(np.fft.rfft(traces - traces.mean(1, keepdims=True))) ** 2
+        power = np.abs(np.fft.rfft(traces - traces.mean(1, np.float64, keepdims=True))) ** 2
         total += (power / power.sum(1, keepdims=True).clip(min=1e-300)).sum(0)
     return max(2, int(total.cumsum().searchsorted(total.sum() / 2))) / (gathers[0].shape[1] * dt)
 

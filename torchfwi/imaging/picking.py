@@ -21,11 +21,10 @@ from torchfwi.core.records import Records
 from torchfwi.core.signal.onsets import strong_onsets
 from torchfwi.imaging import tracking
 from torchfwi.imaging.dispersion import median_frequency, vertical_rows
+from torchfwi.imaging.stacks import offset_classes, own_onsets, stacked_wavelets
 from torchfwi.imaging.tomography import fit_picks
-from torchfwi.imaging.tracking import COMPARED, LAGS, Gather
+from torchfwi.imaging.tracking import COMPARED, LAGS, SAMPLES, Gather
 from torchfwi.imaging.triggers import common_delay, gross_delays
-
-SAMPLES = tracking.SETTINGS.samples
 
 
 @dataclass(frozen=True)
@@ -34,19 +33,14 @@ class Settings:
 
     first_period: float = 0.5  # The first guess at it, in periods of the strongest waves.
     strong: float = 0.5  # The share of a trace's peak that no precursor of the blow reaches.
-    stack_range: float = 1.5  # The offsets in a stack span this factor,
-    fewest_stacked: int = 12  # or more if it needs them to have this many traces.
-    least_swing: float = 0.025  # A stack's first swing has this share of its greatest.
-    other_way: float = 0.15  # One against the usual polarity has this share.
-    onset: float = 0.3  # An arrival begins at this share of its first swing.
     likeness: float = 0.7  # A trace that is picked correlates this well with its stack,
     ratio: float = 4.0  # and peaks this far above the RMS of the noise before it,
     miss: float = 0.3  # and is this near to the tomography's time.
-    best_error: float = 0.03
-    wavelet_error: float = 0.06  # Of a time that rests on the stack's shape alone.
     clock_error: float = 0.06  # Of a delay that all shots share, if there is one.
     trigger: float = 0.05  # The usual trigger error.
     fewest: float = 0.15  # The share of the traces that must be picked.
+    fewest_picks: int = 6
+    fewest_samples: int = 32
     surface_wave: float = 450.0  # A strongest wave that is slower, in m/s, is no P wave.
     rounds: int = 2
 
@@ -106,7 +100,7 @@ class _Line:
         survey, self._shots = records.survey, []
         sources, receivers, numbers = [], [], []
         for shot, number in enumerate(survey.numbers):
-            traces = records[shot].cpu().double()
+            traces = records[shot].cpu()
             rows, offsets = vertical_rows(survey, shot, traces)
             if rows.any():
                 rows = rows.nonzero()[offsets[rows].argsort(), 0]
@@ -114,8 +108,11 @@ class _Line:
                 receivers.append(survey.receivers[shot][rows].numpy())
                 sources.append(survey.sources[shot].expand(receivers[-1].shape).numpy())
                 numbers += [number] * len(receivers[-1])
-        if not numbers:
-            raise InputError("the records are all zero. Check that the right file is being read.")
+        if len(numbers) < SETTINGS.fewest_picks or records.samples < SETTINGS.fewest_samples:
+            raise NoFirstArrivals(
+                f"the records have too little to pick: {len(numbers)} live traces of "
+                f"{records.samples} samples. Check that the right files are being read."
+            )
         blank = np.zeros(len(numbers))
         self._all = Picks(np.array(numbers), np.vstack(sources), np.vstack(receivers), blank, blank)
         # These traces are mostly clipped, and are like no others. They only tell of the trigger.
@@ -123,7 +120,7 @@ class _Line:
         self._ends = np.cumsum([len(offsets) for _, offsets in self._shots])[:-1]
         self._times, self._dt = records.times.numpy(), records.dt
         median = median_frequency([traces for traces, _ in self._shots], records.dt)
-        self.period = max(SETTINGS.first_period / median, 4 * records.dt)
+        self.period = self._within_record(SETTINGS.first_period / median)
         for _ in range(3):
             self.first_path = self._follow()
             measured = self._measured_period()
@@ -132,13 +129,14 @@ class _Line:
             self.period = measured
         else:
             self.first_path = self._follow()
-        self._stacks = _offset_classes(self._all.distances, self._all.interval)
+        self._stacks = offset_classes(self._all.distances, self._all.interval)
 
     def _follow(self) -> Values:
         self._gathers, paths, sudden, strongs, period = [], [], [], [], self.period
         for traces, offsets in self._shots:
+            traces = traces.astype(np.float64)
             strong = self._times[strong_onsets(traces, SETTINGS.strong)]
-            blow = _blow(strong, np.abs(offsets), period)
+            blow = max(_blow(strong, np.abs(offsets), period), self._times[0] - period)
             last = max(float(np.quantile(strong, 0.9)), blow) + 3 * period
             span = slice(
                 *self._times.searchsorted([blow - 3 * period, min(last, blow + 60 * period)])
@@ -164,19 +162,23 @@ class _Line:
         after = self._windows(self.first_path)[0][:, (LAGS >= 0) & (LAGS <= SAMPLES)]
         turns = np.linalg.norm(np.diff(after), axis=1) / np.linalg.norm(after, axis=1).clip(1e-9)
         period = self.period * 2 * np.pi / max(float(np.median(turns)) * SAMPLES, np.pi)
-        return max(period, 4 * self._dt)
+        return self._within_record(period)
+
+    def _within_record(self, period: float) -> float:
+        return float(np.clip(period / self._dt, 4, len(self._times) / 4)) * self._dt
 
     def refined(self, guide: Values, rounds: int) -> Picks:
         """A pick near each of these times. Its error is infinite if it cannot be told."""
         path = guide
-        for _ in range(rounds + 1):
-            wavelets, leads = _wavelets(*self._windows(path), self._stacks)
-            guide = guide + leads * self.period / SAMPLES if path is guide else guide
+        for turn in range(rounds + 1):
+            wavelets, leads = stacked_wavelets(*self._windows(path), self._stacks)
+            if turn == 0:  # Later turns only sharpen the stacks.
+                guide = guide + leads * self.period / SAMPLES
             guides, shapes = np.split(guide, self._ends), np.split(wavelets, self._ends)
             matches = list(map(Gather.match, self._gathers, guides, shapes))
             path, likeness = (np.concatenate(column) for column in zip(*matches, strict=True))
         windows, noise = self._windows(path)
-        shifts, errors = _own_onsets(windows, wavelets, noise)
+        shifts, errors = own_onsets(windows, wavelets, noise)
         clear = (likeness > SETTINGS.likeness) & (SETTINGS.ratio * noise < 1)
         # Noise passes these tests now and then, but not on neighbouring traces.
         clear &= uniform_filter1d(clear.astype(float), 5) > 0.5
@@ -207,7 +209,7 @@ class _Line:
             )
 
     def checked(self, picks: Picks) -> Picks:
-        if len(picks) < max(SETTINGS.fewest * len(self._all), 6):
+        if len(picks) < max(SETTINGS.fewest * len(self._all), SETTINGS.fewest_picks):
             raise NoFirstArrivals(
                 f"the records have no clear first arrivals: only {len(picks)} of "
                 f"{len(self._all)} traces could be picked. Check the positions and the timing "
@@ -221,76 +223,3 @@ def _blow(strong: Values, distances: Values, period: float) -> float:
     near = distances.argsort()[:5]
     earliest = float(np.median(strong[near] - distances[near] / tracking.SETTINGS.slowest)) - period
     return 0.0 if earliest <= 0 <= np.median(strong[near]) else earliest
-
-
-def _offset_classes(distances: Values, interval: float) -> list[NDArray[np.intp]]:
-    """The traces of each stack."""
-    order = distances.argsort()
-    ranked, classes, first = distances[order], [], 0
-    while first < len(order):
-        enough = ranked[min(first + SETTINGS.fewest_stacked, len(order)) - 1]
-        limit = max(SETTINGS.stack_range * ranked[first], enough) + interval / 4
-        last = int(ranked.searchsorted(limit, "right"))
-        last = len(order) if len(order) - last < SETTINGS.fewest_stacked else last
-        classes.append(order[first:last])
-        first = last
-    return classes
-
-
-def _wavelets(
-    windows: Values, noise: Values, classes: list[NDArray[np.intp]]
-) -> tuple[Values, Values]:
-    """Each trace's stack, moved to begin at lag 0, and how far it moved."""
-    stacks = [np.median(windows[rows], 0) for rows in classes]
-    left = [np.median(noise[rows]) / np.sqrt(len(rows)) for rows in classes]
-    swings = [_swings(stack, level) for stack, level in zip(stacks, left, strict=True)]
-    # Near the source the first swing is clearest, so those stacks count as much as the others.
-    votes = [stack[peaks[0]] > 0 for stack, peaks in zip(stacks, swings, strict=True) if len(peaks)]
-    sign = 1 if 2 * sum(votes) >= len(votes) else -1
-    wavelets, leads = np.zeros_like(windows), np.zeros(len(windows))
-    for rows, stack, peaks, level in zip(classes, stacks, swings, left, strict=True):
-        lead, top = 0.0, np.abs(stack[COMPARED]).max()
-        for peak in peaks:
-            # In the near field the ground may first move the other way. Only a quiet stack tells.
-            is_clear = abs(stack[peak]) > SETTINGS.other_way * top > 40 * level
-            if sign * stack[peak] > 0 or is_clear:
-                lead = _rise(np.sign(stack[peak]) * stack, peak)
-                break
-            if abs(stack[peak]) > SETTINGS.other_way * top:  # The first swing is lost in the noise.
-                break
-        wavelets[rows], leads[rows] = np.interp(LAGS + lead, LAGS, stack), lead
-    return wavelets, leads
-
-
-def _swings(stack: Values, noise: float) -> NDArray[np.intp]:
-    """Its extremes near the onset that stand out from the noise."""
-    size, noise = np.abs(stack), max(noise, stack[LAGS < -SAMPLES].std())
-    peaks = (size >= np.roll(size, 1)) & (size > np.roll(size, -1))
-    least = max(SETTINGS.least_swing * size[COMPARED].max(), 4 * noise)
-    return np.flatnonzero(peaks & (size > least) & (np.abs(LAGS) < 0.75 * SAMPLES))
-
-
-def _rise(values: Values, peak: int) -> float:
-    """The lag at which they last rise through the onset's share of that peak."""
-    level = SETTINGS.onset * values[peak]
-    below = np.flatnonzero(values[:peak] < level)
-    if not len(below) or level <= 0:
-        return np.nan if level <= 0 else float(LAGS[0])
-    low = below[-1]
-    return float(LAGS[low] + (level - values[low]) / (values[low + 1] - values[low]))
-
-
-def _own_onsets(windows: Values, wavelets: Values, noise: Values) -> tuple[Values, Values]:
-    """Shifts towards each trace's own first swing, as far as that is clear, and their errors."""
-    shifts, errors = np.zeros(len(windows)), np.zeros(len(windows))
-    zero = int(np.flatnonzero(LAGS == 0)[0])
-    for row, (window, wavelet) in enumerate(zip(windows, wavelets, strict=True)):
-        upright = np.sign(wavelet[zero]) * (window - window[zero - SAMPLES // 2 : zero - 4].mean())
-        peak = zero + int(upright[zero : zero + SAMPLES // 3].argmax())
-        shift, error = _rise(upright, peak) / SAMPLES, 0.25 * noise[row] / max(upright[peak], 1e-9)
-        matched = np.hypot(SETTINGS.wavelet_error, 0.25 * noise[row])
-        if not abs(shift) < 0.3:
-            shift, error = 0.0, 1e3
-        share = matched**2 / (matched**2 + error**2 + SETTINGS.best_error**2)
-        shifts[row], errors[row] = share * shift, matched * np.sqrt(1 - share)
-    return shifts, errors.clip(min=SETTINGS.best_error)

@@ -33,11 +33,10 @@ class Settings:
 
 
 SETTINGS = Settings()
-# The samples of a window, counted from its onset.
-LAGS = np.arange(-2 * SETTINGS.samples, 2 * SETTINGS.samples + 1)
-COMPARED = (-SETTINGS.before * SETTINGS.samples <= LAGS) & (
-    SETTINGS.after * SETTINGS.samples >= LAGS
-)
+SAMPLES = SETTINGS.samples
+# The samples of a window, counted from its onset, and those of them that are compared.
+LAGS = np.arange(-2 * SAMPLES, 2 * SAMPLES + 1)
+COMPARED = (LAGS >= -SETTINGS.before * SAMPLES) & (LAGS <= SETTINGS.after * SAMPLES)  # noqa: SIM300
 
 
 class Gather:
@@ -50,7 +49,7 @@ class Gather:
         self, traces: Values, times: Values, offsets: Values, period: float, blow: float
     ) -> None:
         self._blow = blow
-        self.offsets, self._period, self._step = offsets, period, period / SETTINGS.samples
+        self.offsets, self._period, self._step = offsets, period, period / SAMPLES
         self.times, dt = np.arange(times[0], times[-1], self._step), times[1] - times[0]
         size = max(2, round(SETTINGS.drift * period / dt))
         traces = traces - np.median(traces[:, : 1 + size // 6], axis=1, keepdims=True)
@@ -78,7 +77,7 @@ class Gather:
         return path
 
     def _levelling(self, rows: NDArray[np.intp]) -> Values:
-        every, period, blow = SETTINGS.samples // 8, self._period, self._blow
+        every, period, blow = SAMPLES // 8, self._period, self._blow
         times, distances = self.times[::every], np.abs(self.offsets[rows])
         scores = ndimage.maximum_filter1d(self._evidence[rows], every)[:, ::every]
         latest = blow + distances[0] / SETTINGS.slowest + period
@@ -97,7 +96,7 @@ class Gather:
 
     def match(self, guide: Values, wavelets: Values) -> tuple[Values, Values]:
         """Where each trace's wavelet begins, near the ``guide``, and its correlation there."""
-        reach, compared = SETTINGS.samples, wavelets[:, COMPARED]
+        reach, compared = SAMPLES, wavelets[:, COMPARED]
         lags = np.arange(LAGS[COMPARED][0] - reach, LAGS[COMPARED][-1] + reach + 1)
         pieces = sliding_window_view(self.windows(guide, lags), compared.shape[1], axis=1)
         norms = np.linalg.norm(pieces, axis=2) * np.linalg.norm(compared, axis=1)[:, None]
@@ -120,9 +119,9 @@ class Gather:
 
     def noise_before(self, path: Values) -> Values:
         """Its RMS before each trace's time, as far as that was recorded."""
-        early = self.windows(path, LAGS[-SETTINGS.samples // 4 > LAGS])
+        early = self.windows(path, LAGS[-SAMPLES // 4 > LAGS])
         counts = np.count_nonzero(early, axis=1)
-        lacking = (SETTINGS.samples // 2 - counts).clip(min=0)
+        lacking = (SAMPLES // 2 - counts).clip(min=0)
         return np.sqrt(((early**2).sum(1) + lacking * self._noise**2) / (counts + lacking))
 
     def _sampled(self, values: Values, path: Values, lags: NDArray[np.integer]) -> Values:
@@ -132,7 +131,7 @@ class Gather:
 
 def _evidence(traces: Values, too_early: NDArray[np.bool_]) -> tuple[Values, Values]:
     """``[trace, time]``: up to 1 where a trace first stirs, and negative after. Then its noise."""
-    size, memory = round(SETTINGS.window * SETTINGS.samples), SETTINGS.memory * SETTINGS.samples
+    size, memory = round(SETTINGS.window * SAMPLES), SETTINGS.memory * SAMPLES
     power = traces**2 + SETTINGS.floor**2
     after = ndimage.uniform_filter1d(power, size, origin=-(size // 2)).clip(min=SETTINGS.floor**2)
     sums = np.cumsum(power, 1) - power

@@ -9,6 +9,8 @@ from torchfwi.core.picks import Picks
 SLOWEST = 120.0
 # A P wave is at least this many times as fast as the surface wave.
 LEAST_RATIO = 1.4
+# The ground may change a time by this share from place to place.
+GROUND_SHARE = 0.6
 
 
 def _usual_times(picks: Picks) -> Values:
@@ -25,12 +27,13 @@ def gross_delays(picks: Picks, least: float) -> dict[int, float]:
 
     The ground hardly changes a time near the source, but a trigger changes all alike.
     """
-    misses, distances, delays = picks.times - _usual_times(picks), picks.distances, {}
+    usual, distances, delays = _usual_times(picks), picks.distances, {}
+    misses, explained = picks.times - usual, GROUND_SHARE * np.minimum(usual, distances / SLOWEST)
     for shot in np.unique(picks.shots).tolist():
         rows = np.flatnonzero(picks.shots == shot)
-        delay = float(np.median(misses[rows[distances[rows].argsort()[:5]]]))
-        if abs(delay) > least:
-            delays[shot] = delay
+        near = rows[distances[rows].argsort()[:5]]
+        if np.median(np.abs(misses[near[:3]]) / explained[near[:3]].clip(min=least)) > 1:
+            delays[shot] = float(np.median(misses[near]))
     return delays
 
 

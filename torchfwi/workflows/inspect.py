@@ -36,6 +36,7 @@ from torchfwi.workflows.inputs.stations import with_fallback_sensors
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.job import Job, Result, started
 from torchfwi.workflows.plan import Plan, plan
+from torchfwi.workflows.runs.picks import PickReport, write_arrivals
 
 log = logging.getLogger(__name__)
 
@@ -114,6 +115,9 @@ def run_inspection(job: Job) -> Inspection:
         log.info("about %.0f s in all", sum(seconds))
         rows = zip(planned.stages(), seconds, strict=True)
         summary["stages"] = [row | {"estimated_seconds": time} for row, time in rows]
+    arrivals = planned.inputs.arrivals if planned else None
+    if arrivals and model:
+        summary["picks"] = PickReport(arrivals, model.velocity, model.surface).summary()
     summary = stamped({"problems": list(dict.fromkeys(problems)), **summary})
     for problem in summary["problems"]:
         log.warning("WARNING: an inversion would stop: %s", problem)
@@ -129,6 +133,8 @@ def run_inspection(job: Job) -> Inspection:
                 describe(bad),
             )
             write_table(folder / "bad_traces.csv", BadTrace._fields, bad)
+        if arrivals:
+            write_arrivals(folder, arrivals, config.data.picks)
         save(draw(), folder / "inspect.png")
         write_summary(folder, summary)
         log.info("wrote %s", folder / "inspect.png")

@@ -151,12 +151,9 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
         if low_cut := recording.spectrum.low_cut:
             log.info("below %.2g Hz the records are noise (conditioning.low_cut)", low_cut)
         bands = _suggest(config, inputs)
-        if (
-            inputs.arrivals
-            and bands[0].high < SURE * recording.spectrum.peak < bands[-1].high / 1.1
-        ):
-            sure = SURE * recording.spectrum.peak
-            bands = through(bands, sure)
+        usual = SURE * recording.spectrum.peak
+        if inputs.arrivals and bands[0].high < usual < bands[-1].high / 1.1:
+            bands, sure = through(bands, usual), usual
         log.info("bands chosen from the records: %s", ", ".join(map(str, bands)))
     schedule = build_schedule(config, objects, bands, method)
     stages = schedule.remaining()

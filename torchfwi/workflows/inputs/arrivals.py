@@ -64,7 +64,7 @@ def load_arrivals(reader: Reader, model: VelocityModel, timed: bool = True) -> A
     path = config.data.picks if isinstance(config.data.picks, str) else None
     given = None if path is None else _given(reader, path, records, model)
     if DELAYS not in held and records is not None and (timed or given is None):
-        check_sources(records)
+        _check_sources(records, refuse=given is None)
         try:
             held[PICKS], held[DELAYS] = _automatic(records, model)
         except NoFirstArrivals:
@@ -79,13 +79,14 @@ def load_arrivals(reader: Reader, model: VelocityModel, timed: bool = True) -> A
         raise InputError("only records at data.path can be picked. Set it, or data.picks=null.")
     picks = fitted = _unpacked(held[PICKS]) if given is None else given
     if records is not None and config.validation.shots is not None:
-        fitted = picks[
-            np.isin(picks.shots, split(records, config.validation.shots)[0].survey.numbers)
-        ]
+        inverted = split(records, config.validation.shots)[0]
+        fitted = picks[np.isin(picks.shots, inverted.survey.numbers)]
+        if len(fitted) < 2:
+            raise InputError("validation.shots leaves no picks to fit. Leave other shots out.")
     return Arrivals(picks, fitted, delays, corrected)
 
 
-def check_sources(records: Records) -> None:
+def _check_sources(records: Records, refuse: bool) -> None:
     astray = misplaced_sources(records)
     if not astray:
         return
@@ -94,10 +95,10 @@ def check_sources(records: Records) -> None:
         f"{len(astray)} of {len(records)} sources lie away from where their gathers are loudest. "
         f"Shot {number} is said to be at x = {stated:.6g} m, and is loudest at {apex:.6g} m."
     )
-    if len(astray) > MISPLACED * len(records):
+    if refuse and len(astray) > MISPLACED * len(records):
         raise InputError(
             f"{fault} Give the true positions as data.sources and data.receivers. If they are "
-            "right, set data.picks=false and give start.path."
+            "right, give your own picks as data.picks."
         )
     log.warning("WARNING: %s Check the positions of shots %s.", fault, list(astray))
 
@@ -121,9 +122,8 @@ def _automatic(records: Records, model: VelocityModel) -> tuple[torch.Tensor, to
     if large:
         log.warning("WARNING: trigger errors are corrected: %s", _listed(large, len(delays)))
     rows = [[shot, delay, large.get(shot, 0.0)] for shot, delay in delays.items()]
-    return torch.from_numpy(np.column_stack(list(vars(picks).values()))), torch.tensor(
-        rows, dtype=torch.float64
-    )
+    table = np.column_stack(list(vars(picks).values()))
+    return torch.from_numpy(table), torch.tensor(rows, dtype=torch.float64)
 
 
 def _unpacked(table: torch.Tensor) -> Picks:
@@ -132,28 +132,28 @@ def _unpacked(table: torch.Tensor) -> Picks:
 
 
 def given_picks(reader: Reader, path: str, records: Records | None) -> Picks:
-    """As the file has them, read once."""
+    """Read once, and without any trigger error that is plain to see."""
     if reader.picks is None:
-        reader.picks = read_picks(
-            path, records.survey if records else None, reader.config.data.reading.decimal
-        )
+        survey = records.survey if records else None
+        picks = read_picks(path, survey, reader.config.data.reading.decimal)
+        if late := gross_delays(picks, GROSS * float(np.median(picks.times))):
+            listed = _listed(late, len(np.unique(picks.shots)))
+            log.warning("WARNING: trigger errors are taken off data.picks: %s", listed)
+        reader.picks = picks.earlier(late)
     return reader.picks
 
 
 def _given(reader: Reader, path: str, records: Records | None, model: VelocityModel) -> Picks:
+    """Stations that have no elevations, and no records to place them, stand on the ground."""
     picks = given_picks(reader, path, records)
-    if records is None and (
-        reader.config.start.topography == "flat" or not picks.stations[:, 0].any()
-    ):
-        on_ground = [
-            np.stack([model.surface.depth_at(torch.from_numpy(x)).numpy(), x], 1)
-            for x in (picks.sources[:, 1], picks.receivers[:, 1])
-        ]
-        picks = replace(picks, sources=on_ground[0], receivers=on_ground[1])
-    if late := gross_delays(picks, GROSS * float(np.median(picks.times))):
-        shots = len(np.unique(picks.shots))
-        log.warning("WARNING: trigger errors are taken off data.picks: %s", _listed(late, shots))
-    return picks.earlier(late)
+    has_elevations = picks.stations[:, 0].any() and reader.config.start.topography != "flat"
+    if records is not None or has_elevations:
+        return picks
+    sources, receivers = (
+        np.stack([model.surface.depth_at(torch.from_numpy(x)).numpy(), x], 1)
+        for x in (picks.sources[:, 1], picks.receivers[:, 1])
+    )
+    return replace(picks, sources=sources, receivers=receivers)
 
 
 def _listed(delays: dict[int, float], shots: int) -> str:

@@ -54,8 +54,8 @@ class PickReport:
         )
         if missed:
             log.warning(
-                "WARNING: the model misses its picks, so do not trust its P velocity. Look at "
-                "picks.png, correct picks.sgt if it is wrong, and give that as data.picks."
+                "WARNING: the model misses its picks, so do not trust its P velocity. Check the "
+                "picks in picks.sgt, and give corrected ones as data.picks."
             )
         corrected = {str(shot): delay for shot, delay in self._arrivals.corrected.items()}
         found = {"count": len(picks), "rms": rms, "error": error, "missed": missed}
