@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import torch
 import torch.nn.functional as F
+from scipy import fft
 from torch import Tensor
 
 from torchfwi.core.records import Records
-from torchfwi.core.signal.fourier import analytic
 from torchfwi.runtime.ranks import ALONE, Ranks
 
 # Each trace is compared with the median of this many around it, of its own component.
@@ -57,7 +58,7 @@ def describe(bad: Sequence[BadTrace]) -> str:
 
 
 def _screen(records: Records, shot: int) -> tuple[Tensor, Tensor]:
-    traces, codes = records[shot].cpu().double(), records.survey.sensors(shot)
+    traces, codes = records[shot].cpu(), records.survey.sensors(shot)
     trust = torch.ones(len(traces), dtype=torch.float64)
     spiky = torch.zeros(len(traces), dtype=torch.bool)
     for code in codes.unique():
@@ -68,20 +69,35 @@ def _screen(records: Records, shot: int) -> tuple[Tensor, Tensor]:
 
 
 def _judge(traces: Tensor) -> tuple[Tensor, Tensor]:
+    sizes = traces.abs().amax(1).double()
+    traces = (traces / sizes[:, None].to(traces)).float()  # Any unit then fits in float32.
     # The difference takes out a bias, and the swell that the band-pass removes anyway.
     slopes = traces.diff()
-    level = slopes.square().mean(1).sqrt()
-    background = analytic(slopes).abs().kthvalue(1 + slopes.shape[1] // 4).values
+    level, background = sizes * _rms(slopes), sizes * _lower_quartile_of_envelope(slopes)
     excess = background / _around(background).maximum(AUDIBLE / NOISY * _around(level))
     trust = torch.where(excess > NOISY, excess**-2, 1)
     # The sixth difference keeps a spike's height, and next to nothing of a well-sampled wave.
-    sharpness = traces.diff(n=6).abs().amax(1) / 20
-    rest = traces - F.pad(traces, (1, 1)).unfold(1, 3, 1).median(2).values
-    despiked = (traces - rest).square().mean(1).sqrt()
+    sharpness = sizes * traces.diff(n=6).abs().amax(1) / 20
+    padded = F.pad(traces, (1, 1))
+    before, after = padded[:, :-2], padded[:, 2:]
+    despiked = sizes * _rms(traces.clamp(before.minimum(after), before.maximum(after)))
     crest = sharpness / despiked.clamp(min=1e-300)
     spiky = (crest > SPIKY * _around(crest).clamp(min=1)) & (sharpness > 2 * _around(sharpness))
     quieter = (_around(level) / level).clamp(max=1) ** 2
     return torch.where(spiky, trust.minimum(SPIKY_TRUST * quieter), trust), spiky & (trust == 1)
+
+
+def _rms(traces: Tensor) -> Tensor:
+    return traces.norm(dim=1) / traces.shape[1] ** 0.5
+
+
+def _lower_quartile_of_envelope(traces: Tensor) -> Tensor:
+    """It is most of the cost of scanning a survey, so it keeps to real transforms."""
+    values, samples = traces.numpy(), traces.shape[1]
+    size = fft.next_fast_len(2 * samples, real=True)
+    turned = fft.irfft(-1j * fft.rfft(values, size), size)[:, :samples]
+    quartile = np.partition(values**2 + turned**2, samples // 4)[:, samples // 4]
+    return torch.from_numpy(quartile).sqrt()
 
 
 def _around(values: Tensor) -> Tensor:

@@ -8,6 +8,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from tqdm import tqdm
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.records import Records
@@ -91,7 +92,11 @@ def run_inspection(job: Job) -> Inspection:
     if shots is None and velocity is None:
         raise InputError("there is nothing to inspect. Set data.path, start.path or both.")
     survey, planned = shots.survey if shots else None, None
-    summary, sample, bad = _describe_records(config, shots) if shots else ({}, None, [])
+    total = len(shots) if shots else 0
+    with tqdm(
+        desc="scanning", total=total, unit="shot", delay=2, mininterval=2, disable=not job.verbose
+    ) as bar:
+        summary, sample, bad = _describe_records(config, shots, bar) if shots else ({}, None, [])
     try:
         with tracing_presets(config.composition):
             if keys and model:
@@ -144,11 +149,12 @@ def run_inspection(job: Job) -> Inspection:
 
 
 def _describe_records(
-    config: Config, source: ShotFiles | Records
+    config: Config, source: ShotFiles | Records, bar: tqdm
 ) -> tuple[dict[str, Any], Sample, list[BadTrace]]:
     """Their part of the summary, what to draw of them, and their bad traces."""
 
     def peak(traces: Tensor) -> float:
+        bar.update()
         return float(traces.abs().max())
 
     summary: dict[str, Any] = {}
