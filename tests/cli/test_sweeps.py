@@ -101,17 +101,16 @@ def test_a_job_that_is_started_again_in_its_folder_resumes(sweep, tmp_path):
         run(folder, *again, "filter=none", own_folder=False)
 
 
-def test_the_score_falls_towards_the_truth_and_needs_only_some_shots(monkeypatch):
+def test_the_score_falls_towards_the_truth_and_needs_only_some_shots():
     case = lens()
 
-    def score(share, **weights):
+    def score(share, shots=16, **weights):
         model = GridModel(torch.lerp(case.start, case.truth, share), case.grid)
         band = FrequencyBand(0, 9)
         return scoring.score(
-            Observations(case.records, case.wavelet, TraceWeights(**weights)), model, band
+            Observations(case.records, case.wavelet, TraceWeights(**weights)), model, band, shots
         )
 
     start = score(0.0)
     assert start > 2 * score(0.5) > 20 * score(1.0) and score(0.0, offset_power=2) == start
-    monkeypatch.setattr(scoring, "SHOTS_SAMPLED", 2)
-    assert start != score(0.0) == pytest.approx(start, rel=0.5)
+    assert start != score(0.0, shots=2) == pytest.approx(start, rel=0.5)

@@ -9,7 +9,7 @@ import pytest
 import torch
 from command import configured, run, undrawn
 from planning import plan_of
-from refraction import GRID, ROCK, exact_picks, field_records
+from refraction import GRID, ROCK, exact_picks, field_records, pulse
 from seg2_files import write_line
 
 import torchfwi as fwi
@@ -17,7 +17,7 @@ from torchfwi.io.picks import read_picks
 from torchfwi.io.sgt import write_sgt
 from torchfwi.objectives.score import Score
 from torchfwi.training.plan import TrainingPlan
-from torchfwi.workflows import rising
+from torchfwi.workflows import land_bands
 from torchfwi.workflows.config.keywords import resolve_keywords
 
 START = {"spacing": 0.5, "origin": list(GRID.origin), "q": None, "environment": "land"}
@@ -122,7 +122,7 @@ def test_the_waveform_stages_heed_the_picks_and_a_result_that_misses_them_says_s
 def test_the_bands_stop_rising_when_the_traces_stop_gaining(monkeypatch, correlations, bands):
     low, high = fwi.FrequencyBand(0, 12), fwi.FrequencyBand(0, 16)
     found = dict(zip((low, high), correlations, strict=True))
-    monkeypatch.setattr(rising, "score", lambda _, __, band, ___: Score(0, found[band]))
+    monkeypatch.setattr(land_bands, "score", lambda _, __, band, ___: Score(0, found[band]))
     plan = planned(field_records(), bands=None, batch={"shots": 1})
     gate = plan.training.method.goes_on
     assert gate.sure == pytest.approx(plan.bands[-2].high) and gate(*plan.bands[:2])
@@ -138,3 +138,26 @@ def test_a_band_is_modelled_until_its_surface_waves_have_passed(no_waves):
     longer = replace(records, traces=[torch.nn.functional.pad(shot, (0, 3000)) for shot in records])
     (stage,) = planned(longer, bands=[[0, 60]]).training.stages
     assert 47 / 150 < stage.simulation.duration < 0.6
+
+
+def test_a_costly_line_takes_fewer_iterations_unless_they_are_given(no_waves, monkeypatch, caplog):
+    def work(plan):
+        stages = plan.training.stages
+        return sum(4 * s.iterations * s.simulation.most_cells * s.simulation.steps for s in stages)
+
+    records = field_records()
+    whole = planned(records, bands=None)
+    monkeypatch.setattr(land_bands, "WORK", work(whole) / 3)
+    short = planned(records, bands=None)
+    assert work(short) <= work(whole) / 3 and short.bands == whole.bands[:-1]
+    assert short.last_band == short.bands[-1] and "this line is costly" in caplog.text
+    assert work(planned(records, bands=None, iterations={"per_band": 50})) == work(whole)
+
+
+def test_ringing_beside_the_sources_does_not_raise_the_bands(no_waves):
+    records = field_records()
+    for shot, gather in enumerate(records.traces):
+        ringing = pulse(records.times.numpy() - 0.01, 0.008)
+        gather[records.survey.offsets(shot) < 2] += 20000 * torch.tensor(ringing).float()
+    plan = planned(records, bands=None, conditioning={"turn_down": False})
+    assert plan.inputs.recording.spectrum.peak > 90 > plan.last_band.high

@@ -109,7 +109,7 @@ def _table(file: Path, survey: Survey | None, decimal: str | None) -> _Rows:
 
 def _places(found: dict[str, Column], role: str) -> Values:
     x, height = found[f"{role}_x"].metres(), found.get(f"{role}_elevation")
-    return np.stack([0 - height.metres() if height else 0 * x, x], 1)
+    return np.stack([0 - height.metres() if height else np.zeros_like(x), x], 1)
 
 
 def _named(given: list[Column]) -> dict[str, Column]:

@@ -175,12 +175,17 @@ def _mute(keys: MuteKeys) -> Mute | None:
 
 
 def suggest_bands(
-    config: Config, spectrum: Spectrum, wavelet: Signature, velocity: Tensor, grid: Grid
+    config: Config,
+    spectrum: Spectrum,
+    wavelet: Signature,
+    velocity: Tensor,
+    grid: Grid,
+    peak: float | None = None,
 ) -> list[FrequencyBand]:
     # Back-scatter at this frequency updates the grid's Nyquist wavenumber at a middling velocity.
     ceiling = float(velocity.median()) / (4 * min(grid.spacing))
     if config.conditioning.top is not None:
-        ceiling = min(ceiling, config.conditioning.top * spectrum.peak)
+        ceiling = min(ceiling, config.conditioning.top * (peak or spectrum.peak))
     return spectrum.bands(wavelet if isinstance(wavelet, Wavelet) else None, ceiling)
 
 

@@ -17,10 +17,13 @@ from torchfwi.misfits.source_estimation import SourceEstimation, with_guess
 from torchfwi.misfits.weights import TraceWeights
 from torchfwi.objectives.picks import PickMisfit
 from torchfwi.runtime.resources import LOCAL, Resources
-from torchfwi.schedules.schedulers import Scheduler
+from torchfwi.schedules.composition import StageScheduler
+from torchfwi.schedules.schedulers import Scheduler, StepScheduler
 from torchfwi.training.plan import TrainingPlan, check_positions
+from torchfwi.workflows.config.keys import override_key
 from torchfwi.workflows.config.schema import Config
 from torchfwi.workflows.inputs.load import Inputs
+from torchfwi.workflows.land_bands import SURE, RisingBands, affordable, highest_peak, through
 from torchfwi.workflows.method import (
     build_method,
     build_model,
@@ -28,7 +31,6 @@ from torchfwi.workflows.method import (
     build_weights,
     suggest_bands,
 )
-from torchfwi.workflows.rising import SURE, RisingBands, through
 
 log = logging.getLogger(__name__)
 
@@ -151,7 +153,7 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
         if low_cut := recording.spectrum.low_cut:
             log.info("below %.2g Hz the records are noise (conditioning.low_cut)", low_cut)
         bands = _suggest(config, inputs)
-        usual = SURE * recording.spectrum.peak
+        usual = SURE * _peak(inputs)
         if inputs.arrivals and bands[0].high < usual < bands[-1].high / 1.1:
             bands, sure = through(bands, usual), usual
         log.info("bands chosen from the records: %s", ", ".join(map(str, bands)))
@@ -176,12 +178,43 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
         fitted = replace(observations, records=recording.conditioned.records, weights=weights)
         method = replace(method, goes_on=RisingBands(fitted, model, sure))
     training = TrainingPlan(model, observations, schedule, method)
-    whole = Plan(config, inputs, training, weights, stages[-1].band)
+    if inputs.arrivals and _may_be_shortened(config):
+        training = _shortened(training, sure)
+    whole = Plan(config, inputs, training, weights, training.schedule.remaining()[-1].band)
     if not recording.is_synthetic:
         whole.check_spectrum()
     return whole
 
 
+def _may_be_shortened(config: Config) -> bool:
+    """The schedule is the environment's own: one stage for each automatic band."""
+    composition = config.composition
+    given = {override_key(override).partition(".")[0] for override in composition.overrides}
+    is_plain = composition.choices.get("schedule") == "step" and composition["deflections"] == [180]
+    return is_plain and not config.bands and not given & {"iterations", "recipe", "schedule"}
+
+
+def _shortened(training: TrainingPlan, sure: float) -> TrainingPlan:
+    if (counts := affordable(training, sure)) is None:
+        return training
+    log.warning(
+        "WARNING: this line is costly, so the bands end at %.3g Hz, and take %s iterations. Set "
+        "iterations.per_band to do without that limit.",
+        *(max(band.high for band in counts), ", ".join(map(str, counts.values()))),
+    )
+    schedule = StageScheduler(band=StepScheduler(list(counts), list(counts.values())))
+    method = replace(training.method, goes_on=None)
+    return TrainingPlan(training.model, training.observations, schedule, method)
+
+
 def _suggest(config: Config, inputs: Inputs) -> list[FrequencyBand]:
     start, spectrum = inputs.start, inputs.recording.spectrum
-    return suggest_bands(config, spectrum, inputs.wavelet, start.velocity, start.grid)
+    return suggest_bands(
+        config, spectrum, inputs.wavelet, start.velocity, start.grid, _peak(inputs)
+    )
+
+
+def _peak(inputs: Inputs) -> float:
+    recording = inputs.recording
+    peak = recording.spectrum.peak
+    return min(peak, highest_peak(recording.conditioned.records)) if inputs.arrivals else peak

@@ -1,4 +1,4 @@
-"""When a land inversion's automatic bands stop rising."""
+"""How high a land inversion's automatic bands rise, and how long each may last."""
 
 import logging
 import math
@@ -8,14 +8,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.records import Records
 from torchfwi.data.observations import Observations
+from torchfwi.data.spectrum import SHOTS_SAMPLED, evenly_spread
+from torchfwi.imaging.dispersion import median_frequency, vertical_traces
 from torchfwi.models.base import Model
 from torchfwi.objectives.score import score
+from torchfwi.training.plan import TrainingPlan
 
 log = logging.getLogger(__name__)
 
 # The bands always rise to this multiple of the records' peak frequency.
 SURE = 1.42
+# That peak counts as at most this multiple of a usual trace's median frequency.
+ABOVE_MEDIAN = 1.4
 # A higher band is inverted if the traces already correlate this well in it,
 GOOD = 0.66
 # or if they lose no more than this by it.
@@ -23,6 +29,17 @@ LOSS = 0.02
 SHOTS = 8
 # Up to there, each band reaches at most this many times higher than the one before.
 GROWTH = 1.45
+# A line of up to so many shots may take so many updates of a node, which is about ten minutes on
+# two cores. A longer line may take more in proportion.
+USUAL_SHOTS, WORK = 30, 8e10
+FEWEST_ITERATIONS = 15
+
+
+def highest_peak(records: Records) -> float:
+    """The loud traces beside a source may put the spectrum's peak far above all the others'."""
+    shots = evenly_spread(len(records), SHOTS_SAMPLED)
+    gathers = [vertical_traces(records, shot)[0].numpy() for shot in shots]
+    return ABOVE_MEDIAN * median_frequency(gathers, records.dt)
 
 
 def through(bands: Sequence[FrequencyBand], sure: float) -> list[FrequencyBand]:
@@ -31,6 +48,24 @@ def through(bands: Sequence[FrequencyBand], sure: float) -> list[FrequencyBand]:
     steps = math.ceil(math.log(sure / first) / math.log(GROWTH))
     highs = np.geomspace(first, sure, 1 + steps).tolist()
     return [*(replace(bands[0], high=high) for high in highs), bands[-1]]
+
+
+def affordable(plan: TrainingPlan, sure: float) -> dict[FrequencyBand, int] | None:
+    """Each band's iterations, if the plan's would take too long. It then ends at ``sure`` Hz."""
+    counts, each = {}, {}
+    for stage in plan.stages:
+        band, simulation = stage.stage.band, stage.simulation
+        counts[band] = stage.iterations
+        each[band] = plan.shots_per_iteration * simulation.most_cells * simulation.steps
+    left = WORK * max(1, len(plan.survey) / USUAL_SHOTS)
+    if sum(counts[band] * each[band] for band in counts) <= left:
+        return None
+    bands = [band for band in counts if band.high <= 1.001 * sure]
+    for index, band in enumerate(bands):  # What a cheap band leaves over goes to the dearer ones.
+        share = int(left / (len(bands) - index) / each[band])
+        counts[band] = min(counts[band], max(share, FEWEST_ITERATIONS))
+        left -= counts[band] * each[band]
+    return {band: counts[band] for band in bands}
 
 
 @dataclass(frozen=True)
