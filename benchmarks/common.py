@@ -33,12 +33,14 @@ def public_data() -> Path:
     return Path(folder)
 
 
-def run(name: str, *overrides: str, checkout: Path = ROOT) -> dict[str, Any]:
+def run(
+    name: str, *overrides: str, checkout: Path = ROOT, program: Sequence[str] = ("-m", "torchfwi")
+) -> dict[str, Any]:
     """Run the command into ``RUNS / name``. Returns its summary, wall time and peak memory."""
     folder = RUNS / name
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True, exist_ok=True)
-    command = [sys.executable, "-m", "torchfwi", *overrides, f"hydra.run.dir='{folder}'"]
+    command = [sys.executable, *program, *overrides, f"hydra.run.dir='{folder}'"]
     began = time.perf_counter()
     with (folder / "output.txt").open("w") as output:
         process = subprocess.Popen(command, stdout=output, stderr=output, cwd=checkout)
@@ -64,8 +66,8 @@ def correlation(a: Tensor, b: Tensor) -> float:
     return float((a * b).sum() / (a.norm() * b.norm()))
 
 
-def measure(name: str, *overrides: str, checkout: Path = ROOT) -> dict[str, Any]:
-    summary = run(name, *overrides, checkout=checkout)
+def measure(name: str, *overrides: str) -> dict[str, Any]:
+    summary = run(name, *overrides)
     print(
         f"| {name} | {summary.get('error_ratio', math.nan):.3f} | {summary['iterations']} "
         f"| {summary['gradient_evaluations']} | {summary['wall']:.0f} s "

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import segyio
+import surveys
 from common import (
     IMAGES,
     RUNS,
@@ -48,25 +49,13 @@ def luo_xie() -> None:
     picture("luo_xie", 20.0, titled)
 
 
-def survey_files() -> list[str]:
-    folder = public_data() / "marmousi2_survey"
-    files = {
-        "data": "shots.sgy",
-        "wavelet": "wavelet.txt",
-        "start": "start.npy",
-        "truth": "true.npy",
-    }
-    paths = [f"{key}.path='{folder / file}'" for key, file in files.items()]
-    return ["experiment=survey", "start.spacing=20", "start.fixed_depth=460", *paths]
-
-
 def marmousi2_survey() -> None:
-    measure("marmousi2_survey", *survey_files())
+    measure("marmousi2_survey", *surveys.marmousi2_survey())
 
 
 def marmousi2_untidy() -> None:
     """The same without its wavelet, and then from an untidy copy of its records as well."""
-    blind = [*survey_files(), "wavelet.path=null"]
+    blind = [*surveys.marmousi2_survey(), "wavelet.path=null"]
     measure("marmousi2_no_wavelet", *blind)
     RUNS.mkdir(parents=True, exist_ok=True)
     spoil(public_data() / "marmousi2_survey" / "shots.sgy", copy := RUNS / "untidy.sgy")
@@ -136,7 +125,7 @@ def gas_cloud_scores() -> None:
 
 
 def marmousi2_migration() -> None:
-    summary = run("marmousi2_migration", *survey_files(), "task=migrate")
+    summary = run("marmousi2_migration", *surveys.marmousi2_survey(), "task=migrate")
     print(f"marmousi2_migration: {summary['wall']:.0f} s, flatness {summary['flatness']:.3f}")
     shutil.copy(RUNS / "marmousi2_migration" / "image.png", IMAGES / "marmousi2_migration.png")
 

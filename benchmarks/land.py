@@ -7,28 +7,21 @@ Run ``python benchmarks/land.py trench no_start refraction coarse soda hill``. `
 import shutil
 
 import numpy as np
+import surveys
 import torch
 from common import IMAGES, RUNS, load, main, measure, public_data, summary_of
 from first_arrivals import refraction_line, report_agreement
 from scipy import signal
 from scipy.interpolate import RegularGridInterpolator
+from surveys import SODA_LEFT_OUT, SODA_SHOTS
 
 import torchfwi as fwi
 
 WINDOW = np.s_[:21, 10:-10]
-SHOTS = list(range(1001, 1048, 2))
-LEFT_OUT = SHOTS[2::6]
 
 
 def invert_trench(name: str, *overrides: str) -> None:
-    folder = public_data() / "land_trench"
-    models = [
-        f"{key}.{field}='{folder}/{role}_{wave}.npy'"
-        for key, role in (("start", "start"), ("truth", "true"))
-        for field, wave in (("path", "vp"), ("shear_velocity", "vs"))
-    ]
-    records = f"data.path='{folder}/shots.sgy'"
-    summary = measure(name, "environment=land", records, "start.spacing=0.5", *models, *overrides)
+    summary = measure(name, *surveys.trench(), *overrides)
     print(f"S in the window {window_ratio(name):.3f}, Q {summary['q']}, {summary['error_ratios']}")
 
 
@@ -74,10 +67,7 @@ def choices() -> None:
 
 
 def invert_soda(name: str, left_out: list[int]) -> None:
-    folder = public_data() / "soda_lakes"
-    tables = [f"data.{own}='{folder}/{own}.csv'" for own in ("sources", "receivers")]
-    line = [f"data.path='{folder}/shots'", *tables, "data.spreading_correction=true"]
-    summary = measure(name, "environment=land", *line, f"validation.shots={left_out}")
+    summary = measure(name, *surveys.soda_lakes(left_out))
     print(f"Q {summary['q']}, lit to {summary['lit_depth']} m, {summary['validation']}")
 
 
@@ -85,7 +75,9 @@ def predicted(name: str, suffix: str) -> float:
     """The left-out shots' mean trace correlation at 10-40 Hz, on a mesh of its own."""
     folder, summary = public_data() / "soda_lakes", summary_of(name)
     tables = {own: str(folder / f"{own}.csv") for own in ("sources", "receivers")}
-    records = fwi.read_records(folder / "shots", **tables).subset(list(map(SHOTS.index, LEFT_OUT)))
+    records = fwi.read_records(folder / "shots", **tables).subset(
+        list(map(SODA_SHOTS.index, SODA_LEFT_OUT))
+    )
     velocity = load(name, "start" if suffix else "model")
     others = {own: load(name, own + suffix) for own in ("shear_velocity", "density", "q")}
     grid = fwi.Grid(velocity.shape, summary["model_spacing"], summary["model_origin"])
@@ -114,7 +106,7 @@ def unit(traces: np.ndarray) -> np.ndarray:
 
 
 def soda() -> None:
-    invert_soda("soda", LEFT_OUT)
+    invert_soda("soda", SODA_LEFT_OUT)
     print(f"start {predicted('soda', '_start'):.3f}, result {predicted('soda', ''):.3f}")
     shutil.copy(RUNS / "soda" / "section.png", IMAGES / "land.png")
 
@@ -123,7 +115,7 @@ def halves() -> None:
     """From alternate shots, each with its own start. They are compared where either is lit."""
     names = ["soda_first_half", "soda_second_half"]
     for index, name in enumerate(names):
-        invert_soda(name, SHOTS[index::2])
+        invert_soda(name, SODA_SHOTS[index::2])
     first, second = (load(name, "shear_velocity") for name in names)
     lit = load(names[0], "lit") + load(names[1], "lit") > 0
     shares = (2 * (first - second) / (first + second))[lit]

@@ -1,13 +1,13 @@
 """``environment=marine`` on records that other solvers made, and on real ones.
 
-Run ``python benchmarks/marine.py streamer cable nodes starts viking choices``.
+Run ``python benchmarks/marine.py streamer cable shelf nodes starts viking choices``.
 """
 
 import shutil
-from pathlib import Path
 
 import node_survey
 import numpy as np
+import surveys
 from common import IMAGES, RUNS, main, measure, public_data
 
 # Each undoes one of the environment's choices. L-BFGS gets at least as many shot gradients.
@@ -26,24 +26,19 @@ WITHOUT = {
         *("regularisation.lateral=3", "objective.aperture=1000", "scaling.power=1"),
     ],
 }
-RECORDS = {"streamer": ["streamer"], "cable": ["cable_p", "cable_vx", "cable_vz"]}
 
 
-def invert(name: str, folder: Path, records: list[str], *overrides: str) -> None:
-    models = [
-        f"{key}.{field}='{folder}/{role}_{wave}.npy'"
-        for key, role in (("start", "start"), ("truth", "true"))
-        for field, wave in (("path", "vp"), ("shear_velocity", "vs"))
-    ]
-    paths = ",".join(f"'{folder}/{file}.sgy'" for file in records)
-    arguments = ["environment=marine", f"data.path=[{paths}]", "start.spacing=20", *models]
-    summary = measure(name, *arguments, *overrides)
+def invert(name: str, *overrides: str) -> None:
+    summary = measure(name, *overrides)
     print(f"Q {summary['q']}, {summary['simulations']} simulations, {summary['error_ratios']}")
 
 
 def marmousi2(survey: str, variant: str, *overrides: str) -> None:
-    folder, water = public_data() / "marmousi2_elastic", "start.fixed_depth=460"
-    invert(f"{survey}_{variant}", folder, RECORDS[survey], water, *overrides)
+    invert(f"{survey}_{variant}", *surveys.marmousi2_elastic(survey), *overrides)
+
+
+def shelf() -> None:
+    invert("shelf", *surveys.shelf())
 
 
 def streamer() -> None:
@@ -58,14 +53,14 @@ def cable() -> None:
 def nodes() -> None:
     if not (folder := RUNS / "node_survey").exists():
         node_survey.make(folder)
-    invert("nodes", folder, ["nodes"], f"start.sea_floor='{folder}/sea_floor.txt'")
+    invert("nodes", *surveys.at_sea(folder, ["nodes"]), f"start.sea_floor='{folder}/sea_floor.txt'")
 
 
 def starts() -> None:
     """With no S start, and with one that is 10% slow."""
     RUNS.mkdir(parents=True, exist_ok=True)
     np.save(RUNS / "slow.npy", 0.9 * np.load(public_data() / "marmousi2_elastic" / "start_vs.npy"))
-    for survey in RECORDS:
+    for survey in surveys.MARMOUSI2_RECORDS:
         marmousi2(survey, "no_shear_start", "start.shear_velocity=null")
         slow = f"start.shear_velocity='{RUNS}/slow.npy'"
         marmousi2(survey, "slow_shear_start", slow)
@@ -86,4 +81,4 @@ def viking() -> None:
 
 
 if __name__ == "__main__":
-    main(streamer, cable, nodes, starts, choices, viking)
+    main(streamer, cable, shelf, nodes, starts, choices, viking)

@@ -40,12 +40,12 @@ def tuned(case: Case, **choices: Any) -> Gradient:
     @torch.no_grad()
     def gradient(model: Tensor) -> Tensor:
         fields = {"velocity": model[0], **other_fields(case, model)}
-        medium = own.medium(**fields)
+        medium, pull_back = own.linearised(fields)
 
         def work(shot: int) -> list[Tensor]:
             return [stored_shot(own, medium, shot, (), spare).gradient(residual[shot])]
 
-        gradients = own.pull_back(fields, *sum_shots(work, range(SHOTS), model.device))
+        gradients = pull_back(*sum_shots(work, range(SHOTS), model.device))
         return torch.stack([gradients[name] for name in fields if name != "density"])
 
     return gradient
