@@ -1,9 +1,9 @@
 """Bands of frequency."""
 
+import math
 from dataclasses import dataclass
 
 import torch
-from scipy import signal
 from torch import Tensor
 
 from torchfwi.core.errors import InputError, finite, non_negative
@@ -48,9 +48,20 @@ class FrequencyBand:
 
     def response(self, frequencies: Tensor, order: int = 10) -> Tensor:
         """The band-pass's complex gain. A higher order is steeper and rings for longer."""
-        edges, kind = ([self.low, self.high], "bandpass") if self.low else (self.high, "lowpass")
-        design = signal.cheby2(order, STOP_DB, edges, kind, analog=True, output="zpk")
-        gain = torch.from_numpy(signal.freqs_zpk(*design, worN=frequencies.numpy())[1])
+        # In the low-pass that it is made from, each frequency lies here, and the edge at 1.
+        squares = frequencies.double() ** 2 - self.low * self.high
+        place = (
+            squares / ((self.high - self.low) * frequencies)
+            if self.low
+            else frequencies / self.high
+        )
+        angles = math.pi * (torch.arange(order, dtype=torch.float64) + 0.5) / order
+        damping = math.asinh(math.sqrt(10 ** (STOP_DB / 10) - 1)) / order
+        inverse_poles = torch.complex(
+            -math.sinh(damping) * angles.sin(), math.cosh(damping) * angles.cos()
+        )
+        place = 1j * place.double().clamp(-1, 1)[..., None]
+        gain = ((1 - 1j * place * angles.cos()) / (1 - place * inverse_poles)).prod(-1)
         return gain * ((frequencies >= self.low) & (frequencies <= self.high))
 
     def ringing(self) -> float:

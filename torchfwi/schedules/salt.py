@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 import torch
-from scipy.optimize import minimize
 from torch import Tensor
 
 from torchfwi.core.errors import InputError, count, positive
@@ -132,6 +131,8 @@ class _SaltEdit(Edit):
             result = misfit(model.project(values.detach()))
             tried.append((moved.detach(), result.misfit))
             return result.misfit, torch.autograd.grad(values, shift, result.gradient)[0].numpy()
+
+        from scipy.optimize import minimize  # It is slow to import.
 
         most = {"maxfun": self.search.iterations, "gtol": 0.0}
         minimize(evaluate, np.zeros(len(picked)), jac=True, method="L-BFGS-B", options=most)

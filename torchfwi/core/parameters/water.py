@@ -3,7 +3,6 @@
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from scipy.interpolate import griddata
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
@@ -60,6 +59,8 @@ def picked_sea_floor(picks: NDArray[np.float64], grid: Grid) -> Tensor:
     if grid.ndim == 2:
         along = picks[picks[:, 0].argsort()]
         return torch.from_numpy(np.interp(grid.coordinates(1).numpy(), *along.T))
+    from scipy.interpolate import griddata  # It is slow to import, and only 3D needs it.
+
     nodes = tuple(np.meshgrid(grid.coordinates(2).numpy(), grid.coordinates(1).numpy()))
     depths = griddata(picks[:, :2], picks[:, 2], nodes, "nearest")
     if np.linalg.matrix_rank(picks[:, :2] - picks[0, :2]) == 2:
