@@ -16,7 +16,7 @@ defaults:
 resume: null # The folder of an earlier run. The run continues in that folder.
 overwrite: false # Lets this run replace the results that are already in its folder.
 device: auto # cpu or cuda. auto takes a GPU if there is one.
-# The gigabytes that one process may use for simulations. null is three quarters of its share of the machine.
+# The gigabytes that one process may use for its model and its simulations. null is three quarters of its share of the machine.
 memory_gb: null
 
 # Mini-batches of shots.
@@ -298,7 +298,7 @@ score:
 
 # What is logged for TensorBoard.
 tensorboard:
-  image_interval: 20 # The iterations between two sets of pictures.
+  image_interval: null # The iterations between two sets of pictures. null makes them every half a minute.
 
 hydra:
   job:

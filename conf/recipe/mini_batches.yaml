@@ -19,6 +19,8 @@ regularisation:
 
 objective:
   aperture: 1000.0
+  pml_width: 4
+  exact: false
 
 scaling:
   power: 1.0

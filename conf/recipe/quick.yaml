@@ -19,3 +19,4 @@ regularisation:
 
 objective:
   tolerance: 0.2
+  exact: false

@@ -2,10 +2,12 @@
 
 import errno
 import io
+import math
 import os
 import shutil
 import signal
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -137,17 +139,20 @@ def stopped(tmp_path, survey, monkeypatch):
     monkeypatch.chdir(tmp_path / "files")
 
     def until(nth):
-        write, calls = Path.write_bytes, []
+        save, calls = torch.save, []
 
-        def filling(path, content):
-            calls.append(path)
-            if len(calls) < nth:
-                return write(path, content)
-            write(path, content[: len(content) // 2])
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        def filling(state, file):
+            def write(content):
+                if len(calls) >= nth and file.tell() > 1000:
+                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+                return file.write(content)
+
+            calls.append(file)
+            save(state, SimpleNamespace(write=write, flush=file.flush))
 
         with monkeypatch.context() as patch, pytest.raises(SystemExit) as stop:
-            patch.setattr(Path, "write_bytes", filling)
+            patch.setattr(torch, "save", filling)
+            patch.setattr("torchfwi.workflows.runs.keeper.SHARE", math.inf)
             run(tmp_path / "run", *survey[1])
         return stop.value.code
 

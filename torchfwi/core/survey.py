@@ -92,6 +92,11 @@ class Survey:
         """The survey as it was shot, and a value for each trace in that survey's order."""
         return self, values
 
+    @property
+    def deepest(self) -> float:
+        """The z of the deepest source or receiver."""
+        return float(torch.cat([self.sources, *self.receivers])[:, 0].max())
+
     def offsets(self, shot: int) -> Tensor:
         """Horizontal distance from a shot's source to each of its receivers.
 

@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import torch
 from torch import Tensor
 
 from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.signal.fourier import analytic
 from torchfwi.data.calibration import Calibration
 from torchfwi.data.observations import Observations
@@ -19,7 +21,7 @@ from torchfwi.models.base import Model
 from torchfwi.physics.settings import Numerics
 from torchfwi.physics.shots.illumination import Illumination
 from torchfwi.physics.shots.shot import model_shot
-from torchfwi.physics.shots.solver import solver_for
+from torchfwi.physics.shots.solver import Solver, solver_for
 from torchfwi.runtime.threads import map_shots, sum_shots
 
 log = logging.getLogger(__name__)
@@ -64,13 +66,17 @@ class BandData:
         records, wavelet = observations.records, observations.wavelet
         self.ranks = ranks = observations.resources.ranks
         self.shots = ranks.share(evenly_spread(len(records), most_shots))
-        plan = observations.plan(band, model, numerics)
-        solver = self.solver = solver_for(plan, histories, observations.resources.budget)
+        plan = observations.plan(band, model, numerics, still=not histories)
+        self._solver_for = partial(
+            solver_for, histories=histories, budget=observations.resources.budget
+        )
+        solver = self.solver = self._faster = self._solver_for(plan)
+        self._bound = model.fastest
         self.fields = model.current_fields()
         medium = solver.medium(**self.fields)
         self._device, self._workers = medium.device, solver.storage(medium).workers
         log.info("%s: mesh of %s; %s", band, plan, solver.storage(medium))
-        self.observed = Observed(records, solver, band, observations.weights)
+        self.observed = Observed(records, solver, band, observations.weights, model.fastest)
         self.observed.check_live(self.shots, ranks)
         self.onsets: dict[int, Tensor] = {}
         self.modelled: dict[int, Tensor] = {}
@@ -110,6 +116,18 @@ class BandData:
         taps = {shot: scales * filters for shot, filters in ranks.merge(lambda: own_taps).items()}
         self.calibration = Calibration(solver, lags, products, taps)
         self.illumination = Illumination.on_model(solver, energy)
+
+    def solver_in(self, fields: Fields) -> Solver:
+        """`solver`, or one with a shorter time step if these fields have grown too fast for it."""
+        plan = self.solver.plan
+        if plan.fastest == self._bound:
+            return self.solver
+        speed = self.ranks.broadcast(plan.stable_for(fields, self._bound))
+        if speed <= plan.fastest:
+            return self.solver
+        if speed != self._faster.fastest:
+            self._faster = self._solver_for(plan.at_speed(speed))
+        return self._faster
 
     def each(self, work: Callable[[int], T]) -> dict[int, T]:
         """``work`` for each of this rank's shots."""

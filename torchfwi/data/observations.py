@@ -1,9 +1,13 @@
 """What a model is compared with, and the simulations that a band of it takes."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from torch import Tensor
+
 from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.grid import Grid
 from torchfwi.core.records import Records
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
@@ -14,6 +18,9 @@ from torchfwi.models.base import Model
 from torchfwi.physics.numerics.plan import SimulationPlan
 from torchfwi.physics.settings import ModellingSettings, Numerics
 from torchfwi.runtime.resources import LOCAL, Resources
+
+# A stage may raise the speeds by about this factor.
+GAIN = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +48,20 @@ class Observations:
         return wavelet.guess
 
     def plan(
-        self, band: FrequencyBand, model: Model, numerics: Numerics, survey: Survey | None = None
+        self,
+        band: FrequencyBand,
+        model: Model,
+        numerics: Numerics,
+        survey: Survey | None = None,
+        still: bool = False,
     ) -> SimulationPlan:
         """How the band would be modelled, in the model as it now is. No wave is simulated.
 
-        A ``survey`` takes the place of the records' own, as it does under reciprocity.
+        A ``survey`` takes the place of the records' own, as it does under reciprocity. The time
+        step is stable within the model's bounds, unless the model is ``still`` or the gradient
+        inexact.
         """
+        survey = survey or self.records.survey
         fields, ranks, end = model.current_fields(), self.resources.ranks, self.records.end_time
         velocity = fields["velocity"]
         # A few slow nodes do not carry a wave far enough to disperse it.
@@ -61,11 +76,20 @@ class Observations:
             pml_width=numerics.pml_width,
         )
         equation = model.equation.suited_to(fields, model.grid, band.high, model.rock)
-        return SimulationPlan(
-            model.grid,
-            survey or self.records.survey,
-            self.modelled_wavelet(),
-            settings,
-            ranks.broadcast(equation),
-            numerics.aperture,
-        )
+        bottom = math.inf
+        if not numerics.exact:
+            equation = equation.differentiated_in(model.varying)
+            echoes = _deepest_echo(equation.speeds(fields), model.grid, survey, settings.duration)
+            bottom = min(echoes, equation.reach(fields, model.grid, band.high, model.rock))
+        wavelet, (equation, bottom) = self.modelled_wavelet(), ranks.broadcast((equation, bottom))
+        plan = SimulationPlan(model.grid, survey, wavelet, settings, equation, numerics, bottom)
+        if numerics.exact and not still:
+            return plan
+        return plan.at_speed(ranks.broadcast(plan.stable_for(fields, model.fastest)))
+
+
+def _deepest_echo(speeds: Tensor, grid: Grid, survey: Survey, duration: float) -> float:
+    """The z from below which no wave returns to a station in time."""
+    depths, fastest = grid.coordinates(0), GAIN * speeds.flatten(1).amax(1).cpu()
+    times = (2 * grid.spacing[0] / fastest * (depths > survey.deepest)).cumsum(0)
+    return float(depths[times > duration][0]) if times[-1] > duration else math.inf

@@ -28,7 +28,12 @@ class Observed:
     """
 
     def __init__(
-        self, records: Records, solver: Solver, band: FrequencyBand, weights: TraceWeights
+        self,
+        records: Records,
+        solver: Solver,
+        band: FrequencyBand,
+        weights: TraceWeights,
+        fastest: float,
     ) -> None:
         self._records, self._weights = records, weights
         self._near = [cells * solver.scheme.spacing for cells in NEAR_FIELD_CELLS]
@@ -39,7 +44,7 @@ class Observed:
         # Records that start late may have missed part of a wave within this distance, and the
         # band-pass would ring with the difference.
         late = records.start_time - solver.source.wavelet.time_of(1e-3)
-        self._missed = solver.fastest * late if records.start_time > 0 else -math.inf
+        self._missed = fastest * late if records.start_time > 0 else -math.inf
         self._scales = torch.ones(len(COMPONENTS), dtype=torch.float64)
         self._band, self._totals = band, dict[int, Tensor]()
         self._recorded: dict[int, Tensor] = {}  # Which of each shot's traces are not dead.

@@ -35,16 +35,14 @@ def estimate_q(observations: Observations, model: Model, band: FrequencyBand) ->
     """The model's own Q is the trial, and says where the water is."""
     data = BandData(observations, model, band, Numerics(), histories=0, most_shots=SHOTS)
     fields, solver = data.fields, data.solver
-    lossless = fields | {"q": torch.full_like(fields["q"], WATER_Q)}
-    media = [solver.medium(**trial) for trial in (lossless, fields)]
+    lossless = solver.medium(**fields | {"q": torch.full_like(fields["q"], WATER_Q)})
     lags = (solver.times - solver.times[:, None]) * solver.source.middle / WINDOW
     smoothing, trial = torch.exp(-0.5 * lags**2), float(fields["q"].min())
 
     def measure(shot: int) -> Tensor:
         """Each live trace's component, its trust, three energies and three mean frequencies."""
-        clear, lossy = (
-            data.calibration(shot, model_shot(solver, m, shot)).cpu().double() for m in media
-        )
+        pair = model_shot(solver, lossless, shot).cpu(), data.modelled[shot]
+        clear, lossy = (data.calibration(shot, traces).double() for traces in pair)
         observed, mutes = data.observed.traces(shot), data.observed.weights(shot)
         window = (analytic(lossy).abs() ** 2 @ smoothing) * mutes
         means = [(traces**2 * window).sum(1).log() for traces in (clear, lossy, observed)]

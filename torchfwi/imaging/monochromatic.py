@@ -87,7 +87,8 @@ class Monochromatic:
                 demigrate_shot(self._solver, medium, scatter, index, spectra[:1], spectra[1:])
             return torch.stack([self._field(one, medium) for one in spectra])
 
-        fields = torch.stack(list(map_shots(work, range(len(points)), medium.device)))
+        shots, workers = range(len(points)), self._solver.forward_workers
+        fields = torch.stack(list(map_shots(work, shots, medium.device, workers)))
         self.fields, self.scattered = fields[:, 0], None if scatter is None else fields[:, 1]
 
     def _field(self, spectra: Spectra, medium: Tensor) -> Tensor:

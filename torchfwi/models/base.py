@@ -123,6 +123,13 @@ class Model(nn.Module, ABC):
     def physics(self) -> str:
         return self.equation.name
 
+    @property
+    def varying(self) -> list[str]:
+        """The names of the fields that follow the inverted parameters."""
+        with torch.enable_grad():
+            fields = self.fields(self.start_values().requires_grad_())
+        return [name for name, field in fields.items() if field.requires_grad]
+
     def _build(self) -> None:
         """Make the module's own parameters, so that `values` begins as `start_values`."""
 

@@ -137,7 +137,8 @@ class ReflectionProblem:
             )[2:]
         )
         on_mesh = [a + b for a, b in zip(fixed, moved, strict=True)]
-        return evaluation(solver, {"velocity": velocity}, misfit, on_mesh, resolver)
+        _, pull_back = solver.linearised({"velocity": velocity})
+        return evaluation(pull_back, velocity, misfit, on_mesh, resolver)
 
     def _compare(self, shot: int, traces: Tensor) -> Tensor:
         observed, weights = self._observed(shot)

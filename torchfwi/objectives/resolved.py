@@ -1,6 +1,7 @@
 """The gradient resolved by frequency or by angle, for filters that need more than its stack."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import torch
@@ -67,16 +68,16 @@ class ResolvedGradient:
 
 
 def evaluation(
-    solver: Solver,
-    fields: Fields,
+    pull_back: Callable[[Tensor], Fields],
+    velocity: Tensor,
     misfit: Tensor,
     on_mesh: list[Tensor],
     resolver: ResolvedGradient | None,
 ) -> Evaluation:
     """From sums over shots on the mesh: the gradient, then its resolved form if there is one."""
-    gradients = solver.pull_back(fields, on_mesh[0])
+    gradients = pull_back(on_mesh[0])
     result = Evaluation(float(misfit), gradients.pop("velocity"), others=gradients)
     if resolver is None:
         return result
-    resolved = resolver.to_model(fields["velocity"], on_mesh[1])
+    resolved = resolver.to_model(velocity, on_mesh[1])
     return replace(result, resolved=resolved, frequencies=resolver.frequencies)

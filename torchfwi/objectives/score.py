@@ -40,10 +40,11 @@ def score(
 
 def score_in(data: BandData, fields: Fields | None = None) -> Score:
     """In these fields, or else in those that ``data`` was set up in and has kept the traces of."""
-    medium = data.solver.medium(**fields) if fields else None
+    solver = data.solver_in(fields) if fields else data.solver
+    medium = solver.medium(**fields) if fields else None
 
     def sums(shot: int) -> list[Tensor]:
-        part, weight = data.solver.cropped(shot), data.observed.weights(shot)
+        part, weight = solver.cropped(shot), data.observed.weights(shot)
         traces = (
             data.modelled[shot] if medium is None else model_shot(part, part.take(medium), shot)
         )

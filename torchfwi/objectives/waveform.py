@@ -7,7 +7,7 @@ from functools import partial
 import torch
 from torch import Tensor, nn
 
-from torchfwi.core.errors import count, non_negative
+from torchfwi.core.errors import count, flag, non_negative
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.results.delays import Delays
 from torchfwi.core.results.history import ShotComparison
@@ -40,21 +40,29 @@ class WaveformObjective(TraceObjective):
         aperture: Each shot is modelled only this many metres beyond its spread, if that saves a
             quarter of the work. The default is the model's depth, which images dips of 45 degrees.
         pml_width: Cells in the absorbing layer, as in `ModellingSettings`.
+        exact: If not, a gradient is faster, and is good to a few percent. That is far less than a
+            batch of shots leaves out. Its snapshots are fewer, its share from the PML is rough,
+            and the depths that the band's waves hardly reach are not modelled. The time step
+            follows the model and not its bounds, and a field that is held may get no gradient.
     """
 
     aperture: float | None = None
     pml_width: int = PML_WIDTH
+    exact: bool = True
     swaps = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         count("pml_width", self.pml_width, 2)
+        flag("exact", self.exact)
         if self.aperture is not None:
             non_negative("aperture", self.aperture)
 
     def numerics(self, model: Model) -> Numerics:
         aperture = model.grid.extent[0] if self.aperture is None else self.aperture
-        return Numerics(tolerance=self.tolerance, aperture=aperture, pml_width=self.pml_width)
+        return Numerics(
+            tolerance=self.tolerance, aperture=aperture, pml_width=self.pml_width, exact=self.exact
+        )
 
     def problem(self, observations: Observations, model: Model, stage: Stage) -> "WaveformProblem":
         weighted = replace(observations, weights=self.weights)
@@ -75,7 +83,7 @@ class WaveformProblem:
             misfit,
             band,
         )
-        self.illumination = data.illumination
+        self.illumination, self.rows = data.illumination, data.solver.plan.modelled_rows
         self._spare: list[Tensor] = []
         compared = getattr(misfit, "frequencies", None)
         self.frequency = max(compared) if compared else data.solver.source.quantile(0.9)
@@ -87,9 +95,9 @@ class WaveformProblem:
         shots: Sequence[int] | None = None,
         **others: Tensor,
     ) -> Evaluation:
-        solver, calibrate = self._data.solver, self._data.calibration
         model = {name: field.detach() for name, field in dict(others, velocity=velocity).items()}
-        medium = solver.medium(**model)
+        solver, calibrate = self._data.solver_in(model), self._data.calibration
+        medium, pull_back = solver.linearised(model)
         resolver = ResolvedGradient(solver, request) if request else None
         counts = (
             self._compared_shots.live if shots is None else self._compared_shots.live[list(shots)]
@@ -117,7 +125,7 @@ class WaveformProblem:
             return [misfit, *map(part.put, [relative.double() ** 2, *fields])]
 
         misfit, squares, *on_mesh = self._data.sum(work, shots)
-        result = evaluation(solver, model, misfit, on_mesh, resolver)
+        result = evaluation(pull_back, model["velocity"], misfit, on_mesh, resolver)
         delays = self._delays(self._data.ranks.merge(lambda: lags))
         return replace(result, delays=delays, sensitivity=partial(self._sensitivity, squares))
 
@@ -144,10 +152,11 @@ class WaveformProblem:
         return Delays(*solver.survey.as_shot(periods), self._band).coherent()
 
     def compare_shot(self, velocity: Tensor, **others: Tensor) -> ShotComparison | None:
+        whole = self._data.solver_in(dict(others, velocity=velocity))  # All ranks take part.
         if not self._data.shots:
             return None
         shot = self._data.shots[len(self._data.shots) // 3]
-        solver, (traces, weights, *_) = self._data.solver.cropped(shot), self._compared_shots[shot]
+        solver, (traces, weights, *_) = whole.cropped(shot), self._compared_shots[shot]
         medium = solver.take(solver.medium(velocity, **others).detach())
         modelled = self._data.calibration(shot, model_shot(solver, medium, shot))
         survey = solver.survey

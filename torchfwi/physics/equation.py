@@ -71,6 +71,7 @@ class Equation:
         staggered: Its grid is. It then has about twice the arrays.
         autograd: Deepwave's autograd can differentiate it.
         second_solve: Its gradient comes from a second forward solve, which is faster.
+        caps_speed: Its solver slows any node that is too fast for the time step.
         reciprocal: A source and a receiver can change places.
         cost: The time of its gradient for each node and step, over the scalar equation's.
         first_row: The mesh's first row lies this many cells below a free surface. None if it
@@ -97,6 +98,7 @@ class Equation:
     staggered: ClassVar[bool] = True
     autograd: ClassVar[bool] = True
     second_solve: ClassVar[bool] = False
+    caps_speed: ClassVar[bool] = False
     reciprocal: ClassVar[bool] = True
     cost: ClassVar[float] = 3.0
     first_row: ClassVar[float | None] = 1.0
@@ -195,6 +197,14 @@ class Equation:
         The band ends at the frequency ``top``, and ``rock`` marks the nodes that are not air.
         """
         return self
+
+    def differentiated_in(self, names: Collection[str]) -> Self:
+        """As it is solved if only these fields need a gradient."""
+        return self
+
+    def reach(self, fields: Fields, grid: Grid, top: float, rock: Tensor) -> float:
+        """The z below which its strongest waves feel nothing, in the band of `suited_to`."""
+        return math.inf
 
     def check(self, fields: Fields) -> None:
         """Refuse fields that are not this equation's."""

@@ -104,7 +104,8 @@ class Propagator(WaveOperator):
         gradient, chosen = None if self.exact_gradient else self._gradient, self._shots(shots)
         results = []
         for medium in self._media(fields):
-            workers = self._solver.storage(medium).workers if medium.requires_grad else None
+            kept = self._solver.storage(medium) if medium.requires_grad else None
+            workers = kept.workers if kept else self._solver.forward_workers
             results.append(
                 over_shots(
                     self._shot, chosen, medium, rows=self._rows, gradient=gradient, workers=workers

@@ -1,5 +1,7 @@
 """First arrivals by the shortest-path method (Moser, 1991), under any ground."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, sparse
@@ -50,7 +52,9 @@ class RayGraph:
         spans = nodes[second] - nodes[first]
         points = nodes[first, None] + shares * spans[:, None]
         buried = (points[..., 0] > self._ground_at(points[..., 1]) - step / 2).all(1)
-        self._keys, self._ends = keys[buried], (first[buried], second[buried])
+        self._keys, ends = keys[buried], (first[buried], second[buried])
+        links = sparse.csr_array((1 + np.arange(len(self._keys)), ends), (self._size,) * 2)
+        self._links = links + links.T  # The number of each edge, from 1, both ways.
         lengths = np.linalg.norm(spans[buried], axis=1).clip(min=1e-9)
         self._edges = _integrals(grid, points[buried], lengths / SAMPLES)
 
@@ -75,20 +79,21 @@ class RayGraph:
     def _key(self, one: NDArray[np.integer], other: NDArray[np.integer]) -> NDArray[np.int64]:
         return np.minimum(one, other).astype(np.int64) * self._size + np.maximum(one, other)
 
-    def trace(self, slowness: Values) -> sparse.csr_array:
+    def trace(self, slowness: Values, rows: Any = slice(None)) -> sparse.csr_array:
         """``[ray, node]``: metres of each ray at each node of the flattened grid.
 
-        Its product with the slowness is each ray's time, and it is that time's derivative.
+        Its product with the slowness is each ray's time, and it is that time's derivative. Only
+        the rays at these ``rows`` are traced.
         """
-        graph = sparse.csr_array((self._edges @ slowness.ravel(), self._ends), (self._size,) * 2)
-        graph = graph + graph.T
-        sources, which = np.unique(self._sources, return_inverse=True)
+        links, times = self._links, self._edges @ slowness.ravel()
+        graph = sparse.csr_array((times[links.data - 1], links.indices, links.indptr), links.shape)
+        sources, which = np.unique(self._sources[rows], return_inverse=True)
         rays, edges = [np.zeros(0, int)], [np.zeros(0, int)]
         for first in range(0, len(sources), CHUNK):
             some = sources[first : first + CHUNK]
             before = dijkstra(graph, indices=some, return_predecessors=True)[1]
             ray = np.flatnonzero((which >= first) & (which < first + CHUNK))
-            here = self._receivers[ray]
+            here = self._receivers[rows][ray]
             while (going := (last := before[which[ray] - first, here]) >= 0).any():
                 ray, keys, here = ray[going], self._key(here, last)[going], last[going]
                 rays.append(ray)
@@ -110,11 +115,16 @@ def reached(paths: sparse.csr_array, grid: Grid, interval: float) -> NDArray[np.
 def _integrals(grid: Grid, points: Values, weights: Values) -> sparse.csr_array:
     """``[edge, node]``: sums a field over each edge's ``[edge, sample, axis]`` points."""
     cells = ((points - grid.origin) / grid.spacing).clip(0, np.array(grid.shape) - 1.000001)
-    corners, shares = cells.astype(np.int32), cells % 1
-    rows = np.arange(len(points), dtype=np.int32).repeat(SAMPLES)
-    total = sparse.csr_array((len(points), grid.shape[0] * grid.shape[1]))
-    for corner in ((0, 0), (0, 1), (1, 0), (1, 1)):
-        values = np.where(corner, shares, 1 - shares).prod(2) * weights[:, None]
-        nodes = (corners + corner) @ np.array([grid.shape[1], 1])
-        total = total + sparse.csr_array((values.ravel(), (rows, nodes.ravel())), total.shape)
+    corners, width = cells.astype(np.int32), grid.shape[1]
+    down, along = np.moveaxis(cells - corners, 2, 0)
+    shares = np.stack(
+        [(1 - down) * (1 - along), (1 - down) * along, down * (1 - along), down * along], 2
+    )
+    nodes = (corners[..., :1] * width + corners[..., 1:]) + np.array(
+        [0, 1, width, width + 1], np.int32
+    )
+    starts = 4 * SAMPLES * np.arange(len(points) + 1)
+    values = (shares * weights[:, None, None]).ravel()
+    total = sparse.csr_array((values, nodes.ravel(), starts), (len(points), grid.shape[0] * width))
+    total.sum_duplicates()
     return total

@@ -68,11 +68,13 @@ class Numerics:
         tolerance: The phase error, as in `ModellingSettings`.
         aperture: The metres beyond its spread that a shot is modelled in. None is the whole model.
         pml_width: Cells in the absorbing layer.
+        exact: As in `WaveformObjective`.
     """
 
     tolerance: float = 0.1
     aperture: float | None = None
     pml_width: int = PML_WIDTH
+    exact: bool = True
 
 
 def combined(settings: ModellingSettings | None, keywords: dict[str, Any]) -> ModellingSettings:

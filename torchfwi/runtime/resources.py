@@ -2,7 +2,10 @@
 
 import math
 import os
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
 
 import torch
 
@@ -12,6 +15,9 @@ from torchfwi.runtime.ranks import ALONE, Ranks
 
 # The default budget, as a share of what the machine or the device has.
 SHARE = 0.75
+
+# The budget of the solvers that are built without one, such as a `Propagator`'s.
+BUDGET_IN_FORCE: ContextVar[float | None] = ContextVar("budget", default=None)
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,24 @@ class Resources:
     def of(cls, memory_gb: float | None, distributed: bool) -> "Resources":
         budget = None if memory_gb is None else 2**30 * positive("memory_gb", memory_gb)
         return cls(Ranks.joined() if distributed else ALONE, budget)
+
+    def less(self, size: float, what: str, remedy: str, device: torch.device) -> "Resources":
+        """What is left for simulations beside ``what``, which holds ``size`` bytes, if it fits."""
+        budget = default_budget(device) if self.budget is None else self.budget
+        if size >= budget:
+            raise InputError(
+                f"{what} needs about {size / 2**30:.3g} GB, and the budget is "
+                f"{budget / 2**30:.3g} GB. {remedy}, or raise memory_gb."
+            )
+        return replace(self, budget=budget - size)
+
+    @contextmanager
+    def in_force(self) -> Iterator[None]:
+        token = BUDGET_IN_FORCE.set(self.budget)
+        try:
+            yield
+        finally:
+            BUDGET_IN_FORCE.reset(token)
 
 
 LOCAL = Resources()

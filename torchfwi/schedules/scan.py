@@ -9,6 +9,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -20,7 +21,6 @@ from torchfwi.schedules.edits import Edit, Workspace
 
 log = logging.getLogger(__name__)
 
-SHOTS = 8
 # Between the logarithms of the factors.
 STEP = 0.025
 
@@ -36,6 +36,13 @@ class Scan(Edit):
 
     parameter: str
     reach: float
+    shots: ClassVar[int] = 8
+
+    @property
+    def steps(self) -> list[int]:
+        """The factors' logarithms, in steps. Those nearest to 0 come first."""
+        most = round(math.log1p(self.reach) / STEP)
+        return sorted(range(-most, most + 1), key=abs)
 
     def is_due(self, stage: Stage, done: Sequence[Stage]) -> bool:
         """When the band first rises."""
@@ -47,9 +54,9 @@ class Scan(Edit):
     def __call__(self, work: Workspace) -> None:
         model, name, band = work.model, self.parameter, work.stage.band
         data = BandData(
-            work.observations, model, band, work.numerics, histories=0, most_shots=SHOTS
+            work.observations, model, band, work.numerics, histories=0, most_shots=self.shots
         )
-        index, most = model.inverted.index(name), round(math.log1p(self.reach) / STEP)
+        index = model.inverted.index(name)
 
         def scaled(steps: int) -> torch.Tensor:
             values = model.values().clone()
@@ -58,8 +65,7 @@ class Scan(Edit):
             return model.project(values)
 
         correlations = {
-            steps: score_in(data, model.fields(scaled(steps))).correlation
-            for steps in sorted(range(-most, most + 1), key=abs)
+            steps: score_in(data, model.fields(scaled(steps))).correlation for steps in self.steps
         }
         best = max(correlations, key=correlations.__getitem__)
         if abs(best) <= 1 or abs(best - _sharpest(correlations)) > 1:

@@ -16,6 +16,9 @@ from torchfwi.physics.propagator import Propagator
 from torchfwi.runtime.memory import check_fits
 from torchfwi.runtime.ranks import ALONE, Ranks
 
+# The records are held about three times over while they are gathered.
+SAMPLE_BYTES = 12
+
 
 def simulate(
     velocity: Tensor,
@@ -45,7 +48,7 @@ def simulate(
         )
     values = sum(len(table) for table in survey.receivers) * positive("duration", duration) / dt
     check_fits(
-        12 * values / ranks.size,
+        SAMPLE_BYTES * values / ranks.size,
         f"a survey of {values:.3g} samples",
         "Use fewer shots, or a longer dt.",
     )

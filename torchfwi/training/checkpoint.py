@@ -1,6 +1,5 @@
 """A run's ``checkpoint.pt``."""
 
-import io
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -17,10 +16,13 @@ KEYS = ("model", "descent", "schedule", "history", "random", "settings", "finger
 
 def save_tensors(path: Path, state: dict[str, Any]) -> None:
     """Write tensors and plain values, whole or not at all."""
-    content = io.BytesIO()  # PyTorch would report a full disk as a fault of its own.
-    torch.save(state, content)
-    with replacing(path) as partial:
-        partial.write_bytes(content.getbuffer())
+    with replacing(path) as partial, partial.open("wb") as file:
+        try:
+            torch.save(state, file)
+        except RuntimeError as error:  # PyTorch reports a full disk as a fault of its own.
+            if isinstance(error.__context__, OSError):
+                raise error.__context__ from None
+            raise
 
 
 def load_tensors(path: Path, newest: int) -> dict[str, Any]:

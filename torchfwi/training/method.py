@@ -12,7 +12,6 @@ from torchfwi.filters.base import AngleFilter, Needs, needs
 from torchfwi.models.base import Model
 from torchfwi.models.grid import GridModel
 from torchfwi.objectives.base import TraceObjective
-from torchfwi.schedules.edits import Edit
 from torchfwi.schedules.groups import Group, drop_unfiltered_angles, parameter_groups
 from torchfwi.schedules.scan import Scan
 from torchfwi.training.batches import BatchSize
@@ -76,10 +75,10 @@ class Method:
         return groups
 
 
-def scans(model: Model, groups: Mapping[str, Group]) -> list[Edit]:
+def scans(model: Model, groups: Mapping[str, Group]) -> list[Scan]:
     """Those that the groups ask for. A network's values cannot be set, so it gets none."""
     asked = [Scan(name, group.scan) for name, group in groups.items() if group.scan]
-    return [*asked] if isinstance(model, GridModel) else []
+    return asked if isinstance(model, GridModel) else []
 
 
 def unapplied(model: Model, groups: Mapping[str, Group], stages: Sequence[Stage]) -> Iterator[str]:

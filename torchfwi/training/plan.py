@@ -1,7 +1,8 @@
 """All that a trainer will do, worked out before any wave is simulated."""
 
+import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.stage import Stage
@@ -18,6 +19,10 @@ from torchfwi.training.batches import Batches
 from torchfwi.training.method import Method, descent_for, scans, unapplied
 from torchfwi.training.reciprocity import simulated_survey
 from torchfwi.training.steps.preconditioner import needs_wavefields
+
+# Beside its optimiser's, a run holds about so many arrays of the model's size, and so many more
+# for each inverted parameter.
+MODEL_ARRAYS, PARAMETER_ARRAYS = 30, 25
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,8 @@ class TrainingPlan:
         schedule: The stages, with each group's own angles.
         edits: Those that no stage names.
         survey: As it is simulated, which by reciprocity is from the receivers.
+        model_bytes: What the model's own grid takes of the budget.
+        observations: They have the rest of it.
         stages: Each different one, for as many iterations as it may take.
         notes: What was asked for and will not be done.
     """
@@ -61,12 +68,19 @@ class TrainingPlan:
     ) -> None:
         if not isinstance(getattr(schedule, "value", None), Stage):
             raise InputError("the schedule must give stages: use StageScheduler(band=...).")
-        self.model, self.observations, self.method = model, observations, method
+        self.model, self.method = model, method
         self.schedule = GroupScheduler(schedule, method.checked_groups(model, []))
         stages = self.schedule.remaining()
         self.groups = method.checked_groups(model, stages)
         self.descent, self.edits = descent_for(method.optimiser), scans(model, self.groups)
         self.notes = list(unapplied(model, self.groups, stages))
+
+        arrays = PARAMETER_ARRAYS + self.descent.arrays(method.optimiser)
+        nodes, each = math.prod(model.grid.shape), model.start.element_size()
+        self.model_bytes = nodes * each * (MODEL_ARRAYS + arrays * len(model.inverted))
+        what, remedy = f"inverting a model of {model.grid.shape} nodes", "Use a coarser model"
+        left = observations.resources.less(self.model_bytes, what, remedy, model.start.device)
+        self.observations = replace(observations, resources=left)
 
         records, wavelet = observations.records, observations.wavelet
         check_positions(records.survey, model)

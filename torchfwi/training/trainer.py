@@ -73,8 +73,8 @@ class Trainer:
         batch: Each iteration takes this many shots, at random. The default is all. ``auto`` takes a
             fifth of them, evenly spread, for four iterations at a time, if there are 12 or more.
         seed: The seed of the random batches.
-        memory_gb: The gigabytes that simulations may take in this process. The default is three
-            quarters of what there is.
+        memory_gb: The gigabytes that the model and its simulations may take in this process. The
+            default is three quarters of what there is.
         distributed: Share the shots among the ranks of `torch.distributed`'s default group. Each
             must build the same trainer, and call the same of a `Progress`'s functions.
         reciprocity: Simulate from the receivers. The default does so if that saves a fifth of the
@@ -203,6 +203,7 @@ class Trainer:
             after = descent.check_all_shots()
         done = self.history[-1] if self.history else None
         gradients = edit_gradients + descent.evaluations - counted
+        seconds = self._ranks.broadcast(time.perf_counter() - began)  # Monitors are paced by it.
         iteration = Iteration(
             number=len(self.history) + 1,
             stage=self._heeded(stage),
@@ -211,7 +212,7 @@ class Trainer:
             skipped=after.delays.skipped() if after.delays else None,
             step=float((self.model.current_fields()["velocity"] - velocity).abs().max()),
             gradient_evaluations=(done.gradient_evaluations if done else 0) + gradients,
-            seconds=(done.seconds if done else 0.0) + (time.perf_counter() - began),
+            seconds=(done.seconds if done else 0.0) + seconds,
         )
         self.history.append(iteration)
         self._marks.append(mark)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -22,13 +23,13 @@ from torchfwi.io.files import PathLike
 from torchfwi.io.records.reader import ShotFiles
 from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.io.runs.trace_lists import write_table
-from torchfwi.physics.numerics.timing import seconds_per_solve
 from torchfwi.plots.inspection import Sample, inspection_figure
 from torchfwi.plots.land import Dispersion
 from torchfwi.plots.panels import save
 from torchfwi.workflows.config.explain import explain_environment, tracing_presets
 from torchfwi.workflows.config.keywords import ModelLike, RecordsLike, WaveletLike, resolve_keywords
 from torchfwi.workflows.config.schema import Config, ModelKeys
+from torchfwi.workflows.estimate import announced
 from torchfwi.workflows.inputs.from_records import estimates_velocity, line_image, start_keys
 from torchfwi.workflows.inputs.load import load
 from torchfwi.workflows.inputs.models import load_velocity, read_file, with_fields
@@ -36,13 +37,10 @@ from torchfwi.workflows.inputs.reader import Reader
 from torchfwi.workflows.inputs.stations import with_fallback_sensors
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.job import Job, Result, started
-from torchfwi.workflows.plan import Plan, plan
+from torchfwi.workflows.plan import plan
 from torchfwi.workflows.runs.picks import PickReport, write_arrivals
 
 log = logging.getLogger(__name__)
-
-# An iteration's time over that of its bare simulations, with its share of line searches.
-OVERHEAD = 1.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -83,7 +81,7 @@ def inspect(
 
 
 def run_inspection(job: Job) -> Inspection:
-    config, reader = job.config, job.reader()
+    began, config, reader = time.perf_counter(), job.config, job.reader()
     explain_environment(config)
     problems: list[str] = []
     keys = _start_keys(reader, problems)
@@ -116,10 +114,10 @@ def run_inspection(job: Job) -> Inspection:
         if key != "assumptions":
             log.info("%-18s %s", key, _short(value))
     if planned:
-        planned.announce(seconds := _seconds(planned))
-        log.info("about %.0f s in all", sum(seconds))
-        rows = zip(planned.stages(), seconds, strict=True)
-        summary["stages"] = [row | {"estimated_seconds": time} for row, time in rows]
+        expected = announced(planned, time.perf_counter() - began)
+        rows = zip(planned.stages(), expected.stages, strict=True)
+        summary["stages"] = [row | {"estimated_seconds": seconds} for row, seconds in rows]
+        summary["estimate"] = expected.summary()
     arrivals = planned.inputs.arrivals if planned else None
     if arrivals and model:
         summary["picks"] = PickReport(arrivals, model.velocity, model.surface).summary()
@@ -257,18 +255,6 @@ def _can_be_planned(config: Config) -> bool:
     has_truth = config.truth.path is not None or config.truth.builtin is not None
     has_wavelet = config.wavelet.path is not None or config.wavelet.ricker is not None
     return bool(config.bands) or config.data.path is not None or (has_truth and has_wavelet)
-
-
-def _seconds(planned: Plan) -> list[float]:
-    """Each stage's, from the time of a few steps on its mesh."""
-    training, seconds = planned.training, []
-    simulations = {stage.simulation.scheme: stage.simulation for stage in training.stages}
-    each = {scheme: seconds_per_solve(simulation) for scheme, simulation in simulations.items()}
-    for stage in training.stages:
-        solves = stage.iterations * stage.objective.solves * training.shots_per_iteration
-        cost = OVERHEAD * stage.simulation.equation.cost * (3 if stage.storage.segments else 1)
-        seconds.append(solves * cost * each[stage.simulation.scheme] / torch.get_num_threads())
-    return seconds
 
 
 def _extent(survey: Survey) -> dict[str, list[float]]:

@@ -23,14 +23,14 @@ from torchfwi.io.files import PathLike
 from torchfwi.io.models.writer import write_fields
 from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.io.runs.trace_lists import write_table
-from torchfwi.training.checkpoint import CHECKPOINT, save_checkpoint
-from torchfwi.training.monitors.progress import Monitor, Progress
+from torchfwi.training.monitors.progress import Monitor
 from torchfwi.training.monitors.progress_bar import ProgressBar
 from torchfwi.training.monitors.tensorboard import TensorBoardMonitor
 from torchfwi.training.trainer import Trainer
 from torchfwi.workflows.config.explain import explain_environment
 from torchfwi.workflows.config.keywords import ModelLike, RecordsLike, WaveletLike, resolve_keywords
 from torchfwi.workflows.config.resolve import forms_of
+from torchfwi.workflows.estimate import announced
 from torchfwi.workflows.inputs.fields import estimates_q
 from torchfwi.workflows.inputs.ground import under_same_ground
 from torchfwi.workflows.inputs.load import load
@@ -40,15 +40,12 @@ from torchfwi.workflows.plan import Plan, plan
 from torchfwi.workflows.runs.arrays import save_arrays
 from torchfwi.workflows.runs.fingerprints import Fingerprints, with_first_origin
 from torchfwi.workflows.runs.folder import INPUTS
+from torchfwi.workflows.runs.keeper import Keeper
 from torchfwi.workflows.runs.picks import PickReport, write_arrivals
 from torchfwi.workflows.runs.report import Report, labels
 from torchfwi.workflows.scores import Validation, final_score
 
 log = logging.getLogger(__name__)
-
-# On land, Q is the median of its estimates in this many of the last bands. The first are often
-# noisy, and the start's errors upset each one differently.
-Q_BANDS = 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -130,7 +127,7 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
     """The last step of an inversion: iterate, judge the result, and write it."""
     config, inputs, ranks = plan.config, plan.inputs, job.resources.ranks
     plan.check_spectrum()
-    plan.announce()
+    expected = announced(plan, time.perf_counter() - began)
     records, left_out, bad_traces = inputs.recording.conditioned
     fingerprints = Fingerprints(config, inputs, plan.training.model)
     if job.checkpoint:
@@ -158,19 +155,20 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
         if config.resume is None or not (folder / INPUTS).exists():
             save_arrays(folder / INPUTS, inputs.objects.held)
 
-    def keep(progress: Progress) -> None:
-        digests = fingerprints.values(ranks)  # All ranks take part in this.
-        identity = {"settings": config.composition.stored(), "fingerprints": digests}
-        if folder:
-            save_checkpoint(folder / CHECKPOINT, trainer.state_dict() | identity)
-            write_fields(folder, progress.parameters)
+    settings = config.composition.stored()
+
+    def state() -> dict[str, Any]:
+        identity = {"settings": settings, "fingerprints": fingerprints.values(ranks)}
+        return trainer.state_dict() | identity
 
     interval, names = config.tensorboard.image_interval, labels(config.composition, inputs.objects)
     with TensorBoardMonitor(
         folder, truth=true_values, image_interval=interval, labels=names
     ) as board:
         with ExitStack() as shown:
-            ours: list[Monitor] = [keep, board] if job.folder else []
+            ours: list[Monitor] = (
+                [shown.enter_context(Keeper(folder, state)), board] if job.folder else []
+            )
             ours += [shown.enter_context(ProgressBar())] if job.verbose and ranks.is_main else []
             history = trainer.fit([*ours, *monitors])
         report = Report(trainer.progress(), history, start_values, true_values)
@@ -181,6 +179,7 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
 
     summary = report.summary() | {
         "seconds": time.perf_counter() - began,
+        "estimate": expected.summary(),
         "score": score if math.isfinite(score) else None,
         "score_band": [plan.score_band.low, plan.score_band.high],
         "physics": trainer.model.physics,
@@ -215,10 +214,8 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
 
 
 def _estimated_q(plan: Plan) -> float:
-    model = plan.training.model
+    model, bands = plan.training.model, plan.q_bands
     observations = plan.observe(plan.inputs.recording.conditioned.records)
-    certain = plan.bands[:-1] if plan.training.method.goes_on else plan.bands
-    bands = certain[-Q_BANDS:] if plan.inputs.start.surface.on_land else certain[:1]
     q = statistics.median_low(estimate_q(observations, model, band) for band in bands)
     log.info("the rock's Q is estimated as %g, at %s (start.q)", q, ", ".join(map(str, bands)))
     return q

@@ -24,7 +24,7 @@ from torchfwi.plots.parameters import radiation_figure
 from torchfwi.schedules.groups import check_filter_suits
 from torchfwi.workflows.config.explain import announce_unused
 from torchfwi.workflows.config.keywords import ModelLike, resolve_keywords
-from torchfwi.workflows.inputs.models import load_start
+from torchfwi.workflows.inputs.models import NODE_BYTES, load_start
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.job import Job, Result, started
 from torchfwi.workflows.method import build_model
@@ -71,13 +71,19 @@ def kernel(
 
 
 def run_kernel(job: Job) -> Kernels:
+    announce_unused(job.config, "kernel", ("filter", "parameters"))
+    model = load_start(job.reader())
+    size, what = NODE_BYTES * model.velocity.numel(), f"a kernel on {model.grid.shape} nodes"
+    with job.resources.less(size, what, "Use a coarser model", torch.device("cpu")).in_force():
+        return _kernels(job, model)
+
+
+def _kernels(job: Job, model: VelocityModel) -> Kernels:
     config, equation = job.config, job.config.equation()
     keys = "frequency", "source", "receiver", "cutoffs", "convention", "high_pass", "reflector"
     frequency, source, receiver, cutoffs, convention, high_pass, reflector = (
         config.task[key] for key in keys
     )
-    announce_unused(config, "kernel", ("filter", "parameters"))
-    model = load_start(job.reader())
     several = build_model(config, job.objects, model).cpu() if model.others else None
     frequencies = [drawable(model, value) for value in _listed(frequency)]
     points = [

@@ -118,7 +118,7 @@ def run_migration(job: Job) -> Migration:
     )
     if config.composition.was_given("objective.aperture"):
         log.warning("WARNING: objective.aperture is not used, since an image needs the whole model")
-    numerics = replace(objective.numerics(model), aperture=None)
+    numerics = replace(objective.numerics(model), aperture=None, exact=True)
     migrator = Migrator(reflection_data(observations, model, band, numerics), velocity)
     log.info("migrating %d shots", len(records))
     image = migrate_by_angle(migrator, angles)

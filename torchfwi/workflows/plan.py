@@ -37,6 +37,9 @@ log = logging.getLogger(__name__)
 # Most of a real line's misfit is what no model can explain. Regularisation in proportion to it
 # would hold the model still, so it follows the root of the misfit, about this level.
 USUAL_MISFIT = 0.03
+# On land, Q is the median of its estimates in this many of the last bands. The first are often
+# noisy, and the start's errors upset each one differently.
+Q_BANDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,12 @@ class Plan:
     def bands(self) -> list[FrequencyBand]:
         """Each different one, in the order that they are first inverted."""
         return list(dict.fromkeys(planned.stage.band for planned in self.training.stages))
+
+    @property
+    def q_bands(self) -> list[FrequencyBand]:
+        """Those that Q is estimated in, if it is."""
+        certain = self.bands[:-1] if self.training.method.goes_on else self.bands
+        return certain[-Q_BANDS:] if self.inputs.start.surface.on_land else certain[:1]
 
     @cached_property
     def score_band(self) -> FrequencyBand:
@@ -91,9 +100,9 @@ class Plan:
             for planned in self.training.stages
         ]
 
-    def announce(self, seconds: Sequence[float] = ()) -> None:
-        """Log it, with each stage's ``seconds`` if they have been estimated."""
-        model, times = self.training.model, [f" {value:6.0f} s" for value in seconds]
+    def announce(self, seconds: Sequence[float]) -> None:
+        """Log it, with each stage's estimated ``seconds``."""
+        model = self.training.model
         for name, bounds in model.bounds.items():
             unit = PARAMETERISATIONS[name].unit
             log.info("inverting %s within %.4g to %.4g %s", name, *bounds, unit)
@@ -105,16 +114,15 @@ class Plan:
             log.info("the traces within %.4g m of their shot are left out", nearest)
         for note in (*self.training.notes, *self._unused_keys()):
             log.warning("WARNING: %s", note)
-        heading = "iterations", "mesh", "spacing", "steps", "memory"
-        log.info("%10s %16s %8s %6s %9s%s  stage", *heading, "     time" if times else "")
-        for index, row in enumerate(self.stages()):
+        heading = "iterations", "mesh", "spacing", "steps", "memory", "time"
+        log.info("%10s %16s %8s %6s %9s %8s  stage", *heading)
+        for row, time in zip(self.stages(), seconds, strict=True):
             log.info(
-                "%10d %16s %6.3g m %6d %6.0f MB%s  %s",
+                "%10d %16s %6.3g m %6d %6.0f MB %6.0f s  %s",
                 row["iterations"],
                 " x ".join(map(str, row["mesh_shape"])),
                 *(row[key] for key in ("mesh_spacing", "time_steps", "megabytes")),
-                times[index] if times else "",
-                row["name"],
+                *(time, row["name"]),
             )
 
     def _unused_keys(self) -> Iterator[str]:

@@ -21,9 +21,6 @@ class ScalarSolver(Solver):
     def medium(self, velocity: Tensor, **others: Tensor) -> Tensor:
         return self.mesh.velocity(velocity, self.fastest)
 
-    def pull_back(self, fields: dict[str, Tensor], gradient: Tensor) -> dict[str, Tensor]:
-        return {"velocity": self.to_model(fields["velocity"], gradient)}
-
     def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:
         return _sources(*self.point_source(shot, medium))
 
@@ -63,6 +60,7 @@ class Scalar(Equation):
     solver = ScalarSolver
     staggered = False
     second_solve = True
+    caps_speed = True
     born = True
     shows_wavefields = True
     cost = 1.0

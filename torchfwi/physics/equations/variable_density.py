@@ -36,7 +36,13 @@ def mesh_densities(equation: Equation) -> tuple[float, float]:
 
 
 class DensitySolver(Solver):
-    """Its medium is ``[velocity, density]``."""
+    """Its medium is ``[velocity, density]``.
+
+    Attributes:
+        has_surface: Deepwave has a free surface for this equation.
+    """
+
+    has_surface = True
 
     def medium(self, velocity: Tensor, **others: Tensor) -> Tensor:
         return torch.stack(self._isotropic(velocity, others.get("density"), self.fastest**-2))
@@ -94,7 +100,10 @@ class DensitySolver(Solver):
         arguments = self.settings() | sources | options
         arguments["receiver_locations_p"] = receivers.nodes if receivers else None
         if self.plan.surface.reflects:
-            arguments, rows = self._with_surface(arguments), self.padded_shape[0]
+            # At its own surface, Deepwave 0.1.0 has the adjoint wrong between two checkpoints.
+            is_sound = self.has_surface and not options.get("checkpoint_segments")
+            arguments = self._with_surface(arguments) if is_sound else self._with_image(arguments)
+            rows = self.padded_shape[0]
             observers = [partial(_below, observer, rows) for observer in observers]
         recorded = self._propagate(arguments, observers).receiver_amplitudes_p
         return (
@@ -112,6 +121,21 @@ class DensitySolver(Solver):
                 whole[name] = placed(value, 0)
             elif name in ("v", "rho", "q"):
                 whole[name] = torch.cat([value[:1], value])
+        return whole
+
+    def _with_image(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """The model's image goes above the surface, which doubles the cost."""
+        whole: dict[str, Any] = arguments | {"pml_width": self.scheme.pml_width, "boundary": None}
+        rows = self.grid.shape[0]
+        for name, value in arguments.items():
+            if name.startswith("source_locations"):
+                whole[name] = torch.cat([placed(value, rows, side) for side in (1, -1)], 1)
+            elif name.startswith("source_amplitudes"):
+                whole[name] = torch.cat([value, -value], 1)
+            elif name.startswith("receiver_locations"):
+                whole[name] = placed(value, rows)
+            elif isinstance(value, Tensor):
+                whole[name] = torch.cat([value.flip(0), value[:1], value])
         return whole
 
 
@@ -156,6 +180,10 @@ class Acoustic(Equation):
     def contrast(self) -> float:
         least, most = mesh_densities(self)
         return most / least
+
+    def arrays(self, ndim: int, snapshots: float, segments: int | None) -> float:
+        """Checkpoints leave room for the model's image above a free surface."""
+        return super().arrays(ndim, snapshots, segments) * (2 if segments else 1)
 
     def stored_fields(self, ndim: int) -> int:
         return ndim * (1 + (self.density_range is not None))

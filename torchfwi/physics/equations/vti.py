@@ -16,7 +16,7 @@ from torchfwi.core.parameters.fields import BadValues, Fields
 from torchfwi.core.signal.fourier import ramp
 from torchfwi.physics.attenuation import Loss, mean_loss
 from torchfwi.physics.equation import Equation, Order
-from torchfwi.physics.equations.variable_density import Acoustic, DensitySolver, placed
+from torchfwi.physics.equations.variable_density import Acoustic, DensitySolver
 from torchfwi.physics.shots.solver import Observer
 
 # Around a source the medium is elliptical within the first of these many cells, and is itself
@@ -26,6 +26,8 @@ ELLIPTICAL_CELLS = (4.0, 9.0)
 
 class VtiSolver(DensitySolver):
     """Its medium is ``[velocity, density, epsilon, delta, the mean of 1 / Q]``."""
+
+    has_surface = False
 
     def medium(self, velocity: Tensor, **others: Tensor) -> Tensor:
         # Weights that are never negative keep epsilon above delta.
@@ -60,17 +62,6 @@ class VtiSolver(DensitySolver):
     def _propagate(self, arguments: dict[str, Any], observers: Sequence[Observer]) -> Any:
         watcher = self.watcher(sigma_v_0=observers)
         return deepwave.acoustic_vti(forward_callback=watcher, **arguments)
-
-    def _with_surface(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        """Deepwave's VTI has none, so the model's image goes above it, at twice the cost."""
-        whole: dict[str, Any] = arguments | {"pml_width": self.scheme.pml_width, "boundary": None}
-        rows = self.grid.shape[0]
-        for name in ("c11", "c13", "c33", "buoyancy"):
-            whole[name] = torch.cat([whole[name].flip(0), whole[name][:1], whole[name]])
-        where, what = "source_locations_pressure_rate", "source_amplitudes_pressure_rate"
-        whole[where] = torch.cat([placed(whole[where], rows, side) for side in (1, -1)], 1)
-        whole[what] = torch.cat([whole[what], -whole[what]], 1)
-        return whole | {"receiver_locations_p": placed(whole["receiver_locations_p"], rows)}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,6 +18,8 @@ ABSORBING_COST = 3.0
 FEWEST_CELLS = 32
 # Traces and wavefields are sampled at this multiple of the top frequency.
 OVERSAMPLING = 2.5
+# An inexact gradient samples its wavefields at this one. Only the band's faint edge then aliases.
+INEXACT_SAMPLING = 1.8
 # Nodes to the shortest wavelength under a staircase of ground, whose error is of first order.
 STAIRCASE_NODES = 8.0
 
@@ -59,7 +61,7 @@ def phase_error(
 
 
 def discretise(
-    equation: Equation, grid: Grid, source: Source, settings: ModellingSettings
+    equation: Equation, grid: Grid, source: Source, settings: ModellingSettings, exact: bool = True
 ) -> Discretisation:
     """The cheapest scheme whose slowest wave lags at most the tolerance by the record's end."""
     slowest, fastest = settings.velocity_range
@@ -67,14 +69,14 @@ def discretise(
     if np.ptp(0 if settings.ground_depth is None else settings.ground_depth) and equation.staircase:
         widest = min(widest, 1 / (STAIRCASE_NODES * source.top))
     cell_times = widest * torch.logspace(-2, 0, 400, dtype=torch.float64)
-    schemes = []
+    schemes, rate = [], (OVERSAMPLING if exact else INEXACT_SAMPLING) * source.top
     for order in equation.orders:
         error = phase_error(equation, source, order, cell_times, settings.duration)
         accurate = cell_times[error <= settings.tolerance]
         spacing = slowest * float(accurate.max() if len(accurate) else cell_times[0])
         spacing = equation.aligned(min(spacing, max(grid.extent) / FEWEST_CELLS))
         dt = equation.courant_number(order, grid.ndim) * spacing / (fastest * math.sqrt(grid.ndim))
-        stride = max(1, math.floor(1 / (OVERSAMPLING * source.top * dt)))
+        stride = max(1, math.floor(1 / (rate * dt)))
         schemes.append(Discretisation(spacing, order, dt, stride, settings.pml_width))
     return min(schemes, key=lambda scheme: _cost(grid, scheme))
 

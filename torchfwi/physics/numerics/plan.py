@@ -1,10 +1,12 @@
 """The size of a band's simulations, worked out before anything large is allocated."""
 
 import math
+from dataclasses import replace
 
 import torch
 
 from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.surface import Surface
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
@@ -15,19 +17,20 @@ from torchfwi.physics.numerics.mesh import covering
 from torchfwi.physics.numerics.points import HALFWIDTH
 from torchfwi.physics.numerics.source import Source
 from torchfwi.physics.numerics.time_stepping import step_count
-from torchfwi.physics.settings import ModellingSettings
+from torchfwi.physics.numerics.windows import shot_windows
+from torchfwi.physics.settings import ModellingSettings, Numerics
 
-# Shots are cropped only if that saves this share of the mesh, on average.
-LEAST_SAVING = 0.25
-
-# The nodes along each axis of the mesh that a shot is modelled on.
-Window = tuple[range, ...]
+# A time step that follows the model is stable for this multiple of its greatest speed.
+HEADROOM = 1.02
+# The speeds that such steps are made for lie these factors apart.
+RUNG = 1.05
 
 
 class SimulationPlan:
     """A band's scheme, mesh and time axis.
 
-    With an ``aperture``, each shot is modelled only that many metres beyond its spread.
+    Of the ``numerics`` it takes the aperture, and whether the gradient is exact. No shot is
+    modelled below the z ``bottom``.
 
     Attributes:
         model: The model's grid.
@@ -50,8 +53,10 @@ class SimulationPlan:
         wavelet: Wavelet,
         settings: ModellingSettings,
         equation: Equation,
-        aperture: float | None = None,
+        numerics: Numerics = Numerics(),  # noqa: B008
+        bottom: float = math.inf,
     ) -> None:
+        self.numerics, self.bottom = numerics, bottom
         self.surface = Surface.of(grid, settings.free_surface, settings.ground_depth)
         self.equation = equation = equation.under(self.surface)
         self.settings, free_surface, ground = settings, self.surface.reflects, self.surface.ground
@@ -62,7 +67,7 @@ class SimulationPlan:
         self.model, self.survey = grid, survey
         self.source = Source(wavelet, settings.band)
         self.q_frequency = equation.q_frequency or self.source.peak
-        self.scheme = discretise(equation, grid, self.source, settings)
+        self.scheme = discretise(equation, grid, self.source, settings, numerics.exact)
         self.dt = settings.dt or 1 / (OVERSAMPLING * self.source.top)
         self.samples = math.floor(self.duration / self.dt + 1e-6) + 1
         highest = grid.origin[0] if ground is None else float(ground.min())
@@ -74,7 +79,8 @@ class SimulationPlan:
         tuning = min(self.source.quantile(0.1), self.slowest / (8 * self.scheme.spacing))
         self.layer = AbsorbingLayer(self.scheme, self.fastest, tuning, grid.ndim, free_surface)
         self.padded_shape = self.layer.padded(self.grid.shape)
-        self.windows = None if aperture is None else self._windows(aperture)
+        room = (HALFWIDTH + 1 + equation.margin) * self.scheme.spacing
+        self.windows = shot_windows(self.grid, survey, room, numerics.aperture, bottom)
         shapes = [tuple(map(len, window)) for window in self.windows or ()] or [self.grid.shape]
         self.most_cells = max(
             equation.cells(self.layer.padded(shape), free_surface) for shape in shapes
@@ -87,22 +93,24 @@ class SimulationPlan:
     def __str__(self) -> str:
         return f"{' x '.join(map(str, self.grid.shape))} nodes at {self.scheme}"
 
-    def _windows(self, aperture: float) -> list[Window] | None:
-        reach, windows = (
-            max(aperture, (HALFWIDTH + 1 + self.equation.margin) * self.scheme.spacing),
-            [],
-        )
-        origin = torch.tensor(self.grid.origin, dtype=torch.float64)
-        for source, table in zip(self.survey.sources, self.survey.receivers, strict=True):
-            least, most = torch.cat([source[None], table]).aminmax(dim=0)
-            first = ((least - reach - origin) / self.scheme.spacing).floor().long().tolist()
-            last = ((most + reach - origin) / self.scheme.spacing).ceil().long().tolist()
-            across = list(zip(first, last, self.grid.shape, strict=True))[1:]
-            windows.append(
-                (
-                    range(self.grid.shape[0]),
-                    *(range(max(a, 0), min(b + 1, n)) for a, b, n in across),
-                )
-            )
-        mean = sum(math.prod(map(len, window)) for window in windows) / len(windows)
-        return windows if mean <= (1 - LEAST_SAVING) * math.prod(self.grid.shape) else None
+    @property
+    def modelled_rows(self) -> int:
+        """The rows of the model's grid, from its top, that the shots are modelled in."""
+        if self.windows is None:
+            return self.model.shape[0]
+        last = float(self.grid.coordinates(0)[len(self.windows[0][0]) - 1])
+        return max(1, int((self.model.coordinates(0) <= last).sum()))
+
+    def stable_for(self, fields: Fields, bound: float) -> float:
+        """The speed, up to ``bound``, that a time step for these fields would be made for."""
+        if not self.equation.caps_speed:
+            return bound
+        modelled = {name: field[: self.modelled_rows] for name, field in fields.items()}
+        speed = max(HEADROOM * self.equation.fastest(modelled), self.slowest)
+        return bound / RUNG ** max(0, math.floor(math.log(bound / speed, RUNG)))
+
+    def at_speed(self, fastest: float) -> "SimulationPlan":
+        """The same mesh and traces, with the time step that is stable up to another speed."""
+        settings = replace(self.settings, velocity_range=(self.slowest, fastest))
+        inputs = self.model, self.survey, self.source.wavelet
+        return SimulationPlan(*inputs, settings, self.equation, self.numerics, self.bottom)

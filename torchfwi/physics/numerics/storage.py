@@ -72,6 +72,7 @@ def choose_storage(
             return way
     raise InputError(
         f"modelling up to {plan.source.top:.3g} Hz, on {plan} for {plan.steps} steps, needs "
-        f"about {min(sizes) / 2**30:.3g} GB, and the budget is {budget / 2**30:.3g} GB. Check the "
-        "units of the spacing, velocity and sample interval, lower the band, or raise memory_gb."
+        f"about {min(sizes) / 2**30:.3g} GB, and the budget leaves {budget / 2**30:.3g} GB. Check "
+        "the units of the spacing, velocity and sample interval, lower the band, or raise "
+        "memory_gb."
     )

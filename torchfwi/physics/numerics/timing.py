@@ -1,41 +1,55 @@
-"""How long a simulation takes on this machine."""
+"""How long a simulation takes on this machine.
+
+Work is counted in updates. One takes a node of the scalar equation through one time step.
+"""
 
 import math
 import time
 import warnings
+from functools import cache
 
 import deepwave
 import torch
 
 from torchfwi.physics.numerics.plan import SimulationPlan
 
-# The trial runs on at most this many nodes, for about this many updates of a node.
-MOST_NODES, UPDATES = 400_000, 2e7
+# The trial runs on about this many nodes, for this many steps.
+NODES, STEPS = 60_000, 150
+# What a solve takes beside its waves: the call, a node of a snapshot, and a step of a trace.
+CALL, SNAPSHOT, TRACE_STEP = 5e6, 1.5, 25.0
+# An update takes as long as this many products of the matrix that resamples the traces.
+PRODUCTS = 20
 
 
-def seconds_per_solve(plan: SimulationPlan) -> float:
-    """On one core, from a short trial on a mesh of the same order and proportions."""
-    shape = plan.grid.shape
-    shrink = min(1.0, (MOST_NODES / math.prod(shape)) ** (1 / len(shape)))
-    shape = tuple(max(8, round(size * shrink)) for size in shape)
-    cells = math.prod(plan.layer.padded(shape))
-    steps, threads, times = math.ceil(UPDATES / cells), torch.get_num_threads(), []
+def updates(plan: SimulationPlan) -> float:
+    """Those of one shot's solve, with its share of the call and of the traces."""
+    traces = sum(map(len, plan.survey.receivers)) / len(plan.survey)
+    stencil = (plan.scheme.order * plan.grid.ndim + 8) / 20
+    waves = plan.most_cells * (stencil * plan.steps + SNAPSHOT * plan.snapshots)
+    recording = traces * plan.steps * (TRACE_STEP + plan.samples / PRODUCTS)
+    return CALL + plan.equation.cost * waves + recording
+
+
+@cache
+def seconds_per_update() -> float:
+    """On one core, from a trial that takes a few hundredths of a second."""
+    side, threads, times = math.isqrt(NODES), torch.get_num_threads(), []
     torch.set_num_threads(1)
     try:
-        for _ in range(2):  # The first call loads the kernels.
+        for _ in range(3):  # The first call loads the kernels.
             began = time.perf_counter()
             with warnings.catch_warnings(action="ignore"):
                 deepwave.scalar(
-                    torch.ones(shape),
+                    torch.ones(side, side),
                     grid_spacing=1.0,
                     dt=0.1,
-                    source_amplitudes=torch.ones(1, 1, steps),
-                    source_locations=torch.full((1, 1, len(shape)), 4),
-                    accuracy=plan.scheme.order,
-                    pml_width=plan.scheme.pml_width,
+                    source_amplitudes=torch.ones(1, 1, STEPS),
+                    source_locations=torch.full((1, 1, 2), side // 2),
+                    accuracy=6,
+                    pml_width=8,
                     pml_freq=0.05,
                 )
             times.append(time.perf_counter() - began)
     finally:
         torch.set_num_threads(threads)
-    return min(times) / (cells * steps) * plan.most_cells * plan.steps
+    return min(times) / (NODES * STEPS)

@@ -52,7 +52,8 @@ class History:
     @cached_property
     def stretched(self) -> Tensor:
         """``[time, *padded mesh]``, ready to meet a field from a forward solve."""
-        self._solver.stretch(self._values, self.channels)
+        if self._solver.plan.numerics.exact:
+            self._solver.stretch(self._values, self.channels)
         return self._values
 
 

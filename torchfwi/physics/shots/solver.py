@@ -14,10 +14,12 @@ from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.physics.attenuation import LOSSLESS, Loss
 from torchfwi.physics.numerics.mesh import Mesh
-from torchfwi.physics.numerics.plan import SimulationPlan, Window
+from torchfwi.physics.numerics.plan import SimulationPlan
 from torchfwi.physics.numerics.points import Points, in_cells, locate, under_staircase
 from torchfwi.physics.numerics.storage import Storage, choose_storage
 from torchfwi.physics.numerics.time_stepping import TimeStepping
+from torchfwi.physics.numerics.windows import Window
+from torchfwi.runtime.resources import BUDGET_IN_FORCE
 
 # The mesh is chosen from the phase error itself, which Deepwave's rule of thumb approximates.
 SIX_CELLS = "At least six grid cells per wavelength"
@@ -43,6 +45,7 @@ class Solver(ABC):
         grid: The part of the mesh that it solves on.
         channels: The fields in a snapshot, as a shape. The first shows the illumination.
         leading: The medium's channels whose gradient shows where the waves light the model.
+        forward_workers: The shots that may be in flight if they keep no wavefield.
         interval: Seconds between the wavefields that an observer sees.
     """
 
@@ -52,7 +55,9 @@ class Solver(ABC):
     def __init__(
         self, plan: SimulationPlan, histories: int = 1, budget: float | None = None
     ) -> None:
-        choose_storage(plan, 0, torch.empty(0), budget)  # Before anything large is allocated.
+        budget = BUDGET_IN_FORCE.get() if budget is None else budget
+        # This refuses what cannot fit, before anything large is allocated.
+        self.forward_workers = choose_storage(plan, 0, torch.empty(0), budget).workers
         self._histories, self._budget, self.grid = histories, budget, plan.grid
         self._storage: dict[tuple[torch.dtype, torch.device], Storage] = {}
         self._window: Window | None = None
@@ -99,15 +104,18 @@ class Solver(ABC):
     def medium(self, velocity: Tensor, **others: Tensor) -> Tensor:
         """A model's fields on the mesh, differentiably."""
 
-    def pull_back(self, fields: Fields, gradient: Tensor) -> Fields:
-        """A gradient with respect to `medium`, as one with respect to each of its fields."""
+    def linearised(self, fields: Fields) -> tuple[Tensor, Callable[[Tensor], Fields]]:
+        """`medium`, and what takes a gradient in it to one in each field. That works once."""
         with torch.enable_grad():
             leaves = {name: field.detach().requires_grad_() for name, field in fields.items()}
+            medium = self.medium(**leaves)
+
+        def pull_back(gradient: Tensor) -> Fields:
             parts = list(leaves.values())
-            gradients = torch.autograd.grad(
-                self.medium(**leaves), parts, gradient, materialize_grads=True
-            )
-        return dict(zip(leaves, gradients, strict=True))
+            gradients = torch.autograd.grad(medium, parts, gradient, materialize_grads=True)
+            return dict(zip(leaves, gradients, strict=True))
+
+        return medium.detach(), pull_back
 
     def to_model(self, velocity: Tensor, gradient: Tensor) -> Tensor:
         """Any number of gradients in the mesh's velocity, as gradients in ``velocity``."""

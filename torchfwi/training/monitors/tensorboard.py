@@ -18,13 +18,15 @@ from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.ground import blank_air
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, reported
 from torchfwi.core.results.error_ratio import error_ratios
-from torchfwi.core.results.history import ShotComparison
+from torchfwi.core.results.history import Iteration, ShotComparison
 from torchfwi.core.results.image import Image
 from torchfwi.io.files import PathLike
 from torchfwi.plots.inversion import delays_figure, gradient_figure, model_figure, shot_figure
 from torchfwi.plots.migration import image_figure
 from torchfwi.plots.panels import clip_level, value_limits
 from torchfwi.training.monitors.progress import Progress
+
+PICTURE_SECONDS = 30.0
 
 
 class TensorBoardMonitor:
@@ -37,7 +39,8 @@ class TensorBoardMonitor:
         folder: Where the event file goes. None is for a rank that only helps with the pictures.
         truth: The true velocity on the model's grid, or several fields by name. They only score
             the model.
-        image_interval: Iterations between pictures. The first and last always have them.
+        image_interval: Iterations between pictures, from the first. None makes them every half a
+            minute. The last iteration always has them.
         labels: The run's settings, for the HParams tab.
     """
 
@@ -46,7 +49,7 @@ class TensorBoardMonitor:
         folder: PathLike | None,
         *,
         truth: Array | Mapping[str, Array] | None = None,
-        image_interval: int = 20,
+        image_interval: int | None = 20,
         labels: Mapping[str, str | float | bool] | None = None,
     ) -> None:
         fields = (
@@ -56,7 +59,8 @@ class TensorBoardMonitor:
             name: as_tensor(values, "the truth").detach().cpu() for name, values in fields.items()
         }
         self._folder, self._labels = folder, dict(labels or {})
-        self._interval = count("image_interval", image_interval)
+        self._interval = None if image_interval is None else count("image_interval", image_interval)
+        self._drawn_at = 0.0
         self._writer: SummaryWriter | None = None
         self._image_clip: float | None = None
 
@@ -87,7 +91,8 @@ class TensorBoardMonitor:
         iteration, stage = progress.iteration, progress.iteration.stage
         # The last iteration of an objective has pictures too, so that its result is seen.
         last = not progress.remaining or progress.remaining[0].objective != stage.objective
-        due = iteration.number == 1 or iteration.number % self._interval == 0 or last
+        if due := last or self._is_due(iteration):
+            self._drawn_at = iteration.seconds
         image, shot = (progress.image(), progress.compare_shot()) if due else (None, None)
         if self._folder is None:
             return
@@ -119,6 +124,11 @@ class TensorBoardMonitor:
                 pixels = np.asarray(canvas.buffer_rgba())[..., :3]
                 writer.add_image(tag, pixels, iteration.number, dataformats="HWC")
         writer.flush()
+
+    def _is_due(self, iteration: Iteration) -> bool:
+        if self._interval is None:
+            return iteration.seconds - self._drawn_at >= PICTURE_SECONDS
+        return iteration.number == 1 or iteration.number % self._interval == 0
 
     def _start(self, progress: Progress) -> Fields:
         model = progress.model

@@ -63,6 +63,12 @@ class Descent(ABC):
                 "Use one from torch.optim, as optimiser=adam."
             )
 
+    @classmethod
+    def arrays(cls, optimiser: Any) -> int:
+        """Those of a parameter's size that the optimiser holds at most."""
+        # L-BFGS keeps three for each step that it remembers, and works on their differences.
+        return 6 * (1 + getattr(optimiser, "history", 0))
+
     @classmethod  # noqa: B027
     def scale_rates(cls, optimiser: Any, model: Model) -> None:
         """Turn learning rates that are shares of each parameter's size into its own unit."""

@@ -8,6 +8,7 @@ from torch import Tensor
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import FIELDS, fill_water
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.core.signal.fourier import ramp
 from torchfwi.core.signal.separable import apply_along_axes, gaussian_weights
 from torchfwi.core.stage import Stage
 from torchfwi.filters.base import Needs, needs
@@ -20,6 +21,8 @@ Scaling = Callable[[Grid, Tensor, Tensor], Tensor]
 
 # Layering favours what is continuous over this many wavelengths along the horizontal.
 LAYER_LENGTH = 0.6
+# Updates fade out over this share of the rows, above those that no shot is modelled in.
+FADED_ROWS = 0.25
 
 
 class Preconditioner:
@@ -53,6 +56,7 @@ class Preconditioner:
         fields = fill_water(model.fields(self.values))
         velocity = fields[model.equation.dominant_speed]
         weights = scaling(model.grid, velocity, problem.illumination) * model.free
+        weights = weights * _within(getattr(problem, "rows", len(weights)), weights)
         root = (weights / weights.max()).sqrt()
         sizes = zip(groups.values(), model.sizes(self.values) / velocity, strict=True)
         self._roots = torch.stack([root * size * group.scale for group, size in sizes])
@@ -100,6 +104,14 @@ class Preconditioner:
         if not self._boost:
             return values
         return values + self._boost * apply_along_axes(self._along_layers, values)
+
+
+def _within(rows: int, like: Tensor) -> Tensor:
+    """Fades out towards the last of the rows that are modelled, if they are not all."""
+    if rows == len(like):
+        return like.new_ones(())
+    fade = ramp(torch.arange(len(like)), rows, (1 - FADED_ROWS) * rows)
+    return fade.to(like).view(-1, *[1] * (like.ndim - 1))
 
 
 def _horizontal_smoothing(grid: Grid, length: float, like: Tensor) -> list[Tensor]:

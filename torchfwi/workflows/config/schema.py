@@ -189,7 +189,7 @@ class ScoreKeys:
 
 @dataclass(frozen=True)
 class TensorBoardKeys:
-    image_interval: Count
+    image_interval: Count | None
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from torchfwi.workflows.inputs.water import fixed_depth, with_water
 
 log = logging.getLogger(__name__)
 
-# An inversion keeps about this many bytes for each node of the model, in its optimiser mostly.
+# An inversion or a kernel keeps about this many bytes for each node of the model.
 NODE_BYTES = 400
 
 

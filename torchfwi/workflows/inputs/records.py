@@ -24,9 +24,9 @@ from torchfwi.misfits.source_estimation import Signature
 from torchfwi.physics.equation import simplest_equation
 from torchfwi.physics.numerics.source import Source
 from torchfwi.runtime.ranks import ALONE, Ranks
-from torchfwi.runtime.resources import choose_device
+from torchfwi.runtime.resources import Resources, choose_device
 from torchfwi.synthetic.noise import Noise
-from torchfwi.synthetic.records import simulate
+from torchfwi.synthetic.records import SAMPLE_BYTES, simulate
 from torchfwi.workflows.config.schema import Config, SimulationKeys
 from torchfwi.workflows.inputs.reader import Reader
 from torchfwi.workflows.inputs.stations import lay_survey, placed_records
@@ -34,6 +34,9 @@ from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.inputs.wavelets import load_wavelet
 
 log = logging.getLogger(__name__)
+
+# Modelling holds about this many bytes for each node of each of the model's fields.
+FIELD_BYTES = 40
 
 
 class Conditioned(NamedTuple):
@@ -160,20 +163,25 @@ def synthesise(
     log.info("modelling %d shots", len(survey))
     device = choose_device(config.device)
     equation = simplest_equation(truth.fields) if config.equation.shipped else config.equation
-    records = simulate(
-        truth.velocity.to(device),
-        truth.grid,
-        survey,
-        wavelet,
-        duration=timing.duration,
-        dt=timing.dt,
-        tolerance=timing.tolerance,
-        free_surface=config.free_surface,
-        ground_depth=truth.ground_depth,
-        q_frequency=config.start.q_frequency,
-        ranks=ranks,
-        physics=equation.name,
-        **{name: values.to(device) for name, values in truth.others.items()},
-    )
+    samples = sum(map(len, survey.receivers)) * timing.duration / timing.dt / ranks.size
+    size = SAMPLE_BYTES * samples + FIELD_BYTES * truth.velocity.numel() * len(truth.fields)
+    what = f"modelling {samples:.3g} samples in a model of {truth.grid.shape} nodes"
+    remedy = "Use fewer shots, a longer dt or a coarser model"
+    with Resources.of(config.memory_gb, False).less(size, what, remedy, device).in_force():
+        records = simulate(
+            truth.velocity.to(device),
+            truth.grid,
+            survey,
+            wavelet,
+            duration=timing.duration,
+            dt=timing.dt,
+            tolerance=timing.tolerance,
+            free_surface=config.free_surface,
+            ground_depth=truth.ground_depth,
+            q_frequency=config.start.q_frequency,
+            ranks=ranks,
+            physics=equation.name,
+            **{name: values.to(device) for name, values in truth.others.items()},
+        )
     noise = config.noise
     return records if noise.snr_db is None else Noise(noise.snr_db, noise.seed)(records, ranks)

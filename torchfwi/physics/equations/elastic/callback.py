@@ -6,6 +6,7 @@ import deepwave
 import torch
 from torch import Tensor
 
+from torchfwi.physics.equations.elastic.points import STRESSES
 from torchfwi.physics.shots.solver import Observer, Solver
 
 # Strides between two looks for such growth.
@@ -33,7 +34,7 @@ class Callback:
         self._scheme, self._observers, self._adjoint = solver.scheme, observers, adjoint
         self._medium = solver.layer.extend(medium[:5])
         self._decay = None if decay is None else solver.layer.extend(decay)
-        self._snapshot = torch.empty_like(self._medium)
+        self._snapshot = torch.empty_like(self._medium[: solver.channels[0]])
         self._push = self._medium[3:] * (solver.scheme.dt / solver.scheme.spacing)
 
     def _begin(self, state: deepwave.CallbackState) -> None:
@@ -87,8 +88,8 @@ class Callback:
         (zz, xx, *others), (mean, difference, *rest) = self._fields, self._channels
         torch.lerp(zz, xx, 0.5, out=mean)
         torch.sub(xx, mean, out=difference)
-        torch._foreach_copy_(rest, others)
-        if not self._adjoint:
+        torch._foreach_copy_(rest, others[: len(rest)])
+        if not self._adjoint or len(self._channels) == STRESSES:
             return
         # Velocities lag half a step in both solves, so this one's are moved on by a whole step.
         for velocity, push, (a, b, c, d) in zip(

@@ -1,7 +1,7 @@
 """What the numerics must know of elastic waves."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -18,7 +18,7 @@ from torchfwi.core.surface import Surface
 from torchfwi.core.survey import COMPONENTS, SOURCES, Survey
 from torchfwi.physics.equation import FEWEST_NODES, Equation, Order
 from torchfwi.physics.equations.elastic.land import ROWS_OF_AIR, STIFFER, LandSolver
-from torchfwi.physics.equations.elastic.points import PLACES
+from torchfwi.physics.equations.elastic.points import PLACES, STRESSES
 from torchfwi.physics.equations.elastic.solver import IMPOSSIBLE, ElasticSolver
 from torchfwi.physics.numerics.points import in_cells
 from torchfwi.physics.shots.solver import Solver
@@ -29,6 +29,8 @@ SOFTEST = 0.3
 FEWEST_SHEAR_NODES = 2.2
 # On land the Rayleigh wave has this many, and travels at about this share of the S velocity.
 RAYLEIGH_NODES, RAYLEIGH_SPEED = 5.0, 0.92
+# A band's surface waves feel the rock that an S wave crosses in so many of its shortest periods.
+RAYLEIGH_DEPTH = 3.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,10 +41,12 @@ class Elastic(Equation):
         shortest: The S velocity whose waves the mesh must hold, where only the P waves' phase is
             kept within the tolerance.
         sea_floor: The depth of a level sea floor below a free surface. The mesh is fitted to it.
+        kept: The channels of a snapshot, of which only the density's gradient needs the last two.
     """
 
     shortest: float | None = None
     sea_floor: float | None = None
+    kept: int = len(PLACES)
 
     name = "elastic"
     fields = ("shear_velocity", "density")
@@ -52,6 +56,7 @@ class Elastic(Equation):
     solver: ClassVar[Callable[..., Solver]] = ElasticSolver
     autograd = False
     second_solve = True
+    caps_speed = True
     cost = 2.5
     first_row = -0.5
     margin = 1
@@ -101,6 +106,9 @@ class Elastic(Equation):
         depth = (float(rows[0]) - 0.5) * grid.spacing[0]
         return replace(self, shortest=shortest, sea_floor=depth if level else None)
 
+    def differentiated_in(self, names: Collection[str]) -> Self:
+        return self if "density" in names else replace(self, kept=STRESSES)
+
     def check_positions(self, survey: Survey, fields: Fields, grid: Grid) -> None:
         water = (fields["shear_velocity"] == 0).cumprod(0).sum(0).cpu()
         for shot, number in enumerate(survey.numbers):
@@ -130,10 +138,10 @@ class Elastic(Equation):
         return self.sea_floor / math.ceil(self.sea_floor / spacing - 0.3)
 
     def stored_fields(self, ndim: int) -> int:
-        return len(PLACES)
+        return self.kept
 
     def segments(self, snapshots: int) -> int:
-        return len(PLACES)
+        return self.kept
 
     def arrays(self, ndim: int, snapshots: float, segments: int | None) -> float:
         return super().arrays(ndim, snapshots / (segments or 1), None) + 3 * len(PLACES)
@@ -157,6 +165,13 @@ class ElasticOnLand(Elastic):
         shares = ((0.25 / top - (times.cumsum(0) - times)) / times).nan_to_num(0).clamp(0, 1) * rock
         speeds = grid.spacing[0] * shares.sum(0) / (shares * times).sum(0)
         return replace(self, shortest=float(speeds.quantile(0.1)))
+
+    def reach(self, fields: Fields, grid: Grid, top: float, rock: Tensor) -> float:
+        times = (grid.spacing[0] / fields["shear_velocity"].clamp(min=1) * rock).cumsum(0)
+        rows = (times < RAYLEIGH_DEPTH / top).sum(0).float()
+        # It must lie well below the lowest ground, however fast the rock is there.
+        air = (~rock).sum(0)
+        return grid.origin[0] + grid.spacing[0] * float(air.max() + (rows - air).mean())
 
     def widest_spacing(self, slowest: float, top: float) -> float:
         return RAYLEIGH_SPEED * (self.shortest or slowest) / (RAYLEIGH_NODES * top)

@@ -17,6 +17,7 @@ NODE, BELOW, BESIDE, CORNER = (0.0, 0.0), (0.5, 0.0), (0.0, 0.5), (0.5, 0.5)
 # The medium's first five channels, and a snapshot's: the mean and the half difference of the
 # normal stresses, the shear stress, and the two particle velocities.
 PLACES: tuple[tuple[float, float], ...] = (NODE, NODE, CORNER, BELOW, BESIDE)
+STRESSES = 3
 # For each of COMPONENTS: its channel, and Deepwave's names for its source and its receiver.
 CHANNELS, SOURCE_NAMES, RECEIVER_NAMES = [0, 3, 4], ("pressure_rate", "y", "x"), ("p", "y", "x")
 
@@ -29,14 +30,10 @@ def nodes_of(points: Points | None, code: int) -> Tensor:
 
 def source_arguments(points: Points, rates: Tensor, medium: Tensor) -> dict[str, Any]:
     """Volume rates and forces. Deepwave divides a force by its uniform model's density, 1."""
-    amplitudes = points.spread(rates) * points.read(medium.detach()[CHANNELS])
-    codes = points.nodes[0, :, 0]
-    return {
-        "sources": {
-            SOURCE_NAMES[code]: (amplitudes[None, codes == code], nodes_of(points, code))
-            for code in codes.unique().tolist()
-        }
-    }
+    amplitudes = points.spread(rates).mul_(points.read(medium.detach()[CHANNELS]))
+    codes, counts = points.nodes[0, :, 0].unique_consecutive(return_counts=True)
+    parts = zip(codes.tolist(), amplitudes[None].split(counts.tolist(), 1), strict=True)
+    return {"sources": {SOURCE_NAMES[code]: (part, nodes_of(points, code)) for code, part in parts}}
 
 
 @lru_cache(maxsize=128)

@@ -36,6 +36,7 @@ from torchfwi.physics.equations.elastic.points import (
     NODE,
     PLACES,
     RECEIVER_NAMES,
+    STRESSES,
     component_points,
     nodes_of,
     source_arguments,
@@ -63,7 +64,9 @@ class ElasticSolver(Solver):
     would be. An operator on the traces then makes the loss follow frequency, for the mean Q.
     """
 
-    channels = (len(PLACES),)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.channels = (self.plan.equation.stored_fields(2),)
 
     @property
     def _source_grid(self) -> Grid:
@@ -206,15 +209,18 @@ class ElasticSolver(Solver):
         return source_arguments(receivers, rates, medium) | {"adjoint": True}
 
     def stretch(self, history: Tensor, channels: slice) -> None:
-        for channel, place in zip(history.unbind(1), PLACES[channels], strict=True):
+        for channel, place in zip(history.unbind(1), PLACES[channels], strict=False):
             self.layer.stretch_history(channel, place)
 
     def gradient(self, medium: Tensor, correlation: Tensor) -> Tensor:
-        parameters, total = medium[:5], self.scheme.stride * self.layer.fold(correlation)
-        total[3:] *= -1
+        parameters, total = (
+            medium[: len(correlation)],
+            self.scheme.stride * self.layer.fold(correlation),
+        )
+        total[STRESSES:] *= -1
         # Both fields were seen before they were damped.
         gradient = (total * self._decay(medium) / parameters / parameters).where(parameters > 0, 0)
-        return F.pad(gradient, (0, 0, 0, 0, 0, 2))
+        return F.pad(gradient, (0, 0, 0, 0, 0, len(medium) - len(gradient)))
 
     def solve(
         self,
@@ -251,6 +257,8 @@ class ElasticSolver(Solver):
             log.debug("a wave grew in the PML, so the solve is repeated with a multiaxial one")
             out = run(MULTIAXIAL)
         parts = [getattr(out, f"receiver_amplitudes_{name}") for name in nodes]
+        if len(parts) == 1:
+            return parts[0]
         return torch.cat(parts, 1) if parts else medium.new_empty(0)
 
 
