@@ -21,7 +21,9 @@ memory_gb: null
 
 # Mini-batches of shots.
 batch:
-  shots: null # How many shots are drawn for each iteration. null is all of them, and auto is a fifth, evenly spread.
+  # How many shots are drawn for each iteration. null is all of them, and auto is a fifth, evenly spread.
+  # few is four, or two in a survey of up to 16 shots.
+  shots: null
   seed: 0 # The seed of the random draws of shots.
 
 # true simulates from the receivers and not from the shots. null does so if that saves a fifth of the work.
@@ -298,7 +300,7 @@ score:
 
 # What is logged for TensorBoard.
 tensorboard:
-  image_interval: null # The iterations between two sets of pictures. null makes them every half a minute.
+  image_interval: null # The iterations between two sets of pictures. null makes them every minute.
 
 hydra:
   job:

@@ -23,6 +23,8 @@ weights:
 parameters:
   shear_velocity:
     form: shear_velocity
+batch:
+  shots: few
 iterations:
   per_band: 50
 regularisation:

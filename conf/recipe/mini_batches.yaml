@@ -18,7 +18,8 @@ regularisation:
   lateral: 3.0
 
 objective:
-  aperture: 1000.0
+  tolerance: 0.2
+  aperture: 500.0
   pml_width: 4
   exact: false
 

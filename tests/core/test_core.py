@@ -5,9 +5,11 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 from support import lens, relative
 
 from torchfwi import AngleBand, FrequencyBand, Grid, GridModel, InputError, Records, Survey, Wavelet
+from torchfwi.core.frequencies import STOP_DB
 from torchfwi.core.signal.separable import apply_along_axes, resampling
 from torchfwi.data.spectrum import Spectrum
 from torchfwi.runtime.threads import map_shots
@@ -100,3 +102,14 @@ def test_shots_run_side_by_side_and_return_in_order():
         assert torch.get_num_threads() == 2
     finally:
         torch.set_num_threads(before)
+
+
+@given(st.floats(0, 20), st.floats(1.2, 8), st.sampled_from([4, 7, 10]))
+def test_the_band_pass_is_scipys_chebyshev_filter(low, ratio, order):
+    low = low if low > 0.5 else 0.0
+    band = FrequencyBand(low, ratio * max(low, 1))
+    edges, kind = ([band.low, band.high], "bandpass") if low else (band.high, "lowpass")
+    frequencies = torch.linspace(band.low, band.high, 50, dtype=torch.float64)[1:-1]
+    design = signal.cheby2(order, STOP_DB, edges, kind, analog=True, output="zpk")
+    expected = torch.from_numpy(signal.freqs_zpk(*design, worN=frequencies.numpy())[1])
+    assert relative(band.response(frequencies, order), expected) < 1e-9

@@ -9,6 +9,7 @@ from support import green, relative
 from torchfwi import Grid, InputError, Propagator, Survey, Wavelet
 from torchfwi.imaging.radiation import patterns
 from torchfwi.misfits.travel_time import delays
+from torchfwi.physics.numerics.storage import Storage
 from torchfwi.synthetic import models
 
 WAVELET = Wavelet.ricker(7.0, 0.002)
@@ -114,3 +115,21 @@ def test_fields_that_do_not_suit_the_equation_are_refused(options, fields, cause
             grid, survey, WAVELET, duration=1, velocity_range=(2000, 2400), **options
         )
         model(torch.full(grid.shape, 2000.0), **fields)
+
+
+@pytest.mark.parametrize(
+    ("options", "fields"),
+    [KINDS["variable density"], KINDS["vti"], ({"physics": "viscoacoustic"}, {"q": 40.0})],
+)
+def test_checkpoints_do_not_change_the_gradient_under_a_free_surface(monkeypatch, options, fields):
+    grid, survey = Grid((16, 31), 20.0), Survey([[13, 111.7]], [[[16.5, 503], [140, 400]]])
+    shared = {"duration": 0.6, "dt": 0.004, "velocity_range": (1800, 2400), "free_surface": True}
+
+    def gradient(segments):
+        storage = Storage(1, segments=segments)
+        monkeypatch.setattr("torchfwi.physics.shots.solver.choose_storage", lambda *_: storage)
+        velocity = models.gradient(grid, 1800, 1.0).double().requires_grad_()
+        traces = Propagator(grid, survey, WAVELET, **shared, **options)(velocity, **fields)
+        return torch.autograd.grad(traces.square().sum(), velocity)[0]
+
+    assert relative(gradient(6), gradient(None)) < 1e-5

@@ -93,3 +93,9 @@ def test_a_failed_collective_hides_neither_a_ranks_error_nor_its_own_cause(monke
         Ranks(0, 2).all_gather(mock.Mock(side_effect=InputError("shot 3 is unreadable")))
     with pytest.raises(ConnectionError, match="CUDA 700"):
         Ranks(0, 2).all_gather(int)
+
+
+def test_the_start_up_loads_neither_the_compiler_nor_scipys_slow_parts():
+    slow = {"torch._dynamo", "scipy.signal", "scipy.optimize"}
+    code = f"import sys, torchfwi.cli.tasks; print({slow} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -217,3 +217,7 @@ def test_cuda_gives_what_the_cpu_does(tmp_path, arguments):
         cpu["stages"][0]["misfit_before"], rel=1e-3
     )
     assert cuda["error_ratio"] == pytest.approx(cpu["error_ratio"], abs=0.01)
+
+
+def test_a_few_shots_are_two_of_a_small_survey_and_four_of_any_other():
+    assert [Batches(shots, "few", 0).size for shots in (1, 12, 16, 17, 900)] == [1, 2, 2, 4, 4]

@@ -8,12 +8,14 @@ import numpy as np
 
 from torchfwi.core.errors import InputError, count
 
-BatchSize = int | Literal["auto"] | None
+BatchSize = int | Literal["auto", "few"] | None
 
 # An automatic batch has about this share of the shots, in a survey with at least so many.
 SHARE, FEWEST_SHOTS = 0.2, 12
 # It is kept for this many iterations, since a line search pays one gradient for each change.
 KEPT = 4
+# Up to so many shots, a stage of 50 batches of two takes each of them six times or more.
+SMALL_SURVEY = 16
 # A larger batch moves on by a shot in each stretch. Shots are dealt to the ranks in turn, so a
 # strictly regular batch could fall to one rank alone.
 MOST_REGULAR = 8
@@ -34,8 +36,10 @@ class Batches:
         self._spread = size == "auto"
         if self._spread:  # An even number keeps two cores busy.
             size = 2 * math.ceil(SHARE * shots / 2) if shots >= FEWEST_SHOTS else None
+        elif size == "few":
+            size = 2 if shots <= SMALL_SURVEY else 4
         elif isinstance(size, str):
-            raise InputError(f"the batch's size is a number of shots, auto or null, not {size!r}.")
+            raise InputError(f"the batch's size is a number, few, auto or null, not {size!r}.")
         self.size = shots if size is None else min(shots, count("the batch's size", size))
         self.kept = KEPT if self._spread else 1
 

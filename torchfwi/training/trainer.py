@@ -72,6 +72,7 @@ class Trainer:
         regularisation: The penalties of the stages that name none. The default is no penalty.
         batch: Each iteration takes this many shots, at random. The default is all. ``auto`` takes a
             fifth of them, evenly spread, for four iterations at a time, if there are 12 or more.
+            ``few`` takes four, or two if there are up to 16.
         seed: The seed of the random batches.
         memory_gb: The gigabytes that the model and its simulations may take in this process. The
             default is three quarters of what there is.

@@ -13,8 +13,8 @@ import torch
 
 from torchfwi.physics.numerics.plan import SimulationPlan
 
-# The trial runs on about this many nodes, for this many steps.
-NODES, STEPS = 60_000, 150
+# The quickest of so many trials counts. Each has about this many nodes, and this many steps.
+TRIALS, NODES, STEPS = 8, 40_000, 150
 # What a solve takes beside its waves: the call, a node of a snapshot, and a step of a trace.
 CALL, SNAPSHOT, TRACE_STEP = 5e6, 1.5, 25.0
 # An update takes as long as this many products of the matrix that resamples the traces.
@@ -32,11 +32,11 @@ def updates(plan: SimulationPlan) -> float:
 
 @cache
 def seconds_per_update() -> float:
-    """On one core, from a trial that takes a few hundredths of a second."""
+    """On one core, from trials that take a tenth of a second."""
     side, threads, times = math.isqrt(NODES), torch.get_num_threads(), []
     torch.set_num_threads(1)
     try:
-        for _ in range(3):  # The first call loads the kernels.
+        for _ in range(TRIALS):
             began = time.perf_counter()
             with warnings.catch_warnings(action="ignore"):
                 deepwave.scalar(

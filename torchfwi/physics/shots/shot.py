@@ -3,6 +3,7 @@
 import math
 import weakref
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
 
@@ -148,10 +149,14 @@ class AutogradShot:
             options = {"checkpoint_segments": segments, "model_gradient_sampling_interval": stride}
             recorded = solver.solve(self._medium, sources, receivers, (), **options)
             self._traces = solver.traces(receivers, recorded[..., :steps], medium)
-        self.traces = self._traces.detach()
+        self.traces, self._segments = self._traces.detach(), segments
 
     def gradient(self, residual: Tensor, observers: Sequence[Observer] = ()) -> Tensor:
-        self._traces.backward(residual)
+        if self._segments:  # Checkpoints refuse a thread that is inside `torch.autograd.grad`.
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(self._traces.backward, residual).result()
+        else:
+            self._traces.backward(residual)
         assert self._medium.grad is not None
         return self._medium.grad
 

@@ -26,7 +26,7 @@ from torchfwi.plots.migration import image_figure
 from torchfwi.plots.panels import clip_level, value_limits
 from torchfwi.training.monitors.progress import Progress
 
-PICTURE_SECONDS = 30.0
+PICTURE_SECONDS = 60.0
 
 
 class TensorBoardMonitor:
@@ -39,7 +39,7 @@ class TensorBoardMonitor:
         folder: Where the event file goes. None is for a rank that only helps with the pictures.
         truth: The true velocity on the model's grid, or several fields by name. They only score
             the model.
-        image_interval: Iterations between pictures, from the first. None makes them every half a
+        image_interval: Iterations between pictures, from the first. None makes them every
             minute. The last iteration always has them.
         labels: The run's settings, for the HParams tab.
     """

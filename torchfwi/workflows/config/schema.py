@@ -155,7 +155,7 @@ class ConditioningKeys:
 
 @dataclass(frozen=True)
 class BatchKeys:
-    shots: Count | Literal["auto"] | None
+    shots: Count | Literal["auto", "few"] | None
     seed: Seed
 
 

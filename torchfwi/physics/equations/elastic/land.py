@@ -102,7 +102,7 @@ class LandSolver(ElasticSolver):
                 (codes == code, allowed[channel], None, 1.5 * wavenumber)
                 for code, channel in enumerate(CHANNELS)
             ]
-            points = points_on_sides(cells, codes, sides, like)
+            points = points_on_sides(cells, codes, sides, like, not self.plan.numerics.exact)
             if len(self._points) < KEPT_POINTS:
                 self._points[key] = points
         return points

@@ -71,6 +71,7 @@ def points_on_sides(
     codes: Tensor,
     sides: Sequence[tuple[Tensor, Tensor, float | None, float]],
     like: Tensor,
+    compact: bool = False,
 ) -> Points:
     """Each of the ``sides`` has some points of one component, and `one_sided`'s other arguments."""
     parts, order, shape = [], [], sides[0][1].shape
@@ -78,7 +79,7 @@ def points_on_sides(
         if rows.any():
             code = int(codes[rows][0])
             staggered = cells[rows] - torch.tensor(PLACES[CHANNELS[code]])
-            flat, weights = one_sided(staggered, allowed, surface, wavenumber)
+            flat, weights = one_sided(staggered, allowed, surface, wavenumber, compact)
             parts.append((flat + code * allowed.numel(), weights))
             order.append(rows.nonzero()[:, 0])
     back = torch.cat(order).argsort()
