@@ -9,7 +9,7 @@ batch:
 layering: 6.0
 iterations:
   per_angle: 4
-  per_band: 16
+  per_band: 12
 
 weights:
   offset_power: 0.0 # The near traces hold the reflections, which bring the detail.
@@ -18,5 +18,5 @@ regularisation:
   damping: 0.3
 
 objective:
-  tolerance: 0.2
+  tolerance: 0.3
   exact: false

@@ -17,17 +17,15 @@ from torchfwi.workflows.plan import Plan
 
 log = logging.getLogger(__name__)
 
-# Work is counted in updates of a node, as in `updates`. These were fitted on the runs of
-# benchmarks/estimates.py. They are what it takes to read a recorded sample and band-pass it,
-READING = 60.0
-# to compare a sample in the band,
-COMPARING = 300.0
-# to step a parameter at one node of the model,
-STEPPING = 600.0
-# and to draw and write the report, with a part for each node.
-REPORT, REPORTED_NODE = 3e9, 3000.0
+# Work is counted in updates of a node, as in `updates`. These were fitted to the runs of
+# benchmarks/estimates.py and release.py. First, reading a sample, and comparing one in the band.
+READING, COMPARING = 50.0, 120.0
+# A step, with a part for each parameter at each node. Each further penalty takes a step's own.
+STEP, STEPPED_NODE = 1e7, 300.0
+# Drawing and writing the report, with a part for each node.
+REPORT, REPORTED_NODE = 1.5e9, 2000.0
 # Line searches take this many gradients for each step.
-TRIALS = 1.2
+TRIALS = 1.1
 # Checkpoints make a gradient this many times slower.
 CHECKPOINTS = 3.0
 # What Python, PyTorch and the figures hold.
@@ -100,11 +98,12 @@ class _Costs:
     def iteration(self, planned: StagePlan) -> float:
         training = self._training
         trials = TRIALS if training.descent.reevaluates_batches else 1
-        stepping = STEPPING * self.nodes * len(training.model.inverted)
+        stepping = STEP * (1 + len(training.method.penalties))
+        stepping += STEPPED_NODE * self.nodes * len(training.model.inverted)
         return trials * (self.gradient(planned, training.shots_per_iteration) + stepping)
 
-    def _in_turns(self, shots: int | None) -> int:
-        return math.ceil(min(self.shots, shots or self.shots) / self._cores)
+    def _in_turns(self, shots: int | None) -> float:
+        return max(1, min(self.shots, shots or self.shots) / self._cores)
 
     def _reading(self) -> float:
         return READING * self._traces * self._training.observations.records.samples

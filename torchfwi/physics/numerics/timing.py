@@ -14,30 +14,32 @@ import torch
 from torchfwi.physics.numerics.plan import SimulationPlan
 
 # The quickest of so many trials counts. Each has about this many nodes, and this many steps.
-TRIALS, NODES, STEPS = 8, 40_000, 150
+TRIALS, NODES, STEPS = 8, 40_000, 250
 # What a solve takes beside its waves: the call, a node of a snapshot, and a step of a trace.
-CALL, SNAPSHOT, TRACE_STEP = 5e6, 1.5, 25.0
+CALL, SNAPSHOT, TRACE_STEP = 3e6, 1.5, 25.0
 # An update takes as long as this many products of the matrix that resamples the traces.
 PRODUCTS = 20
+# A node in 3D takes this many, since most lie in the PML and few stay in the cache.
+IN_3D = 3.3
 
 
 def updates(plan: SimulationPlan) -> float:
     """Those of one shot's solve, with its share of the call and of the traces."""
     traces = sum(map(len, plan.survey.receivers)) / len(plan.survey)
-    stencil = (plan.scheme.order * plan.grid.ndim + 8) / 20
+    stencil = (plan.scheme.order + 4) / 10 * (IN_3D if plan.grid.ndim == 3 else 1)
     waves = plan.most_cells * (stencil * plan.steps + SNAPSHOT * plan.snapshots)
     recording = traces * plan.steps * (TRACE_STEP + plan.samples / PRODUCTS)
-    return CALL + plan.equation.cost * waves + recording
+    return plan.equation.cost * (CALL + waves) + recording
 
 
 @cache
 def seconds_per_update() -> float:
-    """On one core, from trials that take a tenth of a second."""
+    """On one core, from trials that take a fifth of a second."""
     side, threads, times = math.isqrt(NODES), torch.get_num_threads(), []
     torch.set_num_threads(1)
     try:
         for _ in range(TRIALS):
-            began = time.perf_counter()
+            began = time.thread_time()
             with warnings.catch_warnings(action="ignore"):
                 deepwave.scalar(
                     torch.ones(side, side),
@@ -49,7 +51,7 @@ def seconds_per_update() -> float:
                     pml_width=8,
                     pml_freq=0.05,
                 )
-            times.append(time.perf_counter() - began)
+            times.append(time.thread_time() - began)
     finally:
         torch.set_num_threads(threads)
     return min(times) / (NODES * STEPS)

@@ -57,7 +57,7 @@ class Elastic(Equation):
     autograd = False
     second_solve = True
     caps_speed = True
-    cost = 2.5
+    cost = 2.2
     first_row = -0.5
     margin = 1
 
