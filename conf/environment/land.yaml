@@ -27,6 +27,8 @@ batch:
   shots: few
 iterations:
   per_band: 50
+objective:
+  pml_width: 4
 regularisation:
   total_variation: 0.15
   damping: 0.2

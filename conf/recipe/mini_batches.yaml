@@ -18,9 +18,7 @@ regularisation:
   lateral: 3.0
 
 objective:
-  tolerance: 0.2
-  aperture: 500.0
-  pml_width: 4
+  aperture: 1000.0
   exact: false
 
 scaling:

@@ -51,10 +51,9 @@ def test_it_is_good_to_a_few_percent(build):
     case, model, band = build()
     rough, exact = both(case, model, band)
     assert rough.misfit == pytest.approx(exact.misfit, rel=0.05)
-    inner = (slice(2, -2), slice(2, -2))
-    assert 0 < relative(rough.gradient[inner], exact.gradient[inner]) < 0.08
+    assert 0 < relative(rough.gradient, exact.gradient) < 0.08
     for name in set(exact.others) & {"shear_velocity"}:
-        assert relative(rough.others[name][inner], exact.others[name][inner]) < 0.08
+        assert relative(rough.others[name], exact.others[name]) < 0.08
 
 
 def test_the_time_step_follows_a_model_that_speeds_up():

@@ -42,7 +42,7 @@ COLUMNS = ("optimiser", "batch", "power", "penalties", "layering", "numerics", "
 RECIPES = {
     "none": ("LBFGS", None, 1.5, (0, 0, 1), 0, (0.1, None), 20),
     "quick": ("LBFGS", "auto", 2.0, (0, 0.3, 1), 6, (0.3, None), 12),
-    "mini_batches": ("Momentum", 4, 1.0, (0.2, 0.5, 3), 0, (0.2, 500), 60),
+    "mini_batches": ("Momentum", 4, 1.0, (0.2, 0.5, 3), 0, (0.1, 1000), 60),
     "no_low_frequencies": ("LBFGS", None, 2.0, (1, 40, 4), 0, (0.3, None), 40),
     "salt": ("LBFGS", None, 2.0, (1, 40, 4), 0, (0.3, None), 40),
 }
@@ -50,7 +50,7 @@ RECIPES = {
 IMPLIED = {
     "none": RECIPES["quick"],
     "marine": RECIPES["mini_batches"],
-    "land": ("Momentum", "few", 1.5, (0.15, 0.2, 4), 0, (0.2, 500), 50),
+    "land": ("Momentum", "few", 1.5, (0.15, 0.2, 4), 0, (0.1, 1000), 50),
 }
 
 

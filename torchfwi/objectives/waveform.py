@@ -41,8 +41,8 @@ class WaveformObjective(TraceObjective):
             quarter of the work. The default is the model's depth, which images dips of 45 degrees.
         pml_width: Cells in the absorbing layer, as in `ModellingSettings`.
         exact: If not, a gradient is faster, and is good to a few percent. That is far less than a
-            batch of shots leaves out. Its snapshots are fewer, its share from the PML is rough,
-            and the depths that the band's waves hardly reach are not modelled. The time step
+            batch of shots leaves out. It keeps fewer snapshots, takes fewer nodes for a station on
+            land, and does not model the depths that the band's waves hardly reach. The time step
             follows the model and not its bounds, and a field that is held may get no gradient.
     """
 

@@ -27,7 +27,7 @@ def without_compiler() -> Iterator[None]:
 
         return call
 
-    torch.compiler.disable = postponed
+    torch.compiler.disable = postponed  # type: ignore[assignment]
     try:
         yield
     finally:

@@ -53,8 +53,7 @@ class History:
     @cached_property
     def stretched(self) -> Tensor:
         """``[time, *padded mesh]``, ready to meet a field from a forward solve."""
-        if self._solver.plan.numerics.exact:
-            self._solver.stretch(self._values, self.channels)
+        self._solver.stretch(self._values, self.channels)
         return self._values
 
 
