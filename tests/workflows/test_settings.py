@@ -50,8 +50,9 @@ def test_no_keyword_has_another_default_than_its_key():
         if isinstance(parameter.default, int | float | None) and name in section
         if section[name] != parameter.default
     }
-    # The filters are sharper by themselves than an inversion wants them. Both were released so.
-    assert differing == {"PlaneWaveFilter.max_harmonics", "TimeLagFilter.rolloff", "ramped.cosine"}
+    # The filters are sharper by themselves than an inversion wants them. All were released so.
+    sharper = {"PlaneWaveFilter.max_harmonics", "TimeLagFilter.rolloff", "ramped.cosine"}
+    assert differing == sharper | {"TensorBoardMonitor.image_interval"}
 
 
 def test_any_interpolation_is_followed_and_a_literal_is_not(monkeypatch):

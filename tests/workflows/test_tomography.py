@@ -143,7 +143,7 @@ def test_a_band_is_modelled_until_its_surface_waves_have_passed(no_waves):
 def test_a_costly_line_takes_fewer_iterations_unless_they_are_given(no_waves, monkeypatch, caplog):
     def work(plan):
         stages = plan.training.stages
-        return sum(4 * s.iterations * s.simulation.most_cells * s.simulation.steps for s in stages)
+        return sum(2 * s.iterations * s.simulation.most_cells * s.simulation.steps for s in stages)
 
     records = field_records()
     whole = planned(records, bands=None)

@@ -18,8 +18,8 @@ ABSORBING_COST = 3.0
 FEWEST_CELLS = 32
 # Traces and wavefields are sampled at this multiple of the top frequency.
 OVERSAMPLING = 2.5
-# An inexact gradient samples its wavefields at this one. Only the band's faint edge then aliases.
-INEXACT_SAMPLING = 1.8
+# An inexact gradient samples its wavefields at this one. Below 2, their product would alias.
+INEXACT_SAMPLING = 2.1
 # Nodes to the shortest wavelength under a staircase of ground, whose error is of first order.
 STAIRCASE_NODES = 8.0
 

@@ -1,5 +1,6 @@
 """How many shots run at once, and how each keeps its wavefield, within a memory budget."""
 
+import math
 from dataclasses import dataclass
 
 import torch
@@ -49,7 +50,9 @@ class Storage:
         shot += 3 * (1 + equation.staggered) * nodes * plan.steps
         frequencies = 3 * plan.source.top * (plan.duration + plan.source.length)
         stepping = plan.steps * (32 * plan.samples + 48 * frequencies)
-        return itemsize * shot * self.workers + stepping
+        # However little of it a shot is modelled on, its medium and gradients span the whole mesh.
+        whole = math.prod(plan.grid.shape) * (1 + len(equation.fields)) * (6 + 2 * self.workers)
+        return itemsize * (shot * self.workers + whole) + stepping
 
 
 def choose_storage(
