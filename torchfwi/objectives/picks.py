@@ -1,10 +1,7 @@
 """The picks' own term in an inversion's cost. Head waves are too weak for a waveform misfit."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from torchfwi.core.parameters.fields import Fields
@@ -21,13 +18,9 @@ OUTLIER = 2.0
 
 
 class PickMisfit:
-    """A function of the fields, whose gradient lies along the rays.
-
-    A batch of shots takes the picks of as many.
-    """
+    """A function of the fields, whose gradient lies along the rays."""
 
     def __init__(self, picks: Picks, surface: Surface) -> None:
-        self._order = np.unique(picks.shots, return_inverse=True)[1]
         assert surface.ground is not None, "picks are made on land"
         self.picks, self._rock = picks, surface.rock
         self._rays = RayGraph.of(picks, surface.grid, surface.ground.numpy())
@@ -39,23 +32,15 @@ class PickMisfit:
     def _slowness(self, velocity: Tensor) -> Tensor:
         return 1 / fill_air({"velocity": velocity}, self._rock)["velocity"].double()
 
-    def _rows(self, shots: Sequence[int] | None) -> NDArray[np.bool_]:
-        """Shots are picked and simulated in unlike numbers, so a batch only seeds the choice."""
-        picked = 1 + self._order.max()
-        chosen = np.random.RandomState(shots or 0).permutation(picked)
-        return np.isin(self._order, chosen[: len(shots) if shots else picked])
-
-    def __call__(self, fields: Fields, shots: Sequence[int] | None = None) -> Tensor:
-        rows = self._rows(shots)
-        picks = self.picks[rows]
+    def __call__(self, fields: Fields) -> Tensor:
         # Rays are thinner than waves, so alone they would carve fast channels into the model.
         slowness = apply_along_axes(self._blur, self._slowness(fields["velocity"]))
         plain = slowness.detach().cpu().numpy()
-        paths = self._rays.trace(plain, rows)
-        misses = (paths @ plain.ravel() - picks.times) / picks.errors
+        paths = self._rays.trace(plain)
+        misses = (paths @ plain.ravel() - self.picks.times) / self.picks.errors
         roots = np.sqrt(1 + (misses / OUTLIER) ** 2)
         value = 2 * OUTLIER**2 * float(np.mean(roots - 1))
-        slopes = paths.T @ (2 * misses / (roots * picks.errors * len(misses)))
+        slopes = paths.T @ (2 * misses / (roots * self.picks.errors * len(misses)))
         linear = slowness.flatten() @ torch.from_numpy(slopes).to(slowness)
         return (WEIGHT * (value + linear - linear.detach())).to(fields["velocity"])
 

@@ -1,7 +1,5 @@
 """First arrivals by the shortest-path method (Moser, 1991), under any ground."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, sparse
@@ -79,21 +77,20 @@ class RayGraph:
     def _key(self, one: NDArray[np.integer], other: NDArray[np.integer]) -> NDArray[np.int64]:
         return np.minimum(one, other).astype(np.int64) * self._size + np.maximum(one, other)
 
-    def trace(self, slowness: Values, rows: Any = slice(None)) -> sparse.csr_array:
+    def trace(self, slowness: Values) -> sparse.csr_array:
         """``[ray, node]``: metres of each ray at each node of the flattened grid.
 
-        Its product with the slowness is each ray's time, and it is that time's derivative. Only
-        the rays at these ``rows`` are traced.
+        Its product with the slowness is each ray's time, and it is that time's derivative.
         """
         links, times = self._links, self._edges @ slowness.ravel()
         graph = sparse.csr_array((times[links.data - 1], links.indices, links.indptr), links.shape)
-        sources, which = np.unique(self._sources[rows], return_inverse=True)
+        sources, which = np.unique(self._sources, return_inverse=True)
         rays, edges = [np.zeros(0, int)], [np.zeros(0, int)]
         for first in range(0, len(sources), CHUNK):
             some = sources[first : first + CHUNK]
             before = dijkstra(graph, indices=some, return_predecessors=True)[1]
             ray = np.flatnonzero((which >= first) & (which < first + CHUNK))
-            here = self._receivers[rows][ray]
+            here = self._receivers[ray]
             while (going := (last := before[which[ray] - first, here]) >= 0).any():
                 ray, keys, here = ray[going], self._key(here, last)[going], last[going]
                 rays.append(ray)

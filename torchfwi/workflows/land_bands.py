@@ -25,7 +25,7 @@ ABOVE_MEDIAN = 1.4
 # A higher band is inverted if the traces already correlate this well in it,
 GOOD = 0.66
 # or if they lose no more than this by it.
-LOSS = 0.035
+LOSS = 0.05
 SHOTS = 8
 # Up to there, each band reaches at most this many times higher than the one before.
 GROWTH = 1.45

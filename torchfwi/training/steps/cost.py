@@ -15,8 +15,7 @@ from torchfwi.runtime.ranks import ALONE, Ranks
 from torchfwi.training.steps.vertical_time import VerticalTime
 
 # A term of the cost beside the misfit. Like the regularisation, it is scaled by the first misfit.
-# It is told the batch's shots, or None for all, and may keep to those.
-Penalty = Callable[[Fields, Sequence[int] | None], Tensor]
+Penalty = Callable[[Fields], Tensor]
 
 # In vertical time, the stretch is averaged sideways over this many wavelengths.
 STRETCH_LENGTH = 0.75
@@ -75,7 +74,7 @@ class Cost:
             for departure in model.departures(position, self._reference):
                 penalty = penalty + weight * self._penalty(departure, self._spacing)
         for term in self._others:
-            penalty = penalty + self.weight * term(fields, shots)
+            penalty = penalty + self.weight * term(fields)
 
         def pullback(fields: Fields, extra: Tensor | float) -> Tensor:
             gradients = {"velocity": result.gradient, **result.others}
