@@ -1,6 +1,6 @@
 """``environment=marine`` on records that other solvers made, and on real ones.
 
-Run ``python benchmarks/marine.py streamer cable shelf nodes starts viking choices``.
+Run ``python benchmarks/marine.py streamer cable shelf nodes no_start starts viking choices``.
 """
 
 import shutil
@@ -8,7 +8,7 @@ import shutil
 import node_survey
 import numpy as np
 import surveys
-from common import IMAGES, RUNS, main, measure, public_data
+from common import IMAGES, RUNS, load, main, measure, measure_all, public_data
 
 # Each undoes one of the environment's choices. L-BFGS gets at least as many shot gradients.
 WITHOUT = {
@@ -56,6 +56,31 @@ def nodes() -> None:
     invert("nodes", *surveys.at_sea(folder, ["nodes"]), f"start.sea_floor='{folder}/sea_floor.txt'")
 
 
+def no_start() -> None:
+    """From the records, the water depth and the grid. The ratios are against a 1D start."""
+    lines = {
+        "cable": ("marmousi2_elastic", surveys.MARMOUSI2_RECORDS["cable"], 460),
+        "streamer": ("marmousi2_elastic", ["streamer"], 460),
+        "shelf": ("shelf", ["streamer"], 140),
+    }
+    runs = {}
+    for name, (folder, records, water) in lines.items():
+        extent = [20 * (size - 1) for size in np.load(public_data() / folder / "true_vp.npy").shape]
+        paths = ",".join(f"'{public_data() / folder / file}.sgy'" for file in records)
+        grid = ["start.spacing=20", f"start.extent={extent}", f"start.fixed_depth={water}"]
+        runs[f"{name}_no_start"] = ["environment=marine", f"data.path=[{paths}]", *grid]
+    measure_all(runs)
+    for run, (folder, _, _) in zip(runs, lines.values(), strict=True):
+        truth, flat = (
+            np.load(public_data() / folder / f"{n}.npy") for n in ("true_vp", "start_1d")
+        )
+        for role in ("start", "model"):
+            errors = [load(run, role).numpy() - truth, flat - truth]
+            parts = zip(*([error, *np.array_split(error, 4)] for error in errors), strict=True)
+            ratios = [f"{np.linalg.norm(ours) / np.linalg.norm(its):.3f}" for ours, its in parts]
+            print(f"{run}, {role}: {ratios[0]}, and by quarters of depth {', '.join(ratios[1:])}")
+
+
 def starts() -> None:
     """With no S start, and with one that is 10% slow."""
     RUNS.mkdir(parents=True, exist_ok=True)
@@ -81,4 +106,4 @@ def viking() -> None:
 
 
 if __name__ == "__main__":
-    main(streamer, cable, shelf, nodes, starts, choices, viking)
+    main(streamer, cable, shelf, nodes, no_start, starts, choices, viking)

@@ -116,7 +116,7 @@ start:
   # Makes the ground a free surface. stations follows the stations' elevations, model follows the zeros at the top of
   # the model, and flat ignores both. It may also be a table of x and elevation.
   topography: null
-  from_records: false # On land, estimates a missing start or S velocity from the first arrivals and the dispersion.
+  from_records: false # Estimates a missing start from the records, and on land a missing S velocity too.
   # The density in kg/m3, as a number, a file or a _target_. gardner uses Gardner's relation, which is the default if
   # the physics needs a density.
   density: null
@@ -243,6 +243,7 @@ conditioning:
   # The automatic bands treat all below this frequency, in Hz, as noise. null finds it, and 0 cuts nothing.
   low_cut: null
   top: null # The automatic bands end at this multiple of the records' peak frequency. null sets no such limit.
+  lower_band: null # Adds an automatic band before the others, which ends at this share of the first one's top.
   turn_down: false # Gives noisy and spiky traces less weight, and lists them in bad_traces.csv.
 
 # In the first band, the angle filter opens to each of these deflection angles in turn, in degrees.

@@ -8,6 +8,7 @@ physics: elastic
 free_surface: true
 start:
   q: estimate
+  from_records: true
 conditioning:
   top: 1.45
   turn_down: true
@@ -26,6 +27,7 @@ environment:
   reasons: # Each is printed with its key's value, unless you have changed that.
     physics: the sea floor turns much of the wave into S waves, which acoustics would misread
     free_surface: the sea's surface makes ghosts and multiples, and they are modelled
+    start.from_records: a missing start comes from the diving waves, or under deep water from the reflections' moveout
     start.q: rock attenuates, so lossless arrivals would be too strong and too sharp
     misfit: each trace's shape is compared, so uneven gains and coupling do no harm
     weights.time_power: deep reflections are weak beside the first arrivals

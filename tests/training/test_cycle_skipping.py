@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from dataclasses import replace
 
 import pytest
@@ -10,13 +11,16 @@ from command import QUICK, run
 from support import lens
 
 from torchfwi import AngleBand, FrequencyBand, GridModel, Stage, Survey, Wavelet
+from torchfwi.core.grid import Grid
 from torchfwi.core.results.delays import Delays
+from torchfwi.core.surface import Surface
 from torchfwi.data.observations import Observations
 from torchfwi.misfits.source_independent import SourceIndependent
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.schedules.automatic import AutomaticScheduler, HeldStage
 from torchfwi.synthetic.noise import Noise
 from torchfwi.synthetic.records import simulate
+from torchfwi.training.advice import remedy
 
 LOW, HIGH = FrequencyBand(4, 6), FrequencyBand(4, 12)
 
@@ -149,3 +153,19 @@ def test_a_band_pass_leaves_nothing_ahead_of_a_ringing_arrival():
     times = 0.008 * torch.arange(875, dtype=torch.float64)
     passed = trace @ FrequencyBand(4, 9).matrix(times, times)
     assert passed[:500].abs().max() < 5e-4 * passed.abs().max()
+
+
+@pytest.mark.parametrize(
+    ("surface", "stage", "advised"),
+    [
+        ({}, {}, ["no_low_frequencies"]),
+        ({"free_surface": True}, {}, ["poor_start"]),
+        ({}, {"vertical_time": True}, ["salt"]),
+        ({}, {"vertical_time": True, "edit": "flood"}, []),
+        ({"ground_depth": 0.0}, {}, []),
+    ],
+)
+def test_the_advice_is_a_recipe_that_suits_the_run_and_was_not_used(surface, stage, advised):
+    stages = [Stage(band=FrequencyBand(2, 5), **stage)]
+    text = remedy(stages, Surface.of(Grid((5, 5), 10.0), **surface))
+    assert re.findall(r"recipe=(\w+)", text) == advised

@@ -43,6 +43,7 @@ RECIPES = {
     "none": ("LBFGS", None, 1.5, (0, 0, 1), 0, (0.1, None), 20),
     "quick": ("LBFGS", "auto", 2.0, (0, 0.3, 1), 6, (0.3, None), 12),
     "mini_batches": ("Momentum", 4, 1.0, (0.2, 0.5, 3), 0, (0.1, 1000), 60),
+    "poor_start": ("Momentum", 4, 1.25, (0.3, 3, 3), 3, (0.1, 1000), 60),
     "no_low_frequencies": ("LBFGS", None, 2.0, (1, 40, 4), 0, (0.3, None), 40),
     "salt": ("LBFGS", None, 2.0, (1, 40, 4), 0, (0.3, None), 40),
 }

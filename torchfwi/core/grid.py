@@ -1,5 +1,6 @@
 """Where a model's nodes lie."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -94,3 +95,10 @@ class Grid:
     def depths(self) -> Tensor:
         """Node depths, shaped to broadcast against a model."""
         return self.coordinates(0).reshape(-1, *[1] * (self.ndim - 1))
+
+
+def rounded_length(length: float) -> float:
+    """The nearest of 1, 2, 2.5 and 5 times a power of ten."""
+    power = 10 ** math.floor(math.log10(length))
+    rounded = (factor * power for factor in (1, 2, 2.5, 5, 10))
+    return min(rounded, key=lambda value: abs(math.log(value / length)))

@@ -93,10 +93,21 @@ def pick_line(records: Records, grid: Grid, ground: Values) -> Picked:
     return Picked(kept.earlier(delays), delays, line.period, len(picks))
 
 
+def pick_at_sea(records: Records, interval: float) -> Picked:
+    """A gun's clock is trusted, and its onsets are clear enough to need no tomography as a guide.
+
+    There is a pick for each trace of `vertical_rows`, with an infinite error if it cannot be told.
+    """
+    line = _Line(records, interval)
+    picks = line.refined(line.first_path, rounds=2)
+    line.checked(picks[np.isfinite(picks.errors)])
+    return Picked(picks, {}, line.period, len(picks))
+
+
 class _Line:
     """The gathers of a line. Arrays have a row for each trace, shot after shot."""
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: Records, interval: float | None = None) -> None:
         survey, self._shots = records.survey, []
         sources, receivers, numbers = [], [], []
         for shot, number in enumerate(survey.numbers):
@@ -115,8 +126,9 @@ class _Line:
             )
         blank = np.zeros(len(numbers))
         self._all = Picks(np.array(numbers), np.vstack(sources), np.vstack(receivers), blank, blank)
+        interval = interval or self._all.interval
         # These traces are mostly clipped, and are like no others. They only tell of the trigger.
-        self.at_source = self._all.distances < self._all.interval / 8
+        self.at_source = self._all.distances < interval / 8
         self._ends = np.cumsum([len(offsets) for _, offsets in self._shots])[:-1]
         self._times, self._dt = records.times.numpy(), records.dt
         median = median_frequency([traces for traces, _ in self._shots], records.dt)
@@ -129,7 +141,7 @@ class _Line:
             self.period = measured
         else:
             self.first_path = self._follow()
-        self._stacks = offset_classes(self._all.distances, self._all.interval)
+        self._stacks = offset_classes(self._all.distances, interval)
 
     def _follow(self) -> Values:
         self._gathers, paths, sudden, strongs, period = [], [], [], [], self.period

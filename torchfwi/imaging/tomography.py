@@ -1,9 +1,10 @@
 """First-arrival tomography in 2D, by Gauss-Newton steps on the logarithm of the slowness.
 
-The unknowns lie in rows that follow the ground. A 1D profile is fitted first, and the section is
-then kept smooth about that. Picks that miss by far count for little, so wrong ones do no harm.
+The unknowns lie in rows that follow the ground or the sea floor. A 1D profile comes first, and the
+section is kept smooth about that. Picks that miss by far count for little, and do no harm.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from scipy import linalg, sparse
 from torchfwi.core.arrays import Values
 from torchfwi.core.grid import Grid
 from torchfwi.core.picks import Picks
+from torchfwi.core.surface import nodes_above
+from torchfwi.imaging.trends import Trend, trend_on_land
 from torchfwi.physics.rays import RayGraph
 
 
@@ -23,9 +26,11 @@ class Settings:
 
     top_row: float = 0.25  # The thickness of the first row.
     row_growth: float = 0.2  # Deeper rows are thicker by this share of their depth.
+    column: float = 1.0  # The distance between the columns.
     most_columns: int = 120
     outlier: float = 2.5  # A pick that misses by this counts half.
     lateral: float = 3.0  # How many times more a slope along the line counts than one downwards.
+    damping: float = 0.0  # On the departure from the profile itself, beside its slopes.
     profile_weight: float = 0.1  # On the profile's roughness, beside the mean squared miss.
     weights: tuple[float, ...] = (30, 10, 3, 1, 0.5, 0.5, 0.3, 0.3)  # On the section's, by step.
     profile_steps: int = 10
@@ -34,6 +39,25 @@ class Settings:
 
 
 SETTINGS = Settings()
+# Under the sea the profile is the trend, which must also hold below the rays.
+AT_SEA = Settings(
+    top_row=1.0,
+    row_growth=0.1,
+    column=3.6,
+    lateral=2.0,
+    damping=0.1,
+    weights=(300, 100, 50, 30, 30, 30),
+    profile_steps=0,
+    velocities=(1400.0, 7000.0),
+)
+
+
+class Sea(NamedTuple):
+    """The water's velocity, the trend below it, and the metres that count as an interval."""
+
+    velocity: float
+    trend: Trend
+    interval: float
 
 
 class Tomogram(NamedTuple):
@@ -51,7 +75,9 @@ class Tomogram(NamedTuple):
     depth: float
 
 
-def fit_picks(picks: Picks, grid: Grid, ground: Values, delay: float = 0.0) -> Tomogram:
+def fit_picks(
+    picks: Picks, grid: Grid, ground: Values, delay: float = 0.0, sea: Sea | None = None
+) -> Tomogram:
     """The smoothest velocity that fits the picks to their errors, as far as they allow.
 
     Args:
@@ -59,48 +85,63 @@ def fit_picks(picks: Picks, grid: Grid, ground: Values, delay: float = 0.0) -> T
         grid: The velocity's.
         ground: Its z at each column.
         delay: The usual size of a trigger error, in seconds. At 0 none is fitted.
+        sea: With it, ``ground`` is the sea floor, and the rays also cross the water.
     """
-    fit = _Fit(picks, RayGraph.of(picks, grid, ground), delay)
+    settings, interval = (AT_SEA, sea.interval) if sea else (SETTINGS, picks.interval)
+    if sea:
+        rays = RayGraph.at_sea(picks, grid, interval)
+        water = nodes_above(grid, ground).numpy().ravel() / sea.velocity
+    else:
+        rays, water = RayGraph.of(picks, grid, ground), np.zeros(math.prod(grid.shape))
+    fit = _Fit(picks, rays, delay, water, settings)
     x, below = grid.coordinates(1).numpy(), (grid.depths().numpy() - ground).clip(min=0)
     rows = [0.0]
     while rows[-1] < below.max():
-        rows.append(rows[-1] + SETTINGS.top_row * picks.interval + SETTINGS.row_growth * rows[-1])
+        rows.append(rows[-1] + settings.top_row * interval + settings.row_growth * rows[-1])
     depths, down = np.array(rows), _hats(below.ravel(), np.array(rows))
 
     known = picks[np.isfinite(picks.errors)]
-    roughness = _slopes(len(depths)) * np.sqrt(SETTINGS.profile_weight * len(known))
-    profile = -np.log(_gradient_model(known, depths))
-    for _ in range(SETTINGS.profile_steps):
+    roughness = _slopes(len(depths)) * np.sqrt(settings.profile_weight * len(known))
+    trend = sea.trend if sea else trend_on_land(known, *settings.velocities)
+    profile = -np.log(trend(depths))
+    for _ in range(settings.profile_steps):
         profile = fit.step(down, profile, roughness, 0 * profile, _rising)
 
-    count = min(round(np.ptp(x) / picks.interval), SETTINGS.most_columns) + 1
+    count = min(round(np.ptp(x) / interval / settings.column), settings.most_columns) + 1
     along = _hats(np.tile(x, grid.shape[0]), np.linspace(x[0], x[-1], max(count, 2)))
     basis = _by_rows(down, along)
     roughness = sparse.vstack(
         [
             sparse.kron(_slopes(len(depths)), sparse.eye(along.shape[1])),
-            sparse.kron(sparse.eye(len(depths)), _slopes(along.shape[1])) * SETTINGS.lateral,
+            sparse.kron(sparse.eye(len(depths)), _slopes(along.shape[1])) * settings.lateral,
+            sparse.eye(basis.shape[1]) * settings.damping,
         ]
     )
     section = layered = profile.repeat(along.shape[1])
-    for weight in SETTINGS.weights:
+    for weight in settings.weights:
         section = fit.step(basis, section, roughness * np.sqrt(weight), layered)
         if fit.mean_square() < 1:
             break
-    slowness = np.exp(basis @ section)
+    slowness = fit.slowness(basis @ section)
     delays = dict(zip(fit.shots.tolist(), fit.delays.tolist(), strict=True))
     depth = float(below.ravel()[np.asarray(fit.paths.sum(0)) > 0].max())
     return Tomogram(1 / slowness.reshape(grid.shape), fit.paths @ slowness, delays, depth)
 
 
 class _Fit:
-    """The rays and the delays of the latest model."""
+    """The rays and the delays of the latest model. ``water`` is its slowness, or 0 in rock."""
 
-    def __init__(self, picks: Picks, rays: RayGraph, delay: float) -> None:
+    def __init__(
+        self, picks: Picks, rays: RayGraph, delay: float, water: Values, settings: Settings
+    ) -> None:
+        self._water, self._limits = water, -np.log(settings.velocities)
         self._picks, self._rays, self._delay = picks, rays, delay
         self._known = np.isfinite(picks.errors)
         self.shots, self._shot = np.unique(picks.shots, return_inverse=True)
         self.delays, self._misses = np.zeros(len(self.shots)), np.zeros(0)
+
+    def slowness(self, logarithm: Values) -> Values:
+        return np.where(self._water > 0, self._water, np.exp(logarithm))
 
     def _trace(self, slowness: Values, delays: Values) -> tuple[sparse.csr_array, Values]:
         paths, picks = self._rays.trace(slowness), self._picks
@@ -118,7 +159,7 @@ class _Fit:
         confine: Callable[[Values], Values] = np.asarray,
     ) -> Values:
         """Better values of the unknowns, whose departure from ``smooth`` is penalised."""
-        slowness, size, errors = np.exp(basis @ values), len(values), self._picks.errors
+        slowness, size, errors = self.slowness(basis @ values), len(values), self._picks.errors
         if not len(self._misses):
             self.paths, self._misses = self._trace(slowness, self.delays)
 
@@ -132,7 +173,8 @@ class _Fit:
 
         roots = np.sqrt(_weights(self._misses / scale))
         by_delay = sparse.eye_array(len(self.shots), format="csr")[self._shot] * self._delay
-        slopes = sparse.hstack([self.paths @ (sparse.diags_array(slowness) @ basis), by_delay])
+        by_value = self.paths @ (sparse.diags_array(slowness - self._water) @ basis)
+        slopes = sparse.hstack([by_value, by_delay])
         slopes = sparse.diags_array(roots / errors) @ slopes
         held = _weights(self._scaled(self.delays))
         # A delay that all shots share cannot be told from a thin, slow layer, so there is none.
@@ -144,12 +186,12 @@ class _Fit:
             system, slopes.T @ (roots * self._misses) - penalty @ state, assume_a="pos"
         )
         change[:size] = change[:size].clip(-SETTINGS.largest_step, SETTINGS.largest_step)
-        before, limits = cost(values, self._misses, self.delays), -np.log(SETTINGS.velocities)
+        before, limits = cost(values, self._misses, self.delays), self._limits
         for share in (1.0, 0.5, 0.2, 0.05):
             trial = (values + share * change[:size]).clip(limits[1], limits[0])
             trial = confine(trial)
             delays = self.delays + share * self._delay * change[size:]
-            paths, misses = self._trace(np.exp(basis @ trial), delays)
+            paths, misses = self._trace(self.slowness(basis @ trial), delays)
             if cost(trial, misses, delays) < before:
                 self.paths, self._misses, self.delays = paths, misses, delays
                 return trial
@@ -166,18 +208,6 @@ def _robust(misses: Values) -> Values:
 
 def _weights(misses: Values) -> Values:
     return 1 / (1 + (misses / SETTINGS.outlier) ** 2)
-
-
-def _gradient_model(picks: Picks, depths: Values) -> Values:
-    """The velocity, rising evenly with depth, whose diving waves fit best."""
-    some = picks[:: 1 + len(picks) // 500]
-    reach = float(some.distances.max())
-    top = np.geomspace(*SETTINGS.velocities, 50)[:, None, None]
-    slope = top * np.geomspace(0.05, 100, 40)[:, None] / reach
-    times = 2 / slope * np.arcsinh(slope * some.distances / (2 * top))
-    i, j = np.unravel_index(np.abs(times - some.times).mean(2).argmin(), times.shape[:2])
-    deepest = np.hypot(top[i, 0, 0], slope[i, j, 0] * reach / 2)  # Where the longest ray turns.
-    return (top[i, 0, 0] + slope[i, j, 0] * depths).clip(max=min(deepest, SETTINGS.velocities[1]))
 
 
 def _rising(profile: Values) -> Values:

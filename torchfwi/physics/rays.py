@@ -11,7 +11,7 @@ from torchfwi.core.grid import Grid
 from torchfwi.core.picks import Picks
 
 # The graph's nodes lie this share of a receiver interval apart, plus this share of their depth.
-TOP_STEP, GROWTH = 0.25, 0.07
+TOP_STEP, GROWTH, SEA_GROWTH = 0.25, 0.07, 0.03
 # Each node is joined to all within this many spacings. Times are then good to about 0.5%.
 REACH = 4.2
 # The slowness is sampled at so many points of an edge.
@@ -30,17 +30,24 @@ class RayGraph:
         sources: The ``(z, x)`` at which each ray begins.
         receivers: The ``(z, x)`` at which each ray ends.
         step: Metres between the nodes at the ground.
+        growth: Deeper nodes lie farther apart, by this share of their depth.
     """
 
     def __init__(
-        self, grid: Grid, ground: Values, sources: Values, receivers: Values, step: float
+        self,
+        grid: Grid,
+        ground: Values,
+        sources: Values,
+        receivers: Values,
+        step: float,
+        growth: float = GROWTH,
     ) -> None:
         self._columns, self._ground = grid.coordinates(1).numpy(), ground
         stations, index = np.unique(np.vstack([sources, receivers]), axis=0, return_inverse=True)
         self._sources, self._receivers = index.reshape(2, -1)
         stations[:, 0] = stations[:, 0].clip(min=self._ground_at(stations[:, 1]))
-        nodes = np.vstack([stations, self._rows(grid, step)])
-        spacings = step + GROWTH * (nodes[:, 0] - self._ground_at(nodes[:, 1]))
+        nodes = np.vstack([stations, self._rows(grid, step, growth)])
+        spacings = step + growth * (nodes[:, 0] - self._ground_at(nodes[:, 1]))
         near = KDTree(nodes).query_ball_point(nodes, REACH * spacings)
         first, second = np.arange(len(nodes)).repeat(list(map(len, near))), np.concatenate(near)
         self._size = len(nodes)
@@ -61,13 +68,19 @@ class RayGraph:
         """With a ray for each pick."""
         return cls(grid, ground, picks.sources, picks.receivers, TOP_STEP * picks.interval)
 
+    @classmethod
+    def at_sea(cls, picks: Picks, grid: Grid, step: float) -> "RayGraph":
+        """The rays may run anywhere in the grid."""
+        top = np.full(grid.shape[1], grid.origin[0])
+        return cls(grid, top, picks.sources, picks.receivers, step, SEA_GROWTH)
+
     def _ground_at(self, x: Values) -> Values:
         return np.interp(x, self._columns, self._ground)
 
-    def _rows(self, grid: Grid, step: float) -> Values:
+    def _rows(self, grid: Grid, step: float, growth: float) -> Values:
         rows, depth = [], 0.0
         while depth <= grid.end[0] - self._ground.min():
-            spacing = step + GROWTH * depth
+            spacing = step + growth * depth
             x = np.linspace(grid.origin[1], grid.end[1], round(grid.extent[1] / spacing) + 2)
             z = self._ground_at(x) + depth
             rows.append(np.stack([z, x], 1)[z <= grid.end[0]])

@@ -28,10 +28,11 @@ def stepwise(
     deflections: Sequence[float],
     angle_iterations: int | Sequence[int],
     band_iterations: int | Sequence[int],
+    vertical_time: bool = False,
 ) -> Scheduler[Stage]:
-    """Hold each deflection, then each band."""
+    """Hold each deflection, then each band. `Stage` describes ``vertical_time``."""
     angles = held(opening_to(deflections), "deflections", angle_iterations, "angle_iterations")
-    return _then_bands(angles, bands, band_iterations)
+    return _then_bands(angles, bands, band_iterations, vertical_time)
 
 
 def ramped(
@@ -89,10 +90,13 @@ def held(values: Sequence[T], what: str, counts: int | Sequence[int], key: str) 
 
 
 def _then_bands(
-    angles: Scheduler[AngleBand], bands: Sequence[FrequencyBand], iterations: int | Sequence[int]
+    angles: Scheduler[AngleBand],
+    bands: Sequence[FrequencyBand],
+    iterations: int | Sequence[int],
+    vertical_time: bool = False,
 ) -> Scheduler[Stage]:
-    parts = [StageScheduler(band=bands[0], angles=angles)]
+    parts = [StageScheduler(band=bands[0], angles=angles, vertical_time=vertical_time)]
     if len(bands) > 1:
         later = held(bands[1:], "bands after the first", iterations, "band_iterations")
-        parts.append(StageScheduler(band=later))
+        parts.append(StageScheduler(band=later, vertical_time=vertical_time))
     return SequentialScheduler(parts)

@@ -16,7 +16,6 @@ from torch.optim import Optimizer
 from torchfwi.core.errors import InputError
 from torchfwi.core.records import Records
 from torchfwi.core.regularisation import Regularisation
-from torchfwi.core.results.delays import MOST_SKIPPED
 from torchfwi.core.results.history import Iteration
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
@@ -37,6 +36,7 @@ from torchfwi.runtime.resources import Resources
 from torchfwi.schedules.edits import REFERENCE, Workspace
 from torchfwi.schedules.groups import drop_unfiltered_angles
 from torchfwi.schedules.schedulers import Scheduler
+from torchfwi.training.advice import warn_of_skipping
 from torchfwi.training.batches import BatchSize
 from torchfwi.training.checkpoint import moved_to
 from torchfwi.training.method import Method
@@ -173,13 +173,7 @@ class Trainer:
             progress = replace(self.progress(), gradients=self._named(gradient))
             for monitor in monitors:
                 monitor(progress)
-        if self.history and (skipped := self.history[-1].skipped or 0) > MOST_SKIPPED:
-            log.warning(
-                "WARNING: the run ended cycle-skipped. %.0f%% of the traces lie more than half a "
-                "period from the records, so the model is probably wrong where they travel. Start "
-                "in a lower band or from a better model, or try recipe=no_low_frequencies.",
-                100 * skipped,
-            )
+        warn_of_skipping(self.history, self.model.surface)
         return self.history
 
     def _iterate(self, stage: Stage) -> Tensor:

@@ -30,7 +30,12 @@ from torchfwi.workflows.config.explain import explain_environment, tracing_prese
 from torchfwi.workflows.config.keywords import ModelLike, RecordsLike, WaveletLike, resolve_keywords
 from torchfwi.workflows.config.schema import Config, ModelKeys
 from torchfwi.workflows.estimate import announced
-from torchfwi.workflows.inputs.from_records import estimates_velocity, line_image, start_keys
+from torchfwi.workflows.inputs.from_records import (
+    estimates_velocity,
+    is_at_sea,
+    line_image,
+    start_keys,
+)
 from torchfwi.workflows.inputs.load import load
 from torchfwi.workflows.inputs.models import load_velocity, read_file, with_fields
 from torchfwi.workflows.inputs.reader import Reader
@@ -198,7 +203,8 @@ def _describe_model(velocity: Tensor | None, model: VelocityModel | None) -> dic
 
 def _dispersion(reader: Reader, model: VelocityModel | None) -> Dispersion | None:
     """On land: the records' image, with the curve of the start's mean profile."""
-    if reader.config.start.topography is None and not reader.config.start.from_records:
+    keys = reader.config.start
+    if is_at_sea(reader.config) or (keys.topography is None and not keys.from_records):
         return None
     try:
         image = line_image(reader, model)

@@ -24,8 +24,8 @@ from torchfwi.plots.parameters import radiation_figure
 from torchfwi.schedules.groups import check_filter_suits
 from torchfwi.workflows.config.explain import announce_unused
 from torchfwi.workflows.config.keywords import ModelLike, resolve_keywords
-from torchfwi.workflows.inputs.models import NODE_BYTES, load_start
-from torchfwi.workflows.inputs.velocity_model import VelocityModel
+from torchfwi.workflows.inputs.models import load_start
+from torchfwi.workflows.inputs.velocity_model import NODE_BYTES, VelocityModel
 from torchfwi.workflows.job import Job, Result, started
 from torchfwi.workflows.method import build_model
 

@@ -186,7 +186,12 @@ def suggest_bands(
     ceiling = float(velocity.median()) / (4 * min(grid.spacing))
     if config.conditioning.top is not None:
         ceiling = min(ceiling, config.conditioning.top * (peak or spectrum.peak))
-    return spectrum.bands(wavelet if isinstance(wavelet, Wavelet) else None, ceiling)
+    bands = spectrum.bands(wavelet if isinstance(wavelet, Wavelet) else None, ceiling)
+    if (share := config.conditioning.lower_band) is None:
+        return bands
+    if not (least := bands[0].low / bands[0].high) < share < 1:
+        raise InputError(f"conditioning.lower_band must lie between {least:.2g} and 1 here.")
+    return [FrequencyBand(bands[0].low, share * bands[0].high), *bands]
 
 
 def build_schedule(

@@ -70,7 +70,10 @@ class Plan:
     def q_bands(self) -> list[FrequencyBand]:
         """Those that Q is estimated in, if it is."""
         certain = self.bands[:-1] if self.training.method.goes_on else self.bands
-        return certain[-Q_BANDS:] if self.inputs.start.surface.on_land else certain[:1]
+        if self.inputs.start.surface.on_land:
+            return certain[-Q_BANDS:]
+        first_is_noisy = self.config.conditioning.lower_band and not self.config.bands
+        return certain[:2][-1:] if first_is_noisy else certain[:1]
 
     @cached_property
     def score_band(self) -> FrequencyBand:

@@ -25,8 +25,8 @@ def recipe(
     They include the schedule, with bands that are chosen from the records.
 
     Args:
-        name: ``quick``, ``no_low_frequencies``, ``salt`` or ``mini_batches``. None gives each key's
-            own default.
+        name: ``quick``, ``no_low_frequencies``, ``salt``, ``mini_batches`` or ``poor_start``. None
+            gives each key's own default.
         model: A `GridModel`, or a `NeuralModel` with ``optimiser="adam"``.
         records: The observed shots.
         wavelet: The source signature. None estimates it.

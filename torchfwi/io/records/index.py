@@ -30,13 +30,17 @@ Places = tuple[Column, Column] | None
 
 @dataclass(frozen=True)
 class TraceIndex:
-    """``kept`` marks the traces that are used. The rest have an entry for each of those."""
+    """``kept`` marks the traces that are used. The rest have an entry for each of those.
+
+    ``water`` has the depths that the headers state at the source and at the receiver, or 0.
+    """
 
     kept: Mask
     numbers: Column
     places: Places
     codes: Any
     times: TimeAxis
+    water: Column | None = None
 
 
 def open_file(path: Path, options: RecordOptions) -> ArrayFile | Seg2File | SegyFile:
@@ -151,7 +155,8 @@ class Indexer:
         if codes.any() and not self.by_code and not self.stated:
             self.notes.add("these geophones are taken for hydrophones (data.components=headers)")
         axis = times() if self._tabled else axis
-        return TraceIndex(kept, words["shot"][kept], places, codes * self.by_code, axis)
+        water = np.abs(np.column_stack([words["source_water"], words["receiver_water"]]))[kept]
+        return TraceIndex(kept, words["shot"][kept], places, codes * self.by_code, axis, water)
 
     def _arrays(self) -> TraceIndex:
         numbers = np.concatenate([file.shots() for file in self.files])

@@ -23,7 +23,7 @@ from torchfwi.io.projection import Frame, into_model
 from torchfwi.io.provenance import absolute, remember
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.records.arrays import ArrayFile
-from torchfwi.io.records.index import Indexer, Places, open_file
+from torchfwi.io.records.index import Indexer, TraceIndex, open_file
 from torchfwi.io.records.shots import labels, shot_of_each
 from torchfwi.io.seg2.file import SUFFIXES as SEG2_SUFFIXES
 from torchfwi.io.seg2.file import is_seg2
@@ -95,6 +95,7 @@ class ShotFiles(Sequence[Tensor]):
 
     Attributes:
         survey: None if the files hold no geometry.
+        water_depths: Rows of ``(x, depth)``, where the headers state any.
         notes: What was assumed.
     """
 
@@ -134,7 +135,7 @@ class ShotFiles(Sequence[Tensor]):
         if self._stated:
             codes = np.array([COMPONENTS.index(name) for name in self._stated])[file]
         with concerning(self._path):
-            self._index(file, row, index.numbers, index.places, codes)
+            self._index(file, row, index, codes)
 
     def __str__(self) -> str:
         recorded = self.survey.recorded if self.survey else [0]
@@ -145,8 +146,9 @@ class ShotFiles(Sequence[Tensor]):
             f"{1e3 * self.dt:.6g} ms from {self.start_time:g} s ({kinds})"
         )
 
-    def _index(self, file: Any, row: Any, numbers: Column, places: Places, codes: Any) -> None:
+    def _index(self, file: Any, row: Any, index: TraceIndex, codes: Any) -> None:
         """Sort the traces into shots, and each shot's by component and along its receivers."""
+        numbers, places, self.water_depths = index.numbers, index.places, np.zeros((0, 2))
         held = np.zeros((len(self._files), len(COMPONENTS)), bool)
         held[file, codes] = True
         joined = len(np.unique(held[held.any(1)], axis=0)) > 1
@@ -172,6 +174,10 @@ class ShotFiles(Sequence[Tensor]):
         self.survey = None
         if places:
             source, receiver = self._placed(source[order], receiver[order])
+            if index.water is not None and (stated := index.water[order] > 0).any():
+                x = np.column_stack([source[:, -1], receiver[:, -1]])[stated]
+                x, once = np.unique(x, return_index=True)
+                self.water_depths = np.column_stack([x, index.water[order][stated][once]])
             along = np.lexsort((receiver[:, 0], receiver[:, -1], codes[order], shot[order]))
             if receiver.shape[1] == 2:
                 order, receiver = order[along], receiver[along]

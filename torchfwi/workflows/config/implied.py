@@ -6,7 +6,8 @@ from typing import NamedTuple
 from torchfwi.workflows.config.shipped import default_choices, default_keys
 
 # recipe=quick suits the default method, so any other choice in these does without it.
-METHOD = ("environment", "physics", "schedule", "objective", "optimiser", "model")
+OWN_STEPS = ("schedule", "objective", "optimiser", "model")
+METHOD = ("environment", "physics", *OWN_STEPS)
 # The keys of a start that scalar physics has no use for.
 BEYOND_SCALAR = ("density", "impedance", "epsilon", "eta", "delta", "shear_velocity", "horizontal")
 
@@ -35,9 +36,16 @@ def implied_by(given: Mapping[str, object]) -> Implied:
         changed = _changed_method(given)
         if not changed:
             choices["recipe"] = "quick"
+        elif _is_at_sea_without_a_start(given) and not {*changed} & {*OWN_STEPS}:
+            choices["recipe"] = "poor_start"
         elif "environment" not in changed:
             notes.append(f"recipe=quick is not implied, since you have set {', '.join(changed)}")
     return Implied(choices, tuple(notes))
+
+
+def _is_at_sea_without_a_start(given: Mapping[str, object]) -> bool:
+    starts = (f"start.{key}" for key in ("path", "linear", "builtin"))
+    return given.get("environment") == "marine" and not any(_is_set(given, key) for key in starts)
 
 
 def _is_set(given: Mapping[str, object], key: str) -> bool:

@@ -87,7 +87,7 @@ def compose(
         listing = create_defaults_list(repository, config_name, arguments, with_hydra, with_hydra)
         layers, chosen = _layers(repository, listing), listing.overrides.known_choices
         # Of two presets that choose for one group, Hydra heeds the later in config.yaml.
-        if not (correction := _rank(layers, named, chosen)).items() - added.items():
+        if not (correction := _rank(layers, named, implied, chosen)).items() - added.items():
             break
         added |= correction
     layers.sort(key=lambda layer: layer.rank)
@@ -122,12 +122,15 @@ def _layers(repository: IConfigRepository, listing: DefaultsList) -> list[Layer]
     return list(layers.values())
 
 
-def _rank(layers: list[Layer], named: set[str], chosen: Mapping[str, Any]) -> dict[str, str]:
+def _rank(
+    layers: list[Layer], named: set[str], implied: Mapping[str, str], chosen: Mapping[str, Any]
+) -> dict[str, str]:
     """Give each option its place. Returns the first choice that must change, if there is one."""
     for group in reversed(default_choices()):
         askers = [layer for layer in layers if group in layer.choices]
         is_named = group in named or any(asker.group is None for asker in askers)
-        chooser = None if is_named else max(askers, key=lambda asker: asker.rank, default=None)
+        askers = [] if is_named or group in implied else askers
+        chooser = max(askers, key=lambda asker: asker.rank, default=None)
         if chooser and chosen.get(group) not in (None, wanted := chooser.choices[group]):
             return {group: wanted}
         for layer in (layer for layer in layers if layer.group == group):

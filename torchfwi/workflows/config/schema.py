@@ -150,6 +150,7 @@ class WeightsKeys:
 class ConditioningKeys:
     low_cut: NonNegative | None
     top: Positive | None
+    lower_band: Positive | None
     turn_down: Flag
 
 

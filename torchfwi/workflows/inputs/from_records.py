@@ -1,4 +1,4 @@
-"""``start.from_records``: what a land line's start lacks, estimated from the line itself.
+"""``start.from_records``: what a line's start lacks, estimated from the line itself.
 
 The estimates are held with the job's objects, so the run folder stores them and a resumed run has
 the same start.
@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.grid import Grid, spacings
+from torchfwi.core.grid import Grid, rounded_length, spacings
 from torchfwi.core.parameters.ground import fill_air
 from torchfwi.core.records import Records
 from torchfwi.core.survey import Survey
@@ -25,6 +25,7 @@ from torchfwi.workflows.config.objects import Placeholder
 from torchfwi.workflows.config.schema import Config, ModelKeys
 from torchfwi.workflows.inputs.arrivals import load_arrivals
 from torchfwi.workflows.inputs.ground import ground_of
+from torchfwi.workflows.inputs.marine_start import marine_start
 from torchfwi.workflows.inputs.reader import Reader
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 
@@ -36,10 +37,15 @@ DEPTH, MARGIN = 0.3, 2
 # A start ends at this multiple of the rays' depth or of the longest surface wave, if that is less.
 BELOW_RAYS, BELOW_WAVES = 1.15, 0.5
 VELOCITY, SHEAR = "estimate.velocity", "estimate.shear_velocity"
+FLOOR, PLACE = "estimate.sea_floor", "estimate.spacing_and_origin"
 
 
 def _may_estimate(config: Config) -> bool:
     return config.start.from_records and config.data.path is not None
+
+
+def is_at_sea(config: Config) -> bool:
+    return config.start.topography is None and config.fallbacks.sea_floor is not None
 
 
 def estimates_velocity(config: Config) -> bool:
@@ -48,7 +54,7 @@ def estimates_velocity(config: Config) -> bool:
 
 
 def estimates_shear(config: Config) -> bool:
-    needed = "shear_velocity" in config.equation.fields
+    needed = "shear_velocity" in config.equation.fields and not is_at_sea(config)
     return _may_estimate(config) and needed and "shear_velocity" not in config.start.fields
 
 
@@ -71,10 +77,18 @@ def start_keys(reader: Reader) -> ModelKeys:
     keys, held = reader.config.start, reader.objects.held
     if not estimates_velocity(reader.config):
         return keys
-    blank = blank_model(reader, _line(reader, None).survey)
-    if VELOCITY not in held:
-        held.update(_estimated_start(reader, blank))
-    grid, path = blank.grid, Placeholder(VELOCITY)
+    if is_at_sea(reader.config):
+        if VELOCITY not in held:
+            held[VELOCITY], grid, held[FLOOR] = marine_start(reader, _line(reader, None))
+            held[PLACE] = torch.tensor([grid.spacing, grid.origin], dtype=torch.float64)
+        keys = replace(keys, fixed_depth=Placeholder(FLOOR), sea_floor=None, shape=None)
+        grid = Grid(held[VELOCITY].shape, *held[PLACE].tolist())
+    else:
+        blank = blank_model(reader, _line(reader, None).survey)
+        if VELOCITY not in held:
+            held.update(_estimated_start(reader, blank))
+        grid = blank.grid
+    path = Placeholder(VELOCITY)
     return replace(
         keys, path=path, spacing=grid.spacing, origin=grid.origin, unit="m/s", axes="+zx"
     )
@@ -118,7 +132,7 @@ def blank_model(reader: Reader, survey: Survey) -> VelocityModel:
         log.warning("WARNING: start.origin is not used, since the stations place this model.")
     if not interval > 0:
         raise InputError("each shot has its receivers at one x, so no line can be made of them.")
-    steps = spacings(keys.spacing or _round(interval / 4), 2)
+    steps = spacings(keys.spacing or rounded_length(interval / 4), 2)
     x = torch.cat([survey.sources, *survey.receivers])[:, 1]
     first = round((float(x.min()) - MARGIN * interval) / steps[1])
     last = round((float(x.max()) + MARGIN * interval) / steps[1])
@@ -155,10 +169,3 @@ def _shear(image: DispersionImage, velocity: Tensor, grid: Grid, ground: Tensor)
         correlation,
     )
     return shear
-
-
-def _round(length: float) -> float:
-    """The nearest of 1, 2, 2.5 and 5 times a power of ten."""
-    power = 10 ** math.floor(math.log10(length))
-    rounded = (factor * power for factor in (1, 2, 2.5, 5, 10))
-    return min(rounded, key=lambda value: abs(math.log(value / length)))

@@ -18,13 +18,10 @@ from torchfwi.workflows.inputs.fields import file_options, load_fields
 from torchfwi.workflows.inputs.from_records import estimates_shear, start_keys, with_estimated_shear
 from torchfwi.workflows.inputs.ground import topography_of, under_ground
 from torchfwi.workflows.inputs.reader import Reader
-from torchfwi.workflows.inputs.velocity_model import VelocityModel, interpolated
+from torchfwi.workflows.inputs.velocity_model import NODE_BYTES, VelocityModel, interpolated
 from torchfwi.workflows.inputs.water import fixed_depth, with_water
 
 log = logging.getLogger(__name__)
-
-# An inversion or a kernel keeps about this many bytes for each node of the model.
-NODE_BYTES = 400
 
 
 def load_start(reader: Reader) -> VelocityModel:

@@ -13,6 +13,9 @@ from torchfwi.core.signal.separable import apply_along_axes, linear_interpolatio
 from torchfwi.core.surface import Surface
 from torchfwi.io.projection import Frame
 
+# An inversion or a kernel keeps about this many bytes for each node of the model.
+NODE_BYTES = 400
+
 
 @dataclass(frozen=True, eq=False)
 class VelocityModel:
@@ -45,9 +48,10 @@ class VelocityModel:
         )
 
     def with_q(self, q: float) -> "VelocityModel":
-        """With this Q in all of its rock."""
+        """With its rock's Q scaled, so that the least is this."""
         known = self.others["q"]
-        return replace(self, others=self.others | {"q": known.masked_fill(known < WATER_Q, q)})
+        scaled = (known / known.min() * q).clamp(max=WATER_Q / 2).where(known < WATER_Q, known)
+        return replace(self, others=self.others | {"q": scaled})
 
     def on(self, grid: Grid) -> Fields:
         """All fields at another grid's nodes, which this one must cover."""

@@ -17,12 +17,21 @@ from torchfwi.workflows.inputs.velocity_model import VelocityModel
 log = logging.getLogger(__name__)
 
 
-def fixed_depth(reader: Reader, keys: ModelKeys, model: VelocityModel) -> float | Tensor | None:
-    """The deeper of ``fixed_depth`` and ``sea_floor``."""
+def fixed_depth(
+    reader: Reader, keys: ModelKeys, model: VelocityModel, detect: bool = True
+) -> float | Tensor | None:
+    """The deeper of ``fixed_depth`` and ``sea_floor``. It may ``detect`` that in the model."""
     level, picks, grid = *map(reader.objects.get, (keys.fixed_depth, keys.sea_floor)), model.grid
+    if not detect and isinstance(picks, str) and picks == "detect":
+        picks = None
     if level is not None:
         nodes_above(grid, level)  # It refuses a depth that cannot be one.
-    elif picks is None and keys.name == "start" and (picks := reader.config.fallbacks.sea_floor):
+    elif (
+        picks is None
+        and detect
+        and keys.name == "start"
+        and (picks := reader.config.fallbacks.sea_floor)
+    ):
         if keys.linear:
             raise InputError("a marine start needs its water. Set start.fixed_depth or .sea_floor.")
         log.info("no water depth is given, so start.sea_floor=%s", picks)
