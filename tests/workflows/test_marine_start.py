@@ -7,7 +7,7 @@ import pytest
 import segyio
 import torch
 from command import undrawn
-from planning import plan_of
+from planning import plan_of, sketch
 from streamer import WATER, line
 
 import torchfwi as fwi
@@ -76,6 +76,28 @@ def test_the_headers_water_depths_come_before_the_traces(tmp_path):
         for header in file.header:
             header.update({61: round(header[49] / 10 * 165)})  # The sources are 10 m deep.
     assert start_of(tmp_path / "shots.sgy").fixed_depth.unique().tolist() == [165]
+
+
+def test_a_few_nodes_under_many_shots_are_picked_in_receiver_gathers():
+    records = line(300, 1800, 0.9, seabed=True)
+    nodes, gather = [[300.0, 100.0], [300.0, 200.0]], records[0]  # The rock is level.
+    sources = [[10.0, 200.0 + offset] for offset in range(100, 3901, 50)]
+    traces = [gather[[shot + 2, shot]] for shot in range(len(sources))]
+    start = start_of(fwi.Records(fwi.Survey(sources, [nodes] * len(sources)), traces, records.dt))
+    assert miss(start, 300, 1800, 0.9, 1000) < 0.06
+
+
+def test_a_3d_survey_needs_a_start():
+    with pytest.raises(fwi.InputError, match="only a 2D line gives a start"):
+        start_of(sketch(3)["records"])
+
+
+def test_a_simulation_takes_only_the_geometry_of_records():
+    blank, truth = line(150, far=300, duration=0.5), torch.full((12, 45), 1500.0)
+    blank = replace(blank, traces=0 * blank.traces).subset([0])
+    keys = {"environment": "marine", "physics": "scalar", "start.q": None, "truth.spacing": 40}
+    made = fwi.simulate(truth=truth, records=blank, wavelet={"ricker": 8}, **keys)
+    assert made.records[0].any()
 
 
 def test_noise_is_refused():

@@ -20,7 +20,7 @@ from torchfwi.io.wavelets import write_wavelet
 from torchfwi.plots.inspection import inspection_figure
 from torchfwi.workflows.config.explain import announce_unused
 from torchfwi.workflows.config.keywords import ModelLike, WaveletLike, resolve_keywords
-from torchfwi.workflows.inputs.from_records import start_keys
+from torchfwi.workflows.inputs.from_records import is_at_sea, start_keys
 from torchfwi.workflows.inputs.models import load_velocity, with_fields
 from torchfwi.workflows.inputs.records import synthesise
 from torchfwi.workflows.inputs.stations import lay_survey, placed_records
@@ -80,7 +80,8 @@ def run_simulation(job: Job) -> Simulation:
     """In the truth, or else in the start."""
     config, reader, timing = job.config, job.reader(), job.config.simulation
     announce_unused(config, "simulate")
-    keys = start_keys(reader)
+    # At sea, the file at data.path may only lend its geometry.
+    keys = config.start if is_at_sea(config) else start_keys(reader)
     start, truth = load_velocity(reader, keys), load_velocity(reader, config.truth)
     start = start and with_fields(reader, keys, start)
     models = {"start": start, "truth": truth and with_fields(reader, config.truth, truth, start)}

@@ -79,6 +79,8 @@ def start_keys(reader: Reader) -> ModelKeys:
         return keys
     if is_at_sea(reader.config):
         if VELOCITY not in held:
+            if (shots := reader.shots(None)) and shots.survey and shots.survey.ndim != 2:
+                raise InputError("only a 2D line gives a start. Set start.path, or start.linear.")
             held[VELOCITY], grid, held[FLOOR] = marine_start(reader, _line(reader, None))
             held[PLACE] = torch.tensor([grid.spacing, grid.origin], dtype=torch.float64)
         keys = replace(keys, fixed_depth=Placeholder(FLOOR), sea_floor=None, shape=None)
