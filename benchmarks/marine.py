@@ -43,7 +43,6 @@ def shelf() -> None:
 
 def streamer() -> None:
     marmousi2("streamer", "default")
-    shutil.copy(RUNS / "streamer_default" / "report.png", IMAGES / "marine.png")
 
 
 def cable() -> None:
@@ -70,6 +69,7 @@ def no_start() -> None:
         grid = ["start.spacing=20", f"start.extent={extent}", f"start.fixed_depth={water}"]
         runs[f"{name}_no_start"] = ["environment=marine", f"data.path=[{paths}]", *grid]
     measure_all(runs)
+    shutil.copy(RUNS / "cable_no_start" / "report.png", IMAGES / "marine.png")
     for run, (folder, _, _) in zip(runs, lines.values(), strict=True):
         truth, flat = (
             np.load(public_data() / folder / f"{n}.npy") for n in ("true_vp", "start_1d")
