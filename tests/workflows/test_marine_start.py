@@ -87,6 +87,11 @@ def test_a_few_nodes_under_many_shots_are_picked_in_receiver_gathers():
     assert miss(start, 300, 1800, 0.9, 1000) < 0.06
 
 
+def test_a_start_cannot_be_made_without_picking():
+    with pytest.raises(fwi.InputError, match=r"leave data\.picks out"):
+        start_of(line(150, far=500), data={"picks": False})
+
+
 def test_a_3d_survey_needs_a_start():
     with pytest.raises(fwi.InputError, match="only a 2D line gives a start"):
         start_of(sketch(3)["records"])

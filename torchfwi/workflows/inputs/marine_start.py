@@ -50,6 +50,8 @@ MISSED = 0.25
 def marine_start(reader: Reader, records: Records) -> tuple[Tensor, Grid, Tensor]:
     """The P velocity, its grid, and the sea floor's z at each column."""
     config, keys = reader.config, reader.config.start
+    if config.data.picks is False:
+        raise InputError("a start is made from picks. Set start.path, or leave data.picks out.")
     water = keys.water_velocity or config.fallbacks.water_velocity or USUAL_WATER
     survey = records.survey
     if config.validation.shots is not None:
