@@ -21,9 +21,9 @@ log = logging.getLogger(__name__)
 # benchmarks/estimates.py and release.py. First, reading a sample, and comparing one in the band.
 READING, COMPARING = 50.0, 120.0
 # A step, with a part for each parameter at each node. Each further penalty takes a step's own.
-STEP, STEPPED_NODE = 1e7, 300.0
+STEP, STEPPED_NODE = 1e7, 150.0
 # Drawing and writing the report, with a part for each node.
-REPORT, REPORTED_NODE = 1.5e9, 2000.0
+REPORT, REPORTED_NODE = 1.5e9, 1500.0
 # Line searches take this many gradients for each step.
 TRIALS = 1.1
 # Checkpoints make a gradient this many times slower.
