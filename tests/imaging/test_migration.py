@@ -115,8 +115,14 @@ def test_flatness_ignores_amplitude_but_not_moveout():
 
 def test_only_a_model_that_reflects_is_smoothed_before_migration():
     trend, rough = models.gradient(GRID, 1500, 0.6), models.reflectors(GRID, 1500, 0.6, DEPTHS, 0.1)
-    assert relative(background(trend, GRID, 8.0, 100.0), trend) < 1e-5
-    assert background(trend, GRID, 8.0, None) is trend and background(rough, GRID, 8.0, 0) is rough
-    assert (background(rough, GRID, 8.0, None) - trend)[10:-10].norm() < 0.5 * (
-        rough - trend
-    ).norm()
+
+    def smoothed(velocity, length, water_depth=0):
+        water = (GRID.depths() < water_depth).expand(GRID.shape)
+        return background({"velocity": velocity}, GRID, water, 8.0, length)["velocity"]
+
+    assert relative(smoothed(trend, 100.0), trend) < 1e-5
+    assert smoothed(trend, None) is trend and smoothed(rough, 0) is rough
+    assert (smoothed(rough, None) - trend)[10:-10].norm() < 0.5 * (rough - trend).norm()
+    marine = (rough + 500).masked_fill(GRID.depths() < 100, 1500)
+    kept = smoothed(marine, None, 100)
+    assert ((kept == 1500) == (marine == 1500)).all() and kept[marine > 1500].min() > 1950

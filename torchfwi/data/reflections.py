@@ -31,14 +31,22 @@ TAPER_CELLS = 4
 RIDGE = 1e-4
 
 
+def with_one_wavelet(
+    observations: Observations, model: Model, band: FrequencyBand, numerics: Numerics
+) -> Observations:
+    """An unknown wavelet is estimated for the whole survey, since all shots are stacked."""
+    if not isinstance(wavelet := observations.wavelet, SourceEstimation):
+        return observations
+    stacked = replace(observations, wavelet=replace(wavelet, per_shot=False))
+    (estimate,) = BandData(stacked, model, band, numerics).calibration.wavelets()
+    return replace(observations, wavelet=estimate)
+
+
 def reflection_data(
     observations: Observations, model: Model, band: FrequencyBand, numerics: Numerics
 ) -> BandData:
     """A band's data for imaging: a compact wavelet, and no offset weight to tilt amplitudes."""
-    wavelet = observations.wavelet
-    if isinstance(wavelet, SourceEstimation):  # One for the survey, since all shots are stacked.
-        stacked = replace(observations, wavelet=replace(wavelet, per_shot=False))
-        (wavelet,) = BandData(stacked, model, band, numerics).calibration.wavelets()
+    wavelet = with_one_wavelet(observations, model, band, numerics).modelled_wavelet()
     level = replace(observations.weights, offset_power=0.0, time_power=0.0)
     known = replace(observations, wavelet=wavelet, weights=level)
     return BandData(known, model, Designature.within(band, wavelet), numerics, histories=2)
@@ -49,7 +57,7 @@ class Reflections:
 
     What the background itself produces is subtracted, which removes the side lobes of the
     direct wave. The background's first arrivals are then muted, since a wrong background leaves
-    a remainder there.
+    a remainder there. Of several components, only the first counts.
 
     Attributes:
         traces: ``[receiver, time]`` for each of this rank's shots, weighted.
@@ -106,7 +114,9 @@ class Reflections:
         # A spread that ends abruptly diffracts, which draws arcs across an image.
         x, reach = solver.survey.receivers[shot][:, -1], TAPER_CELLS * solver.scheme.spacing
         ends = ramp((x - x.min()).minimum(x.max() - x), -reach / 4, reach)
-        weights = self._data.observed.weights(shot, near_field=True)
+        ends = ends * (solver.survey.sensors(shot) == solver.survey.recorded[0])
+        # Beside its ghost, a source's near field is not a multiple of the wavelet.
+        weights = self._data.observed.weights(shot, near_field=not solver.plan.surface.reflects)
         return weights * self._mute(onsets) * ends[:, None]
 
     def weights(self, shot: int) -> Tensor:

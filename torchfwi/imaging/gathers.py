@@ -45,13 +45,13 @@ class AngleImager:
 
     def with_plain(self, shot: int, traces: Tensor) -> tuple[Tensor, Tensor]:
         """``[weight, *mesh]``, and the shot's image at all angles."""
-        solver, medium = self._migrator.solver, self._migrator.medium
+        solver, speed = self._migrator.solver, self._migrator.speed
         source, adjoint = (
-            Spectra(solver, self._frequencies, medium, back) for back in (False, True)
+            Spectra(solver, self._frequencies, speed, back) for back in (False, True)
         )
         plain = self._migrator.image_shot(shot, traces, (source, adjoint))
         omega = 2 * math.pi * self._frequencies
-        wavenumbers = float(omega[len(omega) // 4] / medium.max()), float(omega[-1] / medium.min())
+        wavenumbers = float(omega[len(omega) // 4] / speed.max()), float(omega[-1] / speed.min())
         spacing = solver.mesh.grid.spacing
         images = correlate_by_angle(
             source.values, adjoint.values, spacing, wavenumbers, self._series
@@ -61,7 +61,7 @@ class AngleImager:
             solver.mesh.grid.coordinates(i) - solver.survey.sources[shot, i] for i in (0, 1)
         )
         steepness = down[:, None].clamp(min=0) / torch.hypot(down[:, None], across).clamp(min=1e-9)
-        weights = 2 * solver.scheme.stride * steepness.to(medium)
+        weights = 2 * solver.scheme.stride * steepness.to(speed)
         return weights * solver.layer.interior(images), plain
 
     def __call__(self, shot: int, traces: Tensor) -> Tensor:

@@ -9,6 +9,7 @@ from torch import Tensor
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.water import WATER
 from torchfwi.core.signal.fourier import analysis, frequency_axis, ramp, synthesis, tukey
 from torchfwi.core.signal.separable import gaussian_smoothing
 from torchfwi.data.band import BandData
@@ -46,15 +47,17 @@ class Migrator:
 
     Attributes:
         medium: The background on the mesh.
+        speed: Its P velocity.
         wavelength: At the dominant frequency and the mean velocity.
     """
 
-    def __init__(self, data: BandData, velocity: Tensor) -> None:
+    def __init__(self, data: BandData, velocity: Tensor, **others: Tensor) -> None:
         check_2d(data.solver.mesh.model)
         self.data, self.solver = data, data.solver
-        self.medium = self.solver.medium(velocity.detach())
+        self.medium = self.solver.medium(velocity.detach(), **others)
+        self.speed = self.solver.speed(self.medium)
         self.reflections = Reflections(data, self.medium)
-        self.wavelength = float(self.medium.mean()) / self.solver.source.quantile(0.5)
+        self.wavelength = float(self.speed.mean()) / self.solver.source.quantile(0.5)
         self._deconvolution = _deconvolution(self.solver).to(self.medium)
 
     def deconvolve(self, shot: int, traces: Tensor) -> Tensor:
@@ -64,7 +67,9 @@ class Migrator:
     def image_shot(self, shot: int, traces: Tensor, observers: tuple[Observer, ...] = ()) -> Tensor:
         """One shot's image at all angles. ``observers`` are one for each wavefield, or none."""
         wave = Shot(self.solver, self.medium, shot, observers[:1])
-        return wave.gradient(self.deconvolve(shot, traces), observers[1:]) * self.medium**3
+        gradient = wave.gradient(self.deconvolve(shot, traces), observers[1:])
+        image = gradient * self.solver.scattering(self.medium)
+        return image.reshape(-1, *self.speed.shape).sum(0)
 
     def migrate(self, imager: ShotImager) -> Tensor:
         """The sum of each shot's image of its reflections."""
@@ -81,16 +86,14 @@ class Migrator:
 
     def compensation(self, imager: ShotImager) -> Tensor:
         """The factor at each node that gives ``imager``'s stack its true amplitude."""
-        grid, medium = self.solver.mesh.grid, self.medium
+        grid, speed = self.solver.mesh.grid, self.speed
         # Layers that reflect the dominant frequency at a middling angle, at every depth.
-        vertical = 4 * math.pi * 0.9 * self.solver.source.quantile(0.5) / medium.mean(1)
-        layers = torch.cos(grid.spacing[0] * vertical.cumsum(0))[:, None] * _edge_taper(medium)
-        returned = self.remigrate(imager, layers / medium**2)
+        vertical = 4 * math.pi * 0.9 * self.solver.source.quantile(0.5) / speed.mean(1)
+        layers = torch.cos(grid.spacing[0] * vertical.cumsum(0))[:, None] * _edge_taper(speed)
+        returned = self.remigrate(imager, layers / speed**2)
         strength = self.smooth(returned * layers).clamp(min=0) / self.smooth(layers**2)
         floor = DARK * strength.flatten().quantile(0.9)
-        return (
-            ramp(strength, 0, floor) / strength.clamp(min=floor) * _edge_taper(medium) / medium**2
-        )
+        return ramp(strength, 0, floor) / strength.clamp(min=floor) * _edge_taper(speed) / speed**2
 
     def least_squares(self, iterations: int) -> Tensor:
         """The scatterer whose demigration fits the reflections, by conjugate gradients."""
@@ -104,7 +107,7 @@ class Migrator:
         residual = self.migrate(self.image_shot)
         scatter, direction, last = torch.zeros_like(residual), torch.zeros_like(residual), 1.0
         for _ in range(iterations):
-            update = root * high_pass(root * residual, self.medium, top, band)
+            update = root * high_pass(root * residual, self.speed, top, band)
             size = dot(residual, update)
             direction, last = update + size / last * direction, size
             change = self.remigrate(self.image_shot, direction)
@@ -114,7 +117,7 @@ class Migrator:
 
     def reflectivity(self, scatter: Tensor) -> Tensor:
         """``dv / v`` on the model's grid."""
-        return self.solver.mesh.interpolate(scatter * self.medium**2)
+        return self.solver.mesh.interpolate(scatter * self.speed**2)
 
     def smooth(self, values: Tensor) -> Tensor:
         """An average over about a wavelength."""
@@ -131,8 +134,20 @@ def _deconvolution(solver: Solver) -> Tensor:
     power = source.spectrum(frequencies).abs() ** 2
     # A spectrum with sharp ends rings, and near a source the ringing outweighs the reflectors.
     wanted = tukey(frequencies, *source.span(WATER_LEVEL), SPECTRAL_TAPER)
+    power = power * _ghosts(solver, frequencies)
     gain = wanted / (frequencies.clamp(min=1e-9) * power.clamp(min=WATER_LEVEL * power.max()))
     return synthesis(analysis(times, frequencies) * gain, frequencies, times) * solver.dt
+
+
+def _ghosts(solver: Solver, frequencies: Tensor) -> Tensor | float:
+    """The power that the sea's surface leaves of vertical waves, below the ghosts' first peak."""
+    survey, surface = solver.survey, solver.plan.surface
+    if not surface.reflects or surface.on_land:
+        return 1.0
+    stations = survey.sources, torch.cat(survey.receivers)
+    depths = torch.stack([places[:, 0].median() for places in stations])
+    phases = 2 * math.pi * torch.outer(depths - surface.grid.origin[0], frequencies) / WATER[1]
+    return phases.clamp(max=math.pi / 2).sin().square().prod(0)
 
 
 def _edge_taper(medium: Tensor) -> Tensor:

@@ -44,7 +44,7 @@ FEWEST_NODES = 2.8
 ARRAYS, STATE = 24, 10
 
 # What not every equation can do. Each is an attribute of `Equation`.
-Ability = Literal["born", "shows_wavefields", "autograd"]
+Ability = Literal["born", "migrates", "shows_wavefields", "autograd"]
 EQUATIONS: dict[str, type["Equation"]] = {}
 
 
@@ -63,7 +63,8 @@ class Equation:
         components: What it can record, and by reciprocity inject. See `COMPONENTS`.
         dimensions: Of the models that it works in.
         shipped: It is not a user's own.
-        born: It has a Born operator, as migration and reflection FWI need.
+        born: It has a Born operator, as reflection FWI needs.
+        migrates: Its solver shows the P waves of both wavefields, and can scatter them.
         shows_wavefields: Its gradient shows both wavefields, as some filters need.
         dominant_speed: The field that the strongest waves of its records travel by.
         has_onsets: Its traces begin clearly.
@@ -91,6 +92,7 @@ class Equation:
     dimensions: ClassVar[tuple[int, ...]] = (2, 3)
     shipped: ClassVar[bool] = True
     born: ClassVar[bool] = False
+    migrates: ClassVar[bool] = False
     shows_wavefields: ClassVar[bool] = False
     dominant_speed: ClassVar[str] = "velocity"
     has_onsets: ClassVar[bool] = True

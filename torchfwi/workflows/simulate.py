@@ -69,6 +69,8 @@ def simulate(
         settings: The command's other keys, such as ``free_surface`` or ``noise``. With
             ``records``, the new ones take their geometry and time axis.
     """
+    if model is not None and settings.get("start") is not None:
+        raise InputError("start would replace the model. Give one, and its keys as keywords.")
     named = {"start": model, "wavelet": wavelet, "acquisition": survey}
     keywords = {**named, "simulation.duration": duration, "simulation.dt": dt}
     keywords = {key: value for key, value in keywords.items() if value is not None} | settings

@@ -62,5 +62,6 @@ class Scalar(Equation):
     second_solve = True
     caps_speed = True
     born = True
+    migrates = True
     shows_wavefields = True
     cost = 1.0

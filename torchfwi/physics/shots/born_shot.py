@@ -12,11 +12,15 @@ import deepwave
 from torch import Tensor
 
 from torchfwi.physics.numerics.points import Points
-from torchfwi.physics.shots.shot import Correlation, History
+from torchfwi.physics.shots.shot import Correlation, History, model_shot
 from torchfwi.physics.shots.solver import Observer, Solver
 
 # Born's scatterer is meant to continue into the absorbing layer, as the velocity does.
 warnings.filterwarnings("ignore", "dv is non-zero in the outermost cells", module=__name__)
+
+
+# An equation without a Born operator is linearised by a difference, of this share of the velocity.
+DIFFERENCE = 0.004
 
 
 def _solve(
@@ -48,6 +52,10 @@ def demigrate_shot(
     scattered: Sequence[Observer] = (),
 ) -> Tensor:
     """``[receiver, time]``. ``observers`` see the incident field, and ``scattered`` the other."""
+    if not solver.plan.equation.born:
+        step = DIFFERENCE / (scatter * solver.speed(medium) ** 2).abs().max().clamp(min=1e-30)
+        changed = medium + step * scatter * solver.scattering(medium)
+        return (model_shot(solver, changed, shot) - model_shot(solver, medium, shot)) / step
     receivers, sources = solver.receivers(shot, medium), solver.shoot(shot, medium)
     recorded = _solve(solver, medium, scatter, sources, receivers, observers, scattered)
     return solver.traces(receivers, recorded, medium)

@@ -174,6 +174,16 @@ class Solver(ABC):
         """The gradient on the mesh, from a source field's correlation with a `reverse` one."""
         raise NotImplementedError
 
+    # One that migrates defines these too, unless its medium is the velocity.
+
+    def speed(self, medium: Tensor) -> Tensor:
+        """The P velocity on the mesh."""
+        return medium
+
+    def scattering(self, medium: Tensor) -> Tensor:
+        """The change in the medium that a scatterer ``dv / v^3`` of 1 stands for."""
+        return medium**3
+
     def watcher(self, **observers: Sequence[Observer]) -> Callable[..., None] | None:
         """Deepwave's callback, which shows each named wavefield to its observers."""
         # Each field alternates between two buffers. Slicing one anew for every stride would hold

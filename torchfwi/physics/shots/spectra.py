@@ -27,7 +27,7 @@ class Spectra:
     """An observer that takes a wavefield's Fourier transform at a few frequencies.
 
     The scale is such that ``real(u conj(r))``, summed over `band_frequencies`, equals the sum
-    of ``u r`` over the snapshots.
+    of ``u r`` over the snapshots. Of several channels it sees the first, which is the pressure.
 
     Args:
         solver: The solver whose wavefields it sees.
@@ -49,7 +49,7 @@ class Spectra:
 
     def __call__(self, index: int, field: Tensor) -> None:
         slot = index % HELD
-        self._held[slot] = field
+        self._held[slot] = field[0] if field.ndim == self._held.ndim else field
         if slot == HELD - 1 or index == self._basis.shape[1] - 1:
             basis = self._basis[:, index - slot : index + 1]
             self._total.flatten(1).addmm_(basis, self._held[: slot + 1].flatten(1))

@@ -60,7 +60,7 @@ def _gives_model(given: Mapping[str, object], name: str) -> bool:
 
 def _makes_a_whole_job(given: Mapping[str, object]) -> bool:
     """Whether the user's own inputs are all that the task needs."""
-    if "data.path" in given or given.get("task") == "tomography":
+    if {"data.path", "task.run"} & {*given} or given.get("task") == "tomography":
         return True
     start, truth = _gives_model(given, "start"), _gives_model(given, "truth")
     wavelet = _is_set(given, "wavelet.path") or _is_set(given, "wavelet.ricker")

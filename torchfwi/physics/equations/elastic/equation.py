@@ -56,6 +56,7 @@ class Elastic(Equation):
     solver: ClassVar[Callable[..., Solver]] = ElasticSolver
     autograd = False
     second_solve = True
+    migrates = True
     caps_speed = True
     cost = 2.2
     first_row = -0.5
@@ -158,6 +159,7 @@ class ElasticOnLand(Elastic):
     # Its records are of surface waves, which hardly feel the P velocity and have no clear onset.
     dominant_speed = "shear_velocity"
     has_onsets = False
+    migrates = False
 
     def suited_to(self, fields: Fields, grid: Grid, top: float, rock: Tensor) -> Self:
         """A Rayleigh wave feels the rock that an S wave would cross in a quarter of its period."""

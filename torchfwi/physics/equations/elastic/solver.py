@@ -222,6 +222,15 @@ class ElasticSolver(Solver):
         gradient = (total * self._decay(medium) / parameters / parameters).where(parameters > 0, 0)
         return F.pad(gradient, (0, 0, 0, 0, 0, len(medium) - len(gradient)))
 
+    def speed(self, medium: Tensor) -> Tensor:
+        squared = (medium[0] + medium[1]) * medium[4]
+        return from_below(squared, squared > 0).sqrt()
+
+    def scattering(self, medium: Tensor) -> Tensor:
+        """In the bulk modulus alone, which scatters P waves alike at all angles."""
+        change = 2 * (medium[0] + medium[1]) * self.speed(medium) ** 2
+        return F.pad(change[None], (0, 0, 0, 0, 0, len(medium) - 1))
+
     def solve(
         self,
         medium: Tensor,
