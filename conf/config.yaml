@@ -117,6 +117,9 @@ start:
   # the model, and flat ignores both. It may also be a table of x and elevation.
   topography: null
   from_records: false # Estimates a missing start from the records, and on land a missing S velocity too.
+  # Corrects the start by first-arrival tomography, if a fifth of its first arrivals are off by over this many periods.
+  # null keeps the start as it is.
+  refit: null
   # The density in kg/m3, as a number, a file or a _target_. gardner uses Gardner's relation, which is the default if
   # the physics needs a density.
   density: null

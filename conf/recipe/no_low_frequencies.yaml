@@ -5,6 +5,9 @@ defaults:
   - override /optimiser: long_lbfgs
   - override /scaling: two_way
 
+start:
+  refit: 1.0 # Its own first step mends a smaller error.
+
 deflections: [30, 60]
 iterations:
   per_angle: 10

@@ -4,6 +4,8 @@ defaults:
   - mini_batches
   - override /schedule: step
 
+start:
+  refit: 0.4
 conditioning:
   lower_band: 0.75
 deflections: [25, 60, 180]

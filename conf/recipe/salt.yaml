@@ -4,5 +4,8 @@ defaults:
   - no_low_frequencies
   - override /schedule: salt
 
+start:
+  refit: null # The first arrivals that cross salt are too weak to pick.
+
 bounds:
   max: 5000.0

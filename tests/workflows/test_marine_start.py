@@ -12,9 +12,12 @@ from streamer import WATER, line
 
 import torchfwi as fwi
 from torchfwi.io.segy.writing import write_records
+from torchfwi.runtime.ranks import ALONE
 from torchfwi.workflows.config.keywords import resolve_keywords
+from torchfwi.workflows.inputs.load import load
 from torchfwi.workflows.inputs.models import load_start
 from torchfwi.workflows.inputs.reader import Reader
+from torchfwi.workflows.inputs.refit import refitted
 
 
 def resolved(records, **keys):
@@ -135,3 +138,26 @@ def test_a_resumed_run_has_the_same_start_and_q(tmp_path):
     assert torch.equal(first.velocity, again.velocity)
     q = again.fields["q"][~again.model.surface.fixed]
     assert q.min() == again.summary["q"] and q.max() > 1.5 * q.min()
+
+
+def refit(records, factor, **keys):
+    """The start that an inversion would use, if the user's rock is this many times too fast."""
+    depths = 25.0 * torch.arange(81.0)[:, None].expand(81, 221)
+    start = (factor * (1750 + depths - 150)).where(depths >= 150, WATER)
+    keys = {"spacing": 25, "fixed_depth": 150, "recipe": "poor_start"} | keys
+    reader = Reader(*resolved(records, start=start, **keys))
+    return refitted(reader, load(reader), ALONE)
+
+
+@pytest.mark.parametrize("factor", [0.87, 1.15])
+def test_a_cycle_skipped_start_is_corrected_and_that_is_announced(factor, caplog):
+    inputs = refit(line(150), factor)
+    assert miss(inputs.start, 150, 1750, 1.0, 1200) < 0.06 and "start.refit=null" in caplog.text
+    assert miss(inputs.replaced, 150, 1750, 1.0, 1200) > 0.12
+    assert not torch.equal(*(m.others["shear_velocity"] for m in (inputs.start, inputs.replaced)))
+
+
+def test_a_start_is_kept_if_it_fits_or_cannot_be_checked_or_the_user_says_so():
+    assert refit(line(150), 1.0).replaced is None
+    assert refit(line(150, far=500), 1.15).replaced is None
+    assert refit(line(150), 1.15, refit=None).replaced is None

@@ -30,13 +30,14 @@ def split(records: Records, shots: object, ranks: Ranks = ALONE) -> tuple[Record
         out = [shot for shot, number in enumerate(numbers) if number in listed]
     if len(out) >= total:
         raise InputError("validation.shots leaves no shot to invert. Leave fewer out.")
-    if ranks.size > 1 and isinstance(records.traces, list):
-        records = _whole(records, ranks)
+    records = whole(records, ranks)
     return records.subset([shot for shot in range(total) if shot not in out]), records.subset(out)
 
 
-def _whole(records: Records, ranks: Ranks) -> Records:
+def whole(records: Records, ranks: Ranks) -> Records:
     """A rank that modelled records holds only its own, and each part is shared out anew."""
+    if ranks.size == 1 or not isinstance(records.traces, list):
+        return records
     mine = ranks.share(range(len(records)))
     gathers = ranks.merge(lambda: {shot: records[shot] for shot in mine})
     return replace(records, traces=list(gathers.values()))

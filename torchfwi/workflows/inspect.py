@@ -39,6 +39,7 @@ from torchfwi.workflows.inputs.from_records import (
 from torchfwi.workflows.inputs.load import load
 from torchfwi.workflows.inputs.models import load_velocity, read_file, with_fields
 from torchfwi.workflows.inputs.reader import Reader
+from torchfwi.workflows.inputs.refit import refitted
 from torchfwi.workflows.inputs.stations import with_fallback_sensors
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.job import Job, Result, started
@@ -108,6 +109,8 @@ def run_inspection(job: Job) -> Inspection:
             if model and _can_be_planned(config):
                 inputs = load(reader, start=model)
                 survey = inputs.recording.outline.survey
+                if not inputs.recording.is_synthetic:
+                    inputs = refitted(reader, inputs, job.resources.ranks)
                 planned = plan(config, inputs, job.resources)
             elif isinstance(shots, ShotFiles):
                 shots.records()

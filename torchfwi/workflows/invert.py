@@ -20,7 +20,7 @@ from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.quality_factor import estimate_q
 from torchfwi.data.screening import BadTrace
 from torchfwi.io.files import PathLike
-from torchfwi.io.models.writer import write_fields
+from torchfwi.io.models.writer import write_array, write_fields
 from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.io.runs.trace_lists import write_table
 from torchfwi.training.monitors.progress import Monitor
@@ -36,7 +36,7 @@ from torchfwi.workflows.inputs.ground import under_same_ground
 from torchfwi.workflows.inputs.load import load
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.job import Job, Result, started
-from torchfwi.workflows.plan import Plan, plan
+from torchfwi.workflows.plan import Plan, refit_and_plan
 from torchfwi.workflows.runs.arrays import save_arrays
 from torchfwi.workflows.runs.fingerprints import Fingerprints, with_first_origin
 from torchfwi.workflows.runs.folder import INPUTS
@@ -120,7 +120,7 @@ def run_inversion(job: Job, monitors: Sequence[Monitor] = ()) -> Inversion:
         reader = job.reader()
     inputs = load(reader, job.resources.ranks)
     inputs.recording.require()
-    return run(plan(job.config, inputs, job.resources), job, monitors, began)
+    return run(refit_and_plan(reader, inputs, job.resources), job, monitors, began)
 
 
 def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inversion:
@@ -137,7 +137,7 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
     if estimates_q(config):
         start = start.with_q(q := _estimated_q(plan))
         plan.training.model.restate("q", start.others["q"])
-    start_values, true_values = _known_parameters(plan, start)
+    start_values, true_values = _known_parameters(plan, inputs.replaced or start)
     validation = left_out and Validation(plan, left_out)
     trainer = Trainer.following(plan.training, records)
     if job.checkpoint:
@@ -148,6 +148,8 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
     if folder := job.output_folder():
         write_fields(folder, start_values, "start")
         write_fields(folder, true_values, "truth")
+        if inputs.replaced:
+            write_array(folder / "tomography.npy", start.velocity)
         if inputs.arrivals:
             write_arrivals(folder, inputs.arrivals, config.data.picks)
         if bad_traces:

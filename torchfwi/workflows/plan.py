@@ -23,6 +23,8 @@ from torchfwi.training.plan import TrainingPlan, check_positions
 from torchfwi.workflows.config.keys import override_key
 from torchfwi.workflows.config.schema import Config
 from torchfwi.workflows.inputs.load import Inputs
+from torchfwi.workflows.inputs.reader import Reader
+from torchfwi.workflows.inputs.refit import refitted
 from torchfwi.workflows.land_bands import SURE, RisingBands, affordable, highest_peak, through
 from torchfwi.workflows.method import (
     build_method,
@@ -146,6 +148,13 @@ class Plan:
             yield "deflections only sets the count of iterations, since there is no filter"
         if composition.was_given("bands") and not {*(self.config.bands or ())} & {*self.bands}:
             yield "bands is not used, since the schedule has bands or frequencies of its own"
+
+
+def refit_and_plan(reader: Reader, inputs: Inputs, resources: Resources) -> Plan:
+    """A start is only checked against synthetic records once nothing else would refuse the run."""
+    first = plan(reader.config, inputs, resources) if inputs.recording.is_synthetic else None
+    checked = refitted(reader, inputs, resources.ranks)
+    return first if first and checked is inputs else plan(reader.config, checked, resources)
 
 
 def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:

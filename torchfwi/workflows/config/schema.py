@@ -108,6 +108,7 @@ class ModelKeys:
     sea_floor: str | float | Placeholder | None = None
     water_velocity: Positive | None = None
     from_records: Flag = False
+    refit: NonNegative | None = None
     q_frequency: Positive | None = None
 
 

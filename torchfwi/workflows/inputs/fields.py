@@ -19,7 +19,12 @@ from torchfwi.workflows.config.objects import Target
 from torchfwi.workflows.config.paths import ESTIMATE
 from torchfwi.workflows.config.resolve import forms_of
 from torchfwi.workflows.config.schema import Config, ModelKeys
-from torchfwi.workflows.inputs.from_records import estimates_shear, estimates_velocity, is_at_sea
+from torchfwi.workflows.inputs.from_records import (
+    REFITTED,
+    estimates_shear,
+    estimates_velocity,
+    is_at_sea,
+)
 from torchfwi.workflows.inputs.reader import Reader
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 
@@ -91,7 +96,8 @@ def load_fields(
                 log.info("  assumed: %s.%s is 1000 times less than in SI", name, forms[field])
                 fields[field] = 1000 * fields[field]
     velocity = fields.pop("velocity")
-    if name == "start" and estimates_q(config) and estimates_velocity(config) and is_at_sea(config):
+    is_picked = estimates_velocity(config) or REFITTED in reader.objects.held
+    if name == "start" and estimates_q(config) and is_picked and is_at_sea(config):
         fields["q"] = fields["q"] * (velocity / velocity.min()) ** Q_POWER
     fields = build_fields(equation(), velocity, fields | relations, water, model.surface.rock)
     equation().check_values(fields, f"the {name}")

@@ -37,6 +37,7 @@ DEPTH, MARGIN = 0.3, 2
 # A start ends at this multiple of the rays' depth or of the longest surface wave, if that is less.
 BELOW_RAYS, BELOW_WAVES = 1.15, 0.5
 VELOCITY, SHEAR = "estimate.velocity", "estimate.shear_velocity"
+REFITTED = "estimate.refitted_velocity"
 FLOOR, PLACE = "estimate.sea_floor", "estimate.spacing_and_origin"
 
 

@@ -20,7 +20,11 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """What an inversion or a migration works on. The truth only makes records and scores."""
+    """What an inversion or a migration works on. The truth only makes records and scores.
+
+    Attributes:
+        replaced: The user's start, if a tomography has taken its place.
+    """
 
     objects: Objects
     start: VelocityModel
@@ -28,6 +32,7 @@ class Inputs:
     wavelet: Signature
     recording: Recording
     arrivals: Arrivals | None
+    replaced: VelocityModel | None = None
 
 
 def load(reader: Reader, ranks: Ranks = ALONE, start: VelocityModel | None = None) -> Inputs:

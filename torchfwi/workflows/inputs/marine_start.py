@@ -2,7 +2,6 @@
 
 import logging
 import math
-from dataclasses import replace
 
 import numpy as np
 import torch
@@ -12,17 +11,14 @@ from torchfwi.core.arrays import Values
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid, per_axis, rounded_length, spacings
 from torchfwi.core.parameters.water import picked_sea_floor
-from torchfwi.core.picks import Picks
 from torchfwi.core.records import Records
 from torchfwi.core.survey import Survey
 from torchfwi.data.spectrum import Spectrum
-from torchfwi.data.thinning import thinned
 from torchfwi.data.validation import split
 from torchfwi.imaging.moveout import trend_from_moveout
-from torchfwi.imaging.picking import pick_at_sea
+from torchfwi.imaging.sea_arrivals import SeaArrivals
 from torchfwi.imaging.sounding import soundings
 from torchfwi.imaging.tomography import Sea, fit_picks
-from torchfwi.imaging.trends import trend_at_sea
 from torchfwi.io.records.reader import ShotFiles
 from torchfwi.runtime.memory import check_fits
 from torchfwi.workflows.config.schema import ModelKeys
@@ -39,12 +35,6 @@ NODES = 10
 DEPTH, MARGIN = 0.45, 0.015
 # Receivers that stay put lie on the sea floor if they are deeper than any streamer, in metres.
 TOWED = 35.0
-# The diving waves count if this share of the picks comes a period before the direct wave.
-DIVING = 0.03
-# A pick's error grows by this many periods, and by this share of its time.
-ERROR_PERIODS, ERROR_SHARE = 0.055, 0.005
-# A start that misses its picks by this many periods, in the median, may be cycle-skipped.
-MISSED = 0.25
 
 
 def marine_start(reader: Reader, records: Records) -> tuple[Tensor, Grid, Tensor]:
@@ -57,8 +47,8 @@ def marine_start(reader: Reader, records: Records) -> tuple[Tensor, Grid, Tensor
     if config.validation.shots is not None:
         records = split(records, config.validation.shots)[0]
     spectrum = Spectrum(records, config.conditioning.low_cut)
-    thin, interval = thinned(records, spectrum.low_cut)
-    traces, _, period, _ = pick_at_sea(thin, interval)
+    arrivals = SeaArrivals(records, spectrum.low_cut)
+    thin, traces, period = arrivals.records, arrivals.traces, arrivals.period
 
     grid = _grid(keys, survey, water / spectrum.peak / NODES, water * records.end_time)
     floor = fixed_depth(reader, keys, VelocityModel(torch.ones(()), grid), detect=False)
@@ -71,16 +61,11 @@ def marine_start(reader: Reader, records: Records) -> tuple[Tensor, Grid, Tensor
     check_fits(NODE_BYTES * math.prod(grid.shape), f"a model of {grid}", "Set start.spacing.")
     survey.check_inside(grid)
 
-    def floor_at(x: Values) -> Values:
-        return np.interp(x, grid.coordinates(1).numpy(), floor.numpy())
-
-    picks = traces[np.isfinite(traces.errors)]
-    ends = np.column_stack([picks.sources[:, 1], picks.receivers[:, 1]])
-    trend, delay = trend_at_sea(picks, floor_at(ends), water)
+    (picks, trend), delay = arrivals.timed(grid, floor.numpy(), water), arrivals.delay
     log.info("  assumed: the water has %.0f m/s, and the wavelet begins at %.3f s", water, delay)
-    picks = _with_errors(replace(picks, times=picks.times - delay), period)
-    if np.mean(picks.times < picks.distances / water - period) < DIVING:
-        middles = floor_at((traces.sources + traces.receivers)[:, 1] / 2)
+    if not arrivals.show_diving_waves(picks, water):
+        between = (traces.sources + traces.receivers)[:, 1] / 2
+        middles = np.interp(between, grid.coordinates(1).numpy(), floor.numpy())
         samples, times = torch.cat(list(thin.traces)).numpy(), thin.times.numpy() - delay
         if (moved := trend_from_moveout(samples, times, traces, middles, water, period)) is None:
             raise InputError(
@@ -93,25 +78,19 @@ def marine_start(reader: Reader, records: Records) -> tuple[Tensor, Grid, Tensor
     log.info(
         "the trend is %.0f m/s at the sea floor, plus %.2f/s x depth", trend.top, trend.gradient
     )
-    found = fit_picks(picks, grid, floor.numpy(), sea=Sea(water, trend, interval))
+    found = fit_picks(picks, grid, floor.numpy(), sea=Sea(water, trend, arrivals.interval))
     miss = float(np.median(np.abs(found.times - picks.times)))
     log.info(
         "the tomography misses %d picks by a median %.1f ms, and its rays reach %.0f m below the "
         "sea floor. Below them the start follows the trend.",
         *(len(picks), 1e3 * miss, found.depth),
     )
-    if miss > MISSED * period:
+    if not arrivals.fit(picks, found):
         log.warning(
             "WARNING: the start misses the first arrivals, so it may be cycle-skipped. Check the "
             "water depth, the positions and the timing, or set start.path."
         )
     return torch.from_numpy(found.velocity).float(), grid, floor
-
-
-def _with_errors(picks: Picks, period: float) -> Picks:
-    """Waves of a finite frequency do not keep to rays, and least of all on long paths."""
-    added = ERROR_PERIODS * period + ERROR_SHARE * picks.times
-    return replace(picks, errors=np.hypot(picks.errors, added))
 
 
 def _reach(survey: Survey) -> float:

@@ -38,7 +38,7 @@ class Fingerprints:
     """Of what was read or given. What the config itself describes cannot change."""
 
     def __init__(self, config: Config, inputs: Inputs, model: Model) -> None:
-        start, truth, wavelet = inputs.start, inputs.truth, inputs.wavelet
+        start, truth, wavelet = inputs.replaced or inputs.start, inputs.truth, inputs.wavelet
         self._shots, survey = inputs.recording.digests, inputs.recording.outline.survey
         parts: dict[str, Iterable[Tensor]] = {}
         if self._shots:

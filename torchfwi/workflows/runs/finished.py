@@ -12,6 +12,7 @@ from torchfwi.workflows.config.resolve import resolve
 from torchfwi.workflows.config.schema import Config
 from torchfwi.workflows.inputs.load import Inputs, load
 from torchfwi.workflows.inputs.reader import Reader
+from torchfwi.workflows.inputs.refit import refitted
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.job import Job
 from torchfwi.workflows.method import build_model
@@ -57,7 +58,7 @@ def _opened(job: Job, folder: Path) -> FinishedRun:
     config, objects = resolve(run.composition, run.objects)
     if run.checkpoint["format_version"] == 1:
         config = with_first_origin(Reader(config, objects), run.checkpoint["fingerprints"])
-    inputs = load(Reader(config, objects), ranks)
+    inputs = refitted(reader := Reader(config, objects), load(reader, ranks), ranks)
     model = build_model(config, objects, inputs.start)
     Fingerprints(config, inputs, model).check(run.checkpoint["fingerprints"], ranks)
     model.load_state_dict(run.checkpoint["model"])

@@ -35,6 +35,7 @@ OUTPUTS = (
         "picks.sgt",
         "picks.png",
         "triggers.csv",
+        "tomography.npy",
         RESOLVED,
     ),
 )
