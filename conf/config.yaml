@@ -46,7 +46,7 @@ data:
   samples: null # The number of samples in each trace.
   sample_format: null # The SEG-Y format code of the samples: 1 is IBM floats and 5 is IEEE floats.
   endian: null # The byte order of the files: big or little.
-  unit: null # The unit of the positions: m or ft.
+  unit: null # The unit of the positions: m, ft, km, cm or mm.
   elevations: null # up if the elevation words hold heights, and down if they hold depths.
   source_depth: null # The depth of every source, in metres.
   receiver_depth: null # The depth of every receiver, in metres.
@@ -55,6 +55,7 @@ data:
   # Moves or sets a trace header word. Give its first byte, or {byte: 181, type: f4}, or {value: 10}.
   headers:
     shot: null # The header word of the shot number. null is byte 9.
+    channel: null # The header word of the channel number, which finds a trace in data.receivers. null is byte 13.
     trace_type: null # The header word of the trace identification code. null is byte 29.
     offset: null # The header word of the offset. null is byte 37.
     source_x: null # The header word of the source's x. null is byte 73.
@@ -77,6 +78,7 @@ data:
   receivers: null
   decimal: null # The decimal mark in the tables of positions: "." or ",".
   merge_shots: true # Joins the traces of one shot that lie in several files, as they do in receiver gathers.
+  stack: true # Stacks the shots that have the same source position and the same receivers.
   # First-arrival picks, as pyGIMLi's .sgt or as a table. true picks the records, and false does not. null
   # is true with environment=land.
   picks: null
@@ -117,7 +119,7 @@ start:
   # the model, and flat ignores both. It may also be a table of x and elevation.
   topography: null
   from_records: false # Estimates a missing start from the records, and on land a missing S velocity too.
-  # Corrects the start by first-arrival tomography, if a fifth of its first arrivals are off by over this many periods.
+  # Replaces the start with a first-arrival tomography, if a fifth of its first arrivals are off by over this many periods.
   # null keeps the start as it is.
   refit: null
   # The density in kg/m3, as a number, a file or a _target_. gardner uses Gardner's relation, which is the default if
@@ -247,7 +249,11 @@ conditioning:
   low_cut: null
   top: null # The automatic bands end at this multiple of the records' peak frequency. null sets no such limit.
   lower_band: null # Adds an automatic band before the others, which ends at this share of the first one's top.
-  turn_down: false # Gives noisy and spiky traces less weight, and lists them in bad_traces.csv.
+  # Mends or leaves out faulty traces and shots, and lists them in bad_traces.csv. false takes the records as they are.
+  screen: true
+  turn_down: true # The screening also gives noisy traces less weight.
+  # Shots and traces to leave out. [7, [3, 12, 13], [null, 48]] is shot 7, two traces of shot 3, and trace 48 of every shot.
+  exclude: null
 
 # In the first band, the angle filter opens to each of these deflection angles in turn, in degrees.
 deflections: [30, 60, 180]

@@ -17,7 +17,6 @@ bounds:
   room: [0.4, 1.3]
 conditioning:
   top: 1.8
-  turn_down: true
 weights:
   min_offset: null
 parameters:
@@ -54,7 +53,6 @@ environment:
     wavelet.estimate: no two blows are alike, so each shot has its own wavelet
     misfit: each trace's shape is compared, so uneven coupling does no harm, and the wavelet follows the model
     weights.min_offset: null leaves out the traces within 1.75 receiver intervals, which are often clipped
-    conditioning.turn_down: a few noisy or spiky traces would draw artefacts
     conditioning.top: the bands end at this multiple of the peak frequency, since cost goes as its cube
     bounds.room: soil varies far more than deep rock, so the bounds are these factors on the start's range, unless a tomography sets their tops
     recipe: many iterations on a few shots each converge sooner than a few on all

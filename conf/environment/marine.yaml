@@ -11,7 +11,6 @@ start:
   from_records: true
 conditioning:
   top: 1.45
-  turn_down: true
 weights:
   time_power: 1.0
 parameters:
@@ -31,7 +30,6 @@ environment:
     start.q: rock attenuates, so lossless arrivals would be too strong and too sharp
     misfit: each trace's shape is compared, so uneven gains and coupling do no harm
     weights.time_power: deep reflections are weak beside the first arrivals
-    conditioning.turn_down: a few noisy or spiky traces would draw artefacts
     conditioning.top: the bands end at this multiple of the peak frequency, since cost goes as its cube
     parameters.shear_velocity.deflections: the S velocity follows the P velocity's detail, and departs from it smoothly
     parameters.shear_velocity.scan: an S start that is off by up to this share is cycle-skipped, so factors on it are tried

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from torchfwi import Records, Survey, read_records
-from torchfwi.data.screening import screened
+from torchfwi.data.screening.survey import screen
 from torchfwi.data.spectrum import Spectrum
 
 SURVEY = Survey([[10, 0]] * 3, [[[10, 1500 + 50 * i] for i in range(40)]] * 3)
@@ -56,6 +56,6 @@ def test_the_noisy_and_the_spiky_trace_are_found_and_no_other(seed, row, unit):
     traces[0, row] += 0.2 * torch.randn(750)
     traces[1, row, 100] += 3
     traces[2, row] = 0
-    records, bad = screened(Records(SURVEY, unit * traces, DT))
+    bad = screen(Records(SURVEY, unit * traces, DT)).bad_traces
     assert [trace[:3] for trace in bad] == [(1, row + 1, "noisy"), (2, row + 1, "spiky")]
-    assert [int((own < 0.1).sum()) for own in records.trust] == [1, 1, 0]
+    assert bad[0].trust < 0.1 and bad[1].trust == 1

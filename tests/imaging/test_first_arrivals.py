@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from refraction import GRID, GROUND, ROCK, SOIL, exact_picks, field_records, first_arrivals
 
 from torchfwi import Grid, InputError, Records, Survey, read_records
-from torchfwi.data.positions import misplaced_sources
+from torchfwi.data.screening.apex import misplaced_sources
 from torchfwi.imaging.picking import NoFirstArrivals, pick_line
 from torchfwi.imaging.tomography import fit_picks
 from torchfwi.imaging.triggers import gross_delays

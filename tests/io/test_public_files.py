@@ -83,21 +83,23 @@ def test_models(public_data, tmp_path, name):
     assert (summary["model_min"], summary["model_max"]) == pytest.approx((least, most), abs=1)
 
 
-@pytest.mark.parametrize("number", range(25))
-def test_awkward_files(public_data, tmp_path, monkeypatch, number):
-    monkeypatch.chdir(public_data / "awkward")
-    case = json.loads((public_data / "awkward" / "cases.json").read_text("utf-8"))[number]
+@pytest.mark.parametrize(
+    ("folder", "number"),
+    [*(("awkward", n) for n in range(25)), *(("field_files", n) for n in range(23))],
+)
+def test_files_as_users_have_them(public_data, tmp_path, monkeypatch, folder, number):
+    monkeypatch.chdir(public_data / folder)
+    case = json.loads((public_data / folder / "cases.json").read_text("utf-8"))[number]
     try:
         summary = run(tmp_path, "task=inspect", *case["args"])
     except SystemExit as stop:
-        assert any(word in stop.code for word in case.get("or_refused", ())), stop.code
-        return
-    if "expect" not in case:
-        assert any(word in str(summary["problems"]) for word in case["or_refused"])
+        summary = {"problems": [stop.code]}
+    if summary["problems"] or "expect" not in case:
+        problems = str(summary["problems"])
+        assert any(word in problems for word in case.get("or_refused", ())), problems
         return
     for key, value in case["expect"].items():
         assert summary[key] == pytest.approx(value, rel=1e-6), key
-    assert not summary["problems"]
 
 
 def test_our_modelling_matches_the_judi_shot(public_data):

@@ -7,6 +7,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
+from torchfwi.core.errors import concerning
+from torchfwi.io.text.nesting import check_brackets
 from torchfwi.workflows.config.implied import Implied, implied_by
 from torchfwi.workflows.config.keys import PATH_KEYS, literal, override_key
 
@@ -45,6 +47,8 @@ def _implied(overrides: list[str], flags: list[str]) -> Implied:
 
 def _spelt(override: str, sweep: bool) -> str:
     key, _, value = override.partition("=")
+    with concerning(key[:60]):
+        check_brackets(override)
     if key.lstrip("+") == "data.picks" and value.lower() in ("true", "false"):
         return override
     if key.lstrip("+") in PATHS:

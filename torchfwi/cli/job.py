@@ -17,6 +17,7 @@ from torchfwi.workflows.config.paths import anchored, is_there
 from torchfwi.workflows.config.resolve import completed, resolve
 from torchfwi.workflows.config.shipped import CONFIG_FOLDER
 from torchfwi.workflows.job import Job
+from torchfwi.workflows.runs.folder import sparing_inputs
 
 
 def composition_of(config: DictConfig, run: Any) -> Composition:
@@ -81,7 +82,7 @@ def job_of(config: DictConfig, folder: Path) -> Job:
 def running(config: DictConfig, folder: Path) -> Iterator[Job]:
     job = job_of(config, folder)
     announce(job.config)
-    with tracing_presets(job.config.composition):
+    with tracing_presets(job.config.composition), sparing_inputs(folder, job.config.composition):
         yield job
 
 

@@ -5,7 +5,6 @@ import gc
 import os
 import signal
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +19,7 @@ from torchfwi.cli import loader, yaml_source
 from torchfwi.cli.arguments import prepared
 from torchfwi.cli.lifetime import HELD
 from torchfwi.cli.messages import short_errors
+from torchfwi.runtime.interrupts import interrupting
 from torchfwi.workflows.config.shipped import CONFIG_FOLDER
 
 
@@ -43,11 +43,12 @@ def main() -> None:
     """Run the command. Bad input ends it with a short message; HYDRA_FULL_ERROR=1 shows more."""
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then leaves the reporting to us.
     yaml_source.install()
-    sys.argv[1:], implied = prepared(sys.argv[1:])
+    with short_errors():
+        sys.argv[1:], implied = prepared(sys.argv[1:])
     with (
         HELD,
         short_errors(),
-        _terminating_as_interrupt(),
+        interrupting(signal.SIGINT, signal.SIGTERM),
         _collecting_seldom(),
         loader.installed(implied),
     ):
@@ -64,20 +65,3 @@ def _collecting_seldom() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*before)
-
-
-@contextmanager
-def _terminating_as_interrupt() -> Iterator[None]:
-    """A batch system's SIGTERM ends the run as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def interrupt(number: int, frame: object) -> None:
-        raise KeyboardInterrupt(number)
-
-    before = signal.signal(signal.SIGTERM, interrupt)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

@@ -11,8 +11,9 @@ from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
 from yaml import YAMLError
 
-from torchfwi.core.errors import InputError
+from torchfwi.core.errors import InputError, concerning
 from torchfwi.io.text.encoding import decode
+from torchfwi.io.text.nesting import check_yaml
 
 # Files in these groups set top-level keys, whether or not they say so.
 GLOBAL_GROUPS = ("experiment", "recipe")
@@ -35,9 +36,11 @@ class FileConfigSource(hydras.FileConfigSource):
         stated = re.search(r"^[ \t]*#[ \t]*@package[ \t]+(\S+)", text, re.M)
         implied = "_global_" if config_path.split("/")[0] in GLOBAL_GROUPS else None
         try:
+            with concerning(file):
+                check_yaml(text)
             config = OmegaConf.load(io.StringIO(text))
         except (YAMLError, OSError) as error:
-            detail = " ".join(str(error).replace('in "<file>", ', "at ").split())
+            detail = " ".join(re.sub(r'in "<[\w ]+>", ', "at ", str(error)).split())
             raise InputError(f"{file} is not valid YAML: {detail}. Indent with spaces.") from None
         header = {"package": stated[1] if stated else implied}
         return ConfigResult(self.provider, f"{self.scheme()}://{self.path}", config, header)

@@ -1,12 +1,13 @@
 """The error that bad input raises, and checks that many classes share."""
 
-import math
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
+LARGEST: Any = sys.float_info.max
 
 
 class InputError(ValueError):
@@ -24,7 +25,7 @@ def concerning(subject: object) -> Iterator[None]:
 
 def finite(name: str, value: object) -> float:
     """``value`` as a float, if it is a finite number."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= LARGEST:
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
 
@@ -45,10 +46,12 @@ def non_negative(name: str, value: object) -> float:
     return number
 
 
-def count(name: str, value: object, least: int = 1) -> int:
-    """``value`` as an int, if it is a whole number of at least ``least``."""
+def count(name: str, value: object, least: int = 1, most: int = 2**63 - 1) -> int:
+    """``value`` as an int, if it is a whole number from ``least`` to ``most``."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) > most:
+        raise InputError(f"{name} must be at most {most}, not {value!r}.")
     return int(value)
 
 

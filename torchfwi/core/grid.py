@@ -11,14 +11,19 @@ from torchfwi.core.errors import InputError, count, finite, positive
 
 PerAxis = float | Sequence[float]
 
+# The lengths that a grid may have, in metres.
+SHORTEST, LONGEST = 1e-9, 1e9
+
 
 def per_axis(name: str, value: PerAxis, ndim: int) -> tuple[float, ...]:
     """One finite number for each axis, from one number or one per axis."""
     if isinstance(value, Tensor):
         value = value.tolist()
     if isinstance(value, str) or not isinstance(value, Iterable):
-        return (finite(name, value),) * ndim
+        value = [value] * ndim
     values = tuple(finite(name, item) for item in value)
+    if any(abs(item) > LONGEST for item in values):
+        raise InputError(f"{name} must be within {LONGEST:g} m, not {max(values, key=abs):g}.")
     if len(values) != ndim:
         raise InputError(
             f"{name} has {len(values)} values for a model with {ndim} axes. "
@@ -29,7 +34,10 @@ def per_axis(name: str, value: PerAxis, ndim: int) -> tuple[float, ...]:
 
 def spacings(value: PerAxis, ndim: int) -> tuple[float, ...]:
     """A positive node spacing for each axis."""
-    return tuple(positive("spacing", step) for step in per_axis("spacing", value, ndim))
+    steps = tuple(positive("spacing", step) for step in per_axis("spacing", value, ndim))
+    if min(steps) < SHORTEST:
+        raise InputError(f"spacing must be at least {SHORTEST:g} m, not {min(steps):g}.")
+    return steps
 
 
 @dataclass(frozen=True, init=False)

@@ -12,6 +12,7 @@ from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.records import Records
 from torchfwi.core.signal.fourier import ramp
 from torchfwi.core.survey import COMPONENTS
+from torchfwi.data.lead_in import with_lead_in
 from torchfwi.misfits.weights import TraceWeights
 from torchfwi.physics.shots.solver import Solver
 from torchfwi.runtime.ranks import Ranks
@@ -35,6 +36,7 @@ class Observed:
         weights: TraceWeights,
         fastest: float,
     ) -> None:
+        records = with_lead_in(records, solver.source.wavelet)
         self._records, self._weights = records, weights
         self._near = [cells * solver.scheme.spacing for cells in NEAR_FIELD_CELLS]
         self._bandpass = band.matrix(records.times, solver.times)

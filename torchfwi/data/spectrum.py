@@ -88,7 +88,9 @@ class Spectrum:
 
         (power, faded), quiet = ranks.sum(own_sums)
         if not power.any():
-            raise InputError("the records are all zero. Check that the right file is being read.")
+            raise InputError(
+                "the records are all zero, or not finite. Check that the right file is being read."
+            )
         self.amplitude = (power / power.max()).sqrt()
         if low_cut is None:
             low_cut = self._end_of_noise(quiet[:2].amax(0) / quiet[2].clamp(min=1))

@@ -53,15 +53,11 @@ AT_SEA = Settings(
 
 
 class Sea(NamedTuple):
-    """The water's velocity, the trend below it, and the metres that count as an interval.
-
-    ``structure`` has factors on the trend's slowness, on the grid, from which the fit begins.
-    """
+    """The water's velocity, the trend below it, and the metres that count as an interval."""
 
     velocity: float
     trend: Trend
     interval: float
-    structure: Values | float = 1.0
 
 
 class Tomogram(NamedTuple):
@@ -97,7 +93,7 @@ def fit_picks(
         water = nodes_above(grid, ground).numpy().ravel() / sea.velocity
     else:
         rays, water = RayGraph.of(picks, grid, ground), np.zeros(math.prod(grid.shape))
-    fit = _Fit(picks, rays, delay, water, np.ravel(sea.structure if sea else 1.0), settings)
+    fit = _Fit(picks, rays, delay, water, settings)
     x, below = grid.coordinates(1).numpy(), (grid.depths().numpy() - ground).clip(min=0)
     rows = [0.0]
     while rows[-1] < below.max():
@@ -136,15 +132,8 @@ class _Fit:
     """The rays and the delays of the latest model. ``water`` is its slowness, or 0 in rock."""
 
     def __init__(
-        self,
-        picks: Picks,
-        rays: RayGraph,
-        delay: float,
-        water: Values,
-        factors: Values,
-        settings: Settings,
+        self, picks: Picks, rays: RayGraph, delay: float, water: Values, settings: Settings
     ) -> None:
-        self._factors = factors
         self._water, self._limits = water, -np.log(settings.velocities)
         self._picks, self._rays, self._delay = picks, rays, delay
         self._known = np.isfinite(picks.errors)
@@ -152,7 +141,7 @@ class _Fit:
         self.delays, self._misses = np.zeros(len(self.shots)), np.zeros(0)
 
     def slowness(self, logarithm: Values) -> Values:
-        return np.where(self._water > 0, self._water, self._factors * np.exp(logarithm))
+        return np.where(self._water > 0, self._water, np.exp(logarithm))
 
     def _trace(self, slowness: Values, delays: Values) -> tuple[sparse.csr_array, Values]:
         paths, picks = self._rays.trace(slowness), self._picks

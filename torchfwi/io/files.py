@@ -1,17 +1,23 @@
 """Finding input files, and writing output files whole or not at all."""
 
 import glob
+import logging
 import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from torchfwi.core.errors import InputError
 
+log = logging.getLogger(__name__)
+
 PathLike = str | os.PathLike[str]
 # What may follow the suffix of a file that is compressed.
 PACKED = (".gz", ".bz2", ".xz", ".zip")
+# The files that the job reads, which `replacing` leaves as they are.
+READ: ContextVar[frozenset[Path]] = ContextVar("inputs", default=frozenset())
 
 
 def existing(path: PathLike) -> Path:
@@ -89,6 +95,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
     partial = path.with_name(f".{path.stem}.partial{path.suffix}")
     try:
         yield partial
+        if path.resolve() in READ.get():
+            log.info("%s is an input, so it is left as it is", path)
+            return
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
         partial.replace(path)

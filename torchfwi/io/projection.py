@@ -54,6 +54,7 @@ def into_model(
     """
     both = np.concatenate([source, receiver])
     points = both[:, :0:-1]
+    _check_not_degrees(points)
     along = _direction(source[:, :0:-1], receiver[:, :0:-1])
     across = (points - points.mean(0)) @ np.array([-along[1], along[0]])
     areal = is_crooked(points)
@@ -82,6 +83,17 @@ def into_model(
     y, x = (points - origin) @ np.array([-along[1], along[0]]), (points - origin) @ along
     placed = np.column_stack([both[:, 0], y, x] if ndim == 3 else [both[:, 0], x])
     return placed[: len(source)], placed[len(source) :]
+
+
+def _check_not_degrees(points: Column) -> None:
+    """As lengths, they would make a tiny survey that lies far from its origin."""
+    sizes, extent = np.abs(points).max(0), np.ptp(points, axis=0).max()
+    fits = 0 < sizes.min() <= 90 and sizes.max() <= 360
+    if fits and 0 < extent < min(1, sizes.max() / 20):
+        raise InputError(
+            f"its positions span only {extent:.2g} about [{points[0, 0]:.6g},{points[0, 1]:.6g}], "
+            "as degrees of longitude and latitude would. Project them to a map in metres."
+        )
 
 
 def _direction(source: Column, receiver: Column) -> Column:

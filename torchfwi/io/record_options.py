@@ -7,7 +7,7 @@ from typing import Any
 from torchfwi.core.errors import InputError, count, finite, flag, one_of, positive
 from torchfwi.core.survey import COMPONENTS, SOURCES
 
-METRES = {"m": 1.0, "ft": 0.3048}
+METRES = {"m": 1.0, "ft": 0.3048, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +20,7 @@ class RecordOptions:
         samples: In each trace.
         sample_format: SEG-Y's code: 1 for IBM floats, 5 for IEEE, and so on.
         endian: ``big`` or ``little``.
-        unit: Of the positions: ``m`` or ``ft``.
+        unit: Of the positions: ``m``, ``ft``, ``km``, ``cm`` or ``mm``.
         elevations: ``up`` if elevations and a table's z are heights, ``down`` if depths.
         source_depth: Metres, for every source.
         receiver_depth: Metres, for every receiver.
@@ -37,6 +37,7 @@ class RecordOptions:
             one component is read, and taken for pressure.
         source: ``explosive``, ``force_z`` or ``force_x``.
         merge_shots: Files that share a shot, as receiver gathers do, give one gather for it.
+        stack: Shots with the same source position and the same receivers give one gather.
         spreading_correction: Turn a field line's point sources into 2D's line sources.
     """
 
@@ -60,6 +61,7 @@ class RecordOptions:
     components: str | Sequence[str] | None = None
     source: str | None = None
     merge_shots: bool = True
+    stack: bool = True
     spreading_correction: bool = False
 
     def __post_init__(self) -> None:
@@ -67,7 +69,7 @@ class RecordOptions:
         numbers = ("start_time", "source_depth", "receiver_depth", "azimuth")
         checks: dict[str, Any] = dict.fromkeys(numbers, finite)
         checks |= {"dt": positive, "samples": count, "sample_format": count}
-        checks |= {"merge_shots": flag, "spreading_correction": flag}
+        checks |= dict.fromkeys(("merge_shots", "stack", "spreading_correction"), flag)
         choices = {
             "endian": ("big", "little"),
             "unit": METRES,

@@ -74,7 +74,7 @@ def _draw_survey(
 ) -> None:
     sources, receivers = survey.sources / size, torch.cat(survey.receivers) / size
     sizes = torch.tensor([len(table) for table in survey.receivers])
-    numbers = torch.tensor(survey.numbers)
+    numbers = torch.arange(len(survey))  # Their own may have wide gaps.
     some = slice(None, None, 1 + len(receivers) // MOST_POINTS)
     ours, theirs = (
         (numbers, numbers.repeat_interleave(sizes))
@@ -88,6 +88,8 @@ def _draw_survey(
     )
     if survey.ndim == 2:
         spread.yaxis.set_major_locator(MaxNLocator(integer=True))
+        names = dict(enumerate(map(str, survey.numbers)))
+        spread.yaxis.set_major_formatter(lambda place, _: names.get(round(place), ""))
     spread.legend(loc="lower right")
     if section is None:
         return
@@ -96,7 +98,8 @@ def _draw_survey(
     )
     section.plot(sources[:, -1], sources[:, 0], "r*", ms=8, clip_on=False)
     if not section.images:
-        section.set(title="Sources and receivers", xlabel=f"x ({unit})", ylabel=f"depth ({unit})")
+        section.set(title="Sources and receivers", xlabel=f"x ({unit})")
+        panels.label_z(section, bool(receivers[:, 0].min() < 0), unit)
         section.invert_yaxis()
 
 

@@ -80,7 +80,8 @@ def report_figure(
         f"{grid.axes[i]} = {grid.coordinates(i)[node[i]] / size:.4g}" for i in range(1, grid.ndim)
     ]
     title = f"At {', '.join(place)} {unit}"
-    cells["p"].set(title=title, xlabel=label, ylabel=f"depth ({unit})")
+    cells["p"].set(title=title, xlabel=label)
+    panels.label_z(cells["p"], grid.origin[0] < -grid.spacing[0], unit)
     cells["p"].invert_yaxis()
     cells["p"].legend()
     _draw_misfit(cells["m"], cells["k"], history)

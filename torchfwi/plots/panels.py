@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.ticker import ScalarFormatter
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -54,6 +55,13 @@ def length_unit(extent: float) -> tuple[float, str]:
     return (1000.0, "km") if extent >= 1000 else (1.0, "m")
 
 
+def label_z(axes: Axes, above_datum: bool, unit: str) -> None:
+    """z is minus the elevation, and is shown as that if it begins above the datum."""
+    axes.set_ylabel(f"{'elevation' if above_datum else 'depth'} ({unit})")
+    if above_datum:
+        axes.yaxis.set_major_formatter(lambda z, _: f"{0 - z:.6g}")
+
+
 def draw_section(
     axes: Axes, values: Tensor, grid: Grid, title: str, colours: str, limits: tuple[float, float]
 ) -> AxesImage:
@@ -61,7 +69,8 @@ def draw_section(
         (grid.origin[i] - grid.spacing[i] / 2, grid.end[i] + grid.spacing[i] / 2) for i in (0, -1)
     )
     size, unit = length_unit(max(grid.extent))
-    axes.set(title=title, xlabel=f"x ({unit})", ylabel=f"depth ({unit})")
+    axes.set(title=title, xlabel=f"x ({unit})")
+    label_z(axes, grid.origin[0] < -grid.spacing[0], unit)
     return axes.imshow(
         section(values),
         cmap=colours,
@@ -97,7 +106,10 @@ def draw_slice(
     size, unit = length_unit(max(flat.extent))
     place = f"{title}, {grid.axes[axis]} = {grid.coordinates(axis)[index] / size:.4g} {unit}"
     image = draw_section(axes, plane, flat, place, colours, limits)
-    axes.set(xlabel=f"{grid.axes[kept[1]]} ({unit})", ylabel=f"{'depth' if axis else 'y'} ({unit})")
+    axes.set_xlabel(f"{grid.axes[kept[1]]} ({unit})")
+    if not axis:
+        axes.yaxis.set_major_formatter(ScalarFormatter())
+        axes.set_ylabel(f"y ({unit})")
     return image
 
 

@@ -25,6 +25,8 @@ from torchfwi.core.results.delays import Delays
 T = TypeVar("T")
 Blendable = TypeVar("Blendable", bound=float | AngleBand | FrequencyBand)
 
+MOST_ITERATIONS = 100_000
+
 
 class Scheduler(ABC, Generic[T]):
     """A value for each iteration. A finished scheduler keeps its last value."""
@@ -62,8 +64,14 @@ class Scheduler(ABC, Generic[T]):
 
     def remaining(self) -> list[T]:
         """The value of each iteration to come, if no plateau cuts any short."""
-        state, values = self.state_dict(), []
+        state, values = self.state_dict(), list[T]()
         while not self.finished:
+            if len(values) == MOST_ITERATIONS:
+                self.load_state_dict(state)
+                raise InputError(
+                    f"the schedule has more than {MOST_ITERATIONS} iterations. Lower "
+                    "iterations.per_angle and iterations.per_band, or the schedule's own counts."
+                )
             values.append(self.value)
             self.step()
         self.load_state_dict(state)
@@ -118,7 +126,7 @@ class LinearScheduler(StepScheduler[Blendable]):
     """
 
     def __init__(self, start: Blendable, end: Blendable, iterations: int) -> None:
-        last = count("iterations", iterations) - 1
+        last = count("iterations", iterations, most=MOST_ITERATIONS) - 1
         values = [_blend(start, end, self._ease(i / last)) for i in range(last)]
         super().__init__([*values, end], 1)
 

@@ -32,7 +32,7 @@ class Batches:
     """
 
     def __init__(self, shots: int, size: BatchSize, seed: int) -> None:
-        self._shots, self._seed = shots, count("the batch's seed", seed, 0)
+        self._shots, self._seed = shots, count("batch.seed", seed, 0, 2**32 - 1)
         self._spread = size == "auto"
         if self._spread:  # An even number keeps two cores busy.
             size = 2 * math.ceil(SHARE * shots / 2) if shots >= FEWEST_SHOTS else None

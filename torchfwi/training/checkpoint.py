@@ -29,6 +29,7 @@ def load_tensors(path: Path, newest: int) -> dict[str, Any]:
     """Read them, up to a format version, without running any code that the file may hold."""
     if zipfile.is_zipfile(path):
         check_archive(path)
+        _check_sums(path)
     try:
         state = torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:  # PyTorch raises all manner of errors for a damaged file.
@@ -41,6 +42,21 @@ def load_tensors(path: Path, newest: int) -> dict[str, Any]:
     if isinstance(version, int) and version > newest:
         raise InputError(f"{path} has format version {version}. Upgrade torchfwi to read it.")
     return state
+
+
+def _check_sums(path: Path) -> None:
+    """PyTorch writes a checksum for each part, and never reads it."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            for part in archive.infolist():
+                with archive.open(part) as content:
+                    while part.CRC and content.read(2**24):
+                        pass
+    except (zipfile.BadZipFile, EOFError, NotImplementedError, RuntimeError, ValueError) as error:
+        raise InputError(
+            f"{path} is damaged, and fails its checksum ({error}). Restore it, or start anew from "
+            "the model.npy beside it."
+        ) from None
 
 
 def save_checkpoint(path: Path, state: dict[str, Any]) -> None:

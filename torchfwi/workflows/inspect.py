@@ -11,10 +11,10 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from torchfwi.core.errors import InputError
+from torchfwi.core.errors import InputError, count
 from torchfwi.core.records import Records
 from torchfwi.core.survey import COMPONENTS, Survey
-from torchfwi.data.screening import BadTrace, describe, screened
+from torchfwi.data.screening.survey import BadTrace
 from torchfwi.data.spectrum import ShotCollection, Spectrum
 from torchfwi.data.summaries import ShotSummaries
 from torchfwi.imaging.dispersion import VELOCITIES
@@ -44,6 +44,7 @@ from torchfwi.workflows.inputs.stations import with_fallback_sensors
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.job import Job, Result, started
 from torchfwi.workflows.plan import plan
+from torchfwi.workflows.runs.gathers import write_gathers
 from torchfwi.workflows.runs.picks import PickReport, write_arrivals
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,7 @@ class Inspection(Result):
 
     Attributes:
         problems: What would stop an inversion, although the inputs were read.
-        bad_traces: The noisy and the spiky traces.
+        bad_traces: Those that the screening would mend, turn down or leave out.
     """
 
     problems: list[str]
@@ -89,6 +90,7 @@ def inspect(
 def run_inspection(job: Job) -> Inspection:
     began, config, reader = time.perf_counter(), job.config, job.reader()
     explain_environment(config)
+    pages = count("task.shots", config.composition["task.shots"] or 0, 0)
     problems: list[str] = []
     keys = _start_keys(reader, problems)
     velocity, model = _velocity(reader, keys) if keys else (None, None)
@@ -100,7 +102,7 @@ def run_inspection(job: Job) -> Inspection:
     with tqdm(
         desc="scanning", total=total, unit="shot", delay=2, mininterval=2, disable=not job.verbose
     ) as bar:
-        summary, sample, bad = _describe_records(config, shots, bar) if shots else ({}, None, [])
+        summary, sample, bad = _describe_records(reader, shots, bar) if shots else ({}, None, [])
     try:
         with tracing_presets(config.composition):
             if keys and model:
@@ -127,6 +129,9 @@ def run_inspection(job: Job) -> Inspection:
         summary["stages"] = [row | {"estimated_seconds": seconds} for row, seconds in rows]
         summary["estimate"] = expected.summary()
     arrivals = planned.inputs.arrivals if planned else None
+    if planned and not planned.inputs.recording.is_synthetic:  # The picks may add trigger errors.
+        bad = planned.inputs.recording.conditioned.bad_traces
+        summary["bad_traces"] = len({trace[:2] for trace in bad})
     if arrivals and model:
         summary["picks"] = PickReport(arrivals, model.velocity, model.surface).summary()
     summary = stamped({"problems": list(dict.fromkeys(problems)), **summary})
@@ -139,13 +144,12 @@ def run_inspection(job: Job) -> Inspection:
     draw = partial(inspection_figure, velocity, grid, survey, sample, dispersion)
     if folder := job.output_folder():
         if bad:
-            log.info(
-                "%s are listed in bad_traces.csv. conditioning.turn_down=true weights them down.",
-                describe(bad),
-            )
             write_table(folder / "bad_traces.csv", BadTrace._fields, bad)
         if arrivals:
-            write_arrivals(folder, arrivals, config.data.picks)
+            write_arrivals(folder, arrivals)
+        if pages and shots and shots.survey:
+            recorded = shots.records() if isinstance(shots, ShotFiles) else shots
+            write_gathers(folder / "shots.pdf", recorded, bad, arrivals, pages)
         save(draw(), folder / "inspect.png")
         write_summary(folder, summary)
         log.info("wrote %s", folder / "inspect.png")
@@ -155,7 +159,7 @@ def run_inspection(job: Job) -> Inspection:
 
 
 def _describe_records(
-    config: Config, source: ShotFiles | Records, bar: tqdm
+    reader: Reader, source: ShotFiles | Records, bar: tqdm
 ) -> tuple[dict[str, Any], Sample, list[BadTrace]]:
     """Their part of the summary, what to draw of them, and their bad traces."""
 
@@ -165,6 +169,7 @@ def _describe_records(
 
     summary: dict[str, Any] = {}
     bad: list[BadTrace] = []
+    config = reader.config
     low_cut = config.conditioning.low_cut
     if source.survey is None:
         assert isinstance(source, ShotFiles), "records always have a survey"
@@ -172,11 +177,14 @@ def _describe_records(
         traces = source.traces
     else:
         watched = ShotSummaries(source.records() if isinstance(source, ShotFiles) else source, peak)
-        balanced, bad = screened(watched.records)
+        balanced, bad = reader.mended(watched.records), reader.screening(watched.records).bad_traces
         sample, peaks = sample_of(source, balanced, low_cut), watched.values()
         recorded = with_fallback_sensors(config, source.survey).recorded
         summary["components"] = [COMPONENTS[code] for code in recorded]
-        summary["bad_traces"], traces = len(bad), sum(map(len, source.survey.receivers))
+        summary["bad_traces"], traces = (
+            len({trace[:2] for trace in bad}),
+            sum(map(len, source.survey.receivers)),
+        )
     summary |= {"traces": traces, "samples": source.samples, "dt": float(source.dt)}
     summary |= {"start_time": float(source.start_time), "shots": len(source)}
     summary["max_abs_amplitude"] = max(peaks)

@@ -4,6 +4,7 @@ import logging
 import math
 import statistics
 import time
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -18,7 +19,7 @@ from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, report
 from torchfwi.core.results.history import Iteration
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.quality_factor import estimate_q
-from torchfwi.data.screening import BadTrace
+from torchfwi.data.screening.survey import BadTrace
 from torchfwi.io.files import PathLike
 from torchfwi.io.models.writer import write_array, write_fields
 from torchfwi.io.runs.summary import stamped, write_summary
@@ -151,7 +152,7 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
         if inputs.replaced:
             write_array(folder / "tomography.npy", start.velocity)
         if inputs.arrivals:
-            write_arrivals(folder, inputs.arrivals, config.data.picks)
+            write_arrivals(folder, inputs.arrivals)
         if bad_traces:
             write_table(folder / "bad_traces.csv", BadTrace._fields, bad_traces)
         if config.resume is None or not (folder / INPUTS).exists():
@@ -187,7 +188,8 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
         "physics": trainer.model.physics,
         "simulations": trainer.simulations,
         "q": q,
-        "traces_turned_down": len(bad_traces),
+        "traces_turned_down": len({bad[:2] for bad in bad_traces if bad.trust < 1}),
+        "faults": dict(Counter(bad.fault for bad in bad_traces)),
         "validation": validated,
     }
     if inputs.arrivals:

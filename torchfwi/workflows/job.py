@@ -1,5 +1,6 @@
 """What every workflow is given, and what each returns."""
 
+import signal
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 
 from torchfwi.core.errors import InputError
 from torchfwi.io.files import PathLike
+from torchfwi.runtime.interrupts import interrupting
 from torchfwi.runtime.resources import Resources
 from torchfwi.workflows.config.explain import announce, tracing_presets
 from torchfwi.workflows.config.objects import Objects
@@ -21,6 +23,7 @@ from torchfwi.workflows.runs.folder import (
     check_unused,
     claimed,
     clear,
+    sparing_inputs,
     write_as_hydra,
     write_resolved,
 )
@@ -50,7 +53,7 @@ class Job:
         return Resources.of(self.config.memory_gb, self.distributed)
 
     def reader(self) -> Reader:
-        return Reader(self.config, self.objects)
+        return Reader(self.config, self.objects, self.resources.ranks)
 
     def output_folder(self) -> Path | None:
         """The folder, cleared of a run that this one overwrites. None if this rank writes nothing.
@@ -115,5 +118,7 @@ def started(
         file, verbose = place / LOG if place and ranks.is_main else None, verbose and ranks.is_main
         held.enter_context(logging_to(file, verbose))
         announce(config)
+        held.enter_context(sparing_inputs(place, config.composition))
+        held.enter_context(interrupting(signal.SIGINT))
         held.enter_context(tracing_presets(config.composition))
         yield Job(config, resolved.objects, place, distributed, verbose, checkpoint)

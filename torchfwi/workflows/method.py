@@ -29,7 +29,6 @@ from torchfwi.training.method import Method, descent_for
 from torchfwi.workflows.config.objects import Objects, Target, option
 from torchfwi.workflows.config.resolve import forms_of
 from torchfwi.workflows.config.schema import Config, MuteKeys, ParameterKeys
-from torchfwi.workflows.inputs.arrivals import wants_picks
 from torchfwi.workflows.inputs.fields import relation
 from torchfwi.workflows.inputs.from_records import estimates_velocity
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
@@ -46,7 +45,7 @@ def build_model(config: Config, objects: Objects, start: VelocityModel) -> Model
     device = choose_device(config.device)
     fields = {name: values.to(device) for name, values in start.fields.items()}
     invert, hold, bounds = [], [], {}
-    picked = wants_picks(config) and estimates_velocity(config)
+    picked = config.wants_picks and estimates_velocity(config)
     picked &= not config.composition.was_given("bounds.room")
     for field, keys in config.parameters.items():
         choices = [name for name, form in PARAMETERISATIONS.items() if form.field == field]

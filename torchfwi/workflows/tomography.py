@@ -96,7 +96,7 @@ def run_tomography(job: Job) -> Tomography:
         write_fields(folder, {"velocity": velocity})
         write_section(folder / "model.sgy", velocity, grid)
         write_section_tables(folder, report.section)
-        write_arrivals(folder, arrivals, config.data.picks)
+        write_arrivals(folder, arrivals)
         report.write(folder)
         write_summary(folder, summary)
         log.info(

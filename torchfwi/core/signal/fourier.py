@@ -5,7 +5,9 @@ The sign convention is that of `torch.fft`: ``X(f) = integral of x(t) exp(-2 pi 
 
 import math
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 
@@ -45,3 +47,12 @@ def analytic(values: Tensor, dim: int = -1) -> Tensor:
     weights = values.new_full((size + 1,), 2.0)
     weights[0] = weights[-1] = 1
     return torch.fft.ifft(spectrum * weights, 2 * size)[..., :size].movedim(-1, dim)
+
+
+def delayed(traces: NDArray[np.float32], samples: float) -> NDArray[np.float32]:
+    """``[trace, time]``, later by any number of samples. Zeros come in at the open end."""
+    size = 2 * traces.shape[1]
+    turn = np.exp(-2j * np.pi * np.fft.rfftfreq(size) * samples)
+    with np.errstate(all="ignore"):
+        moved = np.fft.irfft(np.fft.rfft(traces, size) * turn, size)
+        return moved[:, : traces.shape[1]].astype(traces.dtype)

@@ -32,6 +32,7 @@ class Axis(NamedTuple):
     step: float = math.nan
     start: float = math.nan
     reverse: bool = False
+    in_feet: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def axis_of(label: str, unit: str | None, step: float, start: float) -> Axis:
     factor = LENGTHS.get(unit, 1.0 if not unit and abs(step) >= 1 else math.nan)
     if not 0 < abs(step) * factor < 1e6 or not math.isfinite(start):
         return Axis(name, reverse=step < 0)
-    return Axis(name, step * factor, start * factor, step < 0)
+    return Axis(name, step * factor, start * factor, step < 0, factor == LENGTHS["ft"])
 
 
 def axis_through(label: str, unit: str | None, places: Array) -> Axis:
@@ -103,7 +104,10 @@ def arranged(values: Array, axes: Sequence[Axis], usual: str, unit: str | None =
     for index, (name, axis) in enumerate(zip(named, axes, strict=True)):
         if axis.reverse:
             end = axis.start + axis.step * (values.shape[index] - 1)
-            values, axis = np.flip(values, index), Axis(axis.name, -axis.step, end)
+            values, axis = (
+                np.flip(values, index),
+                Axis(axis.name, -axis.step, end, in_feet=axis.in_feet),
+            )
         name = name or free.pop(0)
         whole.append(axis if axis.name == "t" else axis._replace(name=name))
     return Stored(values, tuple(whole), not any(named), unit)

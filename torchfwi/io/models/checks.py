@@ -35,6 +35,14 @@ def check_quantity(file: Path, values: Tensor) -> None:
     )
 
 
+def unit_on_grid_in_feet(file: Path, values: Tensor) -> str | None:
+    """Such a model is in feet a second, unless its values rule that out."""
+    if WATER[0] <= values[0].min() <= values[0].max() <= WATER[1] or values.max() < 500:
+        return None
+    log.warning("  assumed: %s is in ft/s, as its grid is in feet (start.unit)", file)
+    return "ft/s"
+
+
 def check_not_batched(file: Path, shape: tuple[int, ...]) -> None:
     """``[model, channel, z, x]``, as networks have it, would squeeze to one 3D model."""
     if len(shape) > 3 and shape[0] > 1 and (shape[1] == 1 or min(shape) > 1):

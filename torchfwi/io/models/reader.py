@@ -1,5 +1,6 @@
 """Reading models, from files or from arrays."""
 
+import logging
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -29,6 +30,10 @@ from torchfwi.io.segy.sections import read_section
 from torchfwi.io.segy.structure import is_segy
 from torchfwi.io.text.encoding import looks_like_text
 from torchfwi.io.units import UNITS, in_metres_per_second, velocity_unit
+
+log = logging.getLogger(__name__)
+
+FASTEST_AIR = 350.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +82,7 @@ def read_model_file(
     variable: str | None = None,
     checked: bool = True,
     land: bool = False,
+    has_air: bool = False,
     **keys: Any,
 ) -> ModelFile:
     """Read a model. Its format is told from its content.
@@ -87,6 +93,7 @@ def read_model_file(
         variable: The array to take, from a file with several.
         checked: Refuse what is plainly no velocity with depth down.
         land: Zeros or NaN at the top of a column are air, and soil may be very slow.
+        has_air: The user says that it holds air, which may then have the speed of sound.
         keys: See `ModelOptions`.
     """
     options = ModelOptions(**keys)
@@ -101,9 +108,11 @@ def read_model_file(
                     f"set <model>.axes={_order(stored)} if its headers are wrong."
                 )
         values, order = _depth_first(file, stored, options)
-        values, air = _without_air(values) if land else (values, None)
+        values, air = _without_air(values, has_air) if land else (values, None)
         _check_positive(values, file)
         unit = unit or velocity_unit(stored.unit)
+        if not unit and any(axis.in_feet for axis in stored.axes):
+            unit = checks.unit_on_grid_in_feet(file, values)
         if checked and not (unit or land):
             checks.check_quantity(file, values)
         velocity = in_metres_per_second(file, values, unit)
@@ -114,6 +123,9 @@ def read_model_file(
     if order != _order(stored):
         return ModelFile(velocity, None, None, air=air)
     axes = [stored.axes[order.index(name)] for name in "zyx" if name in order]
+    if "-z" in str(said).lower() and (down := axes[0]).start > 0:
+        log.info("  assumed: the z of %s is the elevation, since it is turned over", file)
+        axes[0] = down._replace(start=-down.start - down.step * (len(velocity) - 1))
     steps, starts = (
         tuple(column) for column in zip(*((a.step, a.start) for a in axes), strict=True)
     )
@@ -124,8 +136,17 @@ def read_model_file(
     )
 
 
-def _without_air(values: Tensor) -> tuple[Tensor, Tensor | None]:
+def _without_air(values: Tensor, has_air: bool) -> tuple[Tensor, Tensor | None]:
     air = (values.nan_to_num() == 0).cumprod(0).bool()
+    if has_air and not air.any():
+        air = (values == (top := values[0].min())).cumprod(0).bool()
+        # A level layer of soil can be as slow, so air that is slower than sound must have relief.
+        top = top * (1000 if values.max() < 10 else 1)
+        if top <= FASTEST_AIR and (top < 1 or top >= 330 or air.sum(0).float().std() > 0):
+            log.info("  assumed: the nodes of %g m/s at the model's top are air", top)
+        else:
+            log.warning("WARNING: the model holds no zeros or other air, so its ground is level")
+            return values, None
     if not air.any() or air[-1].any():
         return values, None
     return from_below(values, ~air), air.sum(0)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from torchfwi.core.errors import InputError, concerning
 from torchfwi.io.compression import original_names, unpacked
 from torchfwi.io.files import PathLike
-from torchfwi.io.records.stations import NAMES
+from torchfwi.io.records.station_tables import NAMES
 from torchfwi.io.text.columns import columns
 from torchfwi.io.text.tables import read_table
 

@@ -16,19 +16,23 @@ from torchfwi.io.text.tables import read_table
 
 NEEDED = ("source_x", "source_z", "receiver_x", "receiver_z")
 # What a column may be called, once its case, its unit and all but its letters are dropped.
-NAMES = dict.fromkeys(("shot", "shotnumber", "shotid", "ffid", "fldr"), "shot") | {
-    prefix + suffix: f"{role}_{axis}"
-    for role, prefixes in (
-        ("source", ("source", "src", "s")),
-        ("receiver", ("receiver", "rec", "r", "g")),
-    )
-    for prefix in prefixes
-    for axis, suffixes in (
-        *((axis, [axis]) for axis in ("x", "y", "z", "depth")),
-        ("elevation", ["elevation", "elev", "height"]),
-    )
-    for suffix in suffixes
-}
+NAMES = (
+    {"polarity": "polarity"}
+    | dict.fromkeys(("shot", "shotnumber", "shotid", "ffid", "fldr"), "shot")
+    | {
+        prefix + suffix: f"{role}_{axis}"
+        for role, prefixes in (
+            ("source", ("source", "src", "s")),
+            ("receiver", ("receiver", "rec", "r", "g")),
+        )
+        for prefix in prefixes
+        for axis, suffixes in (
+            *((axis, [axis]) for axis in ("x", "y", "z", "depth")),
+            ("elevation", ["elevation", "elev", "height"]),
+        )
+        for suffix in suffixes
+    }
+)
 
 
 class ArrayFile:
@@ -63,10 +67,10 @@ class ArrayFile:
 
 def read_geometry(
     options: RecordOptions, traces: int, notes: set[str]
-) -> tuple[Column | None, Column, Column]:
-    """Each trace's shot number if there is one, and its source and receiver as ``(z, y, x)``."""
+) -> tuple[Column | None, Column, Column, Column]:
+    """Each trace's shot number if any, its source and receiver as ``(z, y, x)``, and its sign."""
     file = unpacked(str(options.geometry))
-    table, found = read_table(file, options.decimal, labels=True), {}
+    table, found = read_table(file, options.decimal, labels=True, wide=True), {}
     titled = columns(table, options.columns)
     if not any(column.title for column in titled):
         raise InputError(
@@ -84,7 +88,7 @@ def read_geometry(
                 f"{file}: {column.title!r} is there twice, or not all numbers. Correct it."
             )
         else:
-            found[name] = column.values if name == "shot" else _metres(file, column, options)
+            found[name] = column.values if "_" not in name else _metres(file, column, options)
     for role, depth in (("source", options.source_depth), ("receiver", options.receiver_depth)):
         found.setdefault(f"{role}_y", np.zeros(traces))
         if depth is not None:
@@ -97,7 +101,9 @@ def read_geometry(
         np.column_stack([found[f"{role}_{axis}"] for axis in "zyx"])
         for role in ("source", "receiver")
     )
-    return found.get("shot"), source, receiver
+    if not (np.abs(signs := found.get("polarity", np.ones(traces))) == 1).all():
+        raise InputError(f"{file}: its polarity must be 1 or -1 in every row.")
+    return found.get("shot"), source, receiver, signs
 
 
 def _depth(found: dict[str, Column], role: str, elevations: str | None) -> Column | None:

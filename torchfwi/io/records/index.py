@@ -1,5 +1,6 @@
 """What each trace of some files is: its shot, its positions, its component and its times."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,14 +15,17 @@ from torchfwi.io.arrays.containers import NPY_MARK
 from torchfwi.io.files import first_bytes
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.records.arrays import ArrayFile, read_geometry
-from torchfwi.io.records.shots import Column, TimeAxis, labels
-from torchfwi.io.records.stations import TraceKeys, read_stations
+from torchfwi.io.records.shots import Column, labels
+from torchfwi.io.records.stations import ROLES, TraceKeys, read_stations
+from torchfwi.io.records.time_axis import TimeAxis
 from torchfwi.io.seg2 import keywords
 from torchfwi.io.seg2.file import SUFFIXES as SEG2_SUFFIXES
 from torchfwi.io.seg2.file import Seg2File, is_seg2
-from torchfwi.io.segy.codes import component_codes, seismic_traces
+from torchfwi.io.segy.codes import by_component, component_codes, seismic_traces
 from torchfwi.io.segy.file import SegyFile
 from torchfwi.io.segy.geometry import positions
+
+log = logging.getLogger(__name__)
 
 Mask = NDArray[np.bool_]
 # ``[trace, (z, y, x)]`` of the sources and of the receivers.
@@ -33,6 +37,7 @@ class TraceIndex:
     """``kept`` marks the traces that are used. The rest have an entry for each of those.
 
     ``water`` has the depths that the headers state at the source and at the receiver, or 0.
+    ``signs`` are from the tables' polarity.
     """
 
     kept: Mask
@@ -40,6 +45,7 @@ class TraceIndex:
     places: Places
     codes: Any
     times: TimeAxis
+    signs: Column
     water: Column | None = None
 
 
@@ -88,42 +94,45 @@ class Indexer:
         return [role for role in ("source", "receiver") if getattr(self.options, f"{role}s")]
 
     def _from_tables(
-        self, kept: Mask, numbers: Column, places: Places, channels: Column | None = None
-    ) -> tuple[Mask, Places]:
-        """The traces that the tables keep, and their places. ``numbers`` is of all traces."""
+        self,
+        kept: Mask,
+        numbers: Column,
+        places: Places,
+        channels: Column | None = None,
+        in_feet: bool = False,
+    ) -> tuple[Mask, Places, Column]:
+        """The traces that the tables keep, their places and their signs.
+
+        ``numbers`` and ``channels`` are of all traces.
+        """
         if not self._tabled:
-            return kept, places
+            return kept, places, np.ones(kept.sum())
         if places is None and len(self._tabled) < 2:
             raise InputError(f"{self.name} holds no positions. Set data.sources and .receivers.")
         file = np.repeat(np.arange(len(self.files)), [opened.count for opened in self.files])
-        if channels is None:  # They count from 1 within each shot.
-            shots = labels(file, numbers)
-            order = shots.argsort(kind="stable")
-            channels = 1.0 + order.argsort() - np.searchsorted(shots[order], shots)
+        shots = labels(file, numbers)
+        order = shots.argsort(kind="stable")
+        place = 1.0 + order.argsort() - np.searchsorted(shots[order], shots)
+        if channels is None or labels(shots[kept], channels[kept]).max() + 1 < kept.sum():
+            channels = np.full(len(kept), np.nan)
         names = [file.path.name for file in self.files]
-        keys = TraceKeys(names, file[kept], numbers[kept], channels[kept])
-        found = dict(zip(("source", "receiver"), places or (), strict=False))
-        found |= {
-            role: read_stations(role, keys, self.options, self.notes) for role in self._tabled
-        }
-        listed, kept = ~np.isnan(found["receiver"][:, 0]), kept.copy()
+        keys = TraceKeys(names, file[kept], numbers[kept], channels[kept], place[kept], channels)
+        source, receiver, signs = read_stations(keys, places, in_feet, self.options, self.notes)
+        listed, kept = ~np.isnan(receiver[:, 0]), kept.copy()
         kept[kept] = listed
-        return kept, (found["source"][listed], found["receiver"][listed])
+        return kept, (source[listed], receiver[listed]), signs[listed]
 
     def _split(self, values: Any) -> list[Any]:
         return np.split(values, np.cumsum([file.count for file in self.files])[:-1])
 
     def _times(self, samplings: list[tuple[float, Column, Column]]) -> TimeAxis:
         """From each file's sample interval, and its traces' start times and lengths."""
-        files = {sampling[0]: file for sampling, file in zip(samplings, self.files, strict=True)}
-        if len(files) > 1:
-            first, second, *_ = (file.path for file in files.values())
-            raise InputError(f"{first} and {second} differ in time sampling. Resample one of them.")
+        steps = np.concatenate([np.full(len(starts), dt) for dt, starts, _ in samplings])
         starts, lengths = (
             np.concatenate([sampling[part] for sampling in samplings]) for part in (1, 2)
         )
         with concerning(self.name):
-            return TimeAxis.shared(samplings[0][0], starts, lengths, self.notes)
+            return TimeAxis.shared(steps, starts, lengths, self.notes)
 
     def _segy(self) -> TraceIndex:
         tables, masks, samplings, notes = [], [], [], set[str]()
@@ -145,39 +154,61 @@ class Indexer:
             return self._times([(a, b[used[m]], c[used[m]]) for (a, b, c), used, m in parts])
 
         axis, places = times(), None
+        seismic, in_feet = {name: own[kept] for name, own in words.items()}, file.metres != 1
         if len(self._tabled) < 2:
-            seismic = {name: values[kept] for name, values in words.items()}
             duration = axis.start_time + axis.samples * axis.dt
             with concerning(self.name):
                 places = positions(seismic, self.options, self.grid, duration, self.notes)
-        kept, places = self._from_tables(kept, words["shot"], places)
+        else:  # They only tell the tables' unit.
+            source, receiver = (np.outer(seismic[f"{role}_x"], [0, 0, 1]) for role in ROLES)
+            places = source, receiver
+        kept, places, signs = self._from_tables(
+            kept, words["shot"], places, words["channel"], in_feet
+        )
         codes = component_codes(words["trace_type"][kept])
         if codes.any() and not self.by_code and not self.stated:
-            self.notes.add("these geophones are taken for hydrophones (data.components=headers)")
+            self._warn_of_geophones()
         axis = times() if self._tabled else axis
         water = np.abs(np.column_stack([words["source_water"], words["receiver_water"]]))[kept]
-        return TraceIndex(kept, words["shot"][kept], places, codes * self.by_code, axis, water)
+        numbers = words["shot"][kept]
+        return TraceIndex(kept, numbers, places, codes * self.by_code, axis, signs, water)
+
+    def _warn_of_geophones(self) -> None:
+        self.notes.add("these geophones are taken for hydrophones (data.components=headers)")
+        log.warning(
+            "WARNING: %s holds geophones, which are taken for pressure. Read it with "
+            "components=headers, and use physics=elastic.",
+            self.name,
+        )
 
     def _arrays(self) -> TraceIndex:
         numbers = np.concatenate([file.shots() for file in self.files])
         kept, places = np.ones(len(numbers), bool), None
+        own = np.ones(len(numbers))
         if self.options.geometry is not None:
-            stated, source, receiver = read_geometry(self.options, len(numbers), self.notes)
+            stated, source, receiver, own = read_geometry(self.options, len(numbers), self.notes)
             numbers, places = numbers if stated is None else stated, (source, receiver)
-        kept, places = self._from_tables(kept, numbers, places)
+        kept, places, signs = self._from_tables(kept, numbers, places)
         masks = zip(self.files, self._split(kept), strict=True)
         times = self._times([file.sampling(mask, self.notes) for file, mask in masks])
-        return TraceIndex(kept, numbers[kept], places, np.zeros(kept.sum(), int), times)
+        return TraceIndex(
+            kept, numbers[kept], places, np.zeros(kept.sum(), int), times, signs * own[kept]
+        )
 
     def _seg2(self) -> TraceIndex:
         files, options = self.files, self.options
         numbers = np.repeat(keywords.shot_numbers(files), [f.count for f in files]).astype(float)
-        kept, places = np.concatenate(list(map(keywords.is_seismic, files))), None
+        codes = np.concatenate(list(map(keywords.trace_codes, files)))
+        with concerning(self.name):
+            kept = by_component(codes, self.notes, self.by_code, self.stated is not None)
+        # With two tables, they only tell the tables' unit.
+        notes = self.notes if len(self._tabled) < 2 else set()
+        places: Places
+        source, receiver = places = (
+            np.vstack([keywords.locations(f, "source", options, notes) for f in files])[kept],
+            np.vstack([keywords.locations(f, "receiver", options, notes) for f in files])[kept],
+        )
         if len(self._tabled) < 2:
-            source, receiver = (
-                np.vstack([keywords.locations(f, role, options, self.notes) for f in files])[kept]
-                for role in ("source", "receiver")
-            )
             heard = "receiver" in self._tabled or receiver[1:, 1:].any()
             fired = "source" in self._tabled or source.any() or len(files) == 1
             places = (source, receiver) if heard and fired else None
@@ -188,13 +219,14 @@ class Indexer:
                         f"stations (data.{role}s)"
                     )
         channels = np.concatenate(list(map(keywords.channels, files)))
-        kept, places = self._from_tables(kept, numbers, places, channels)
+        in_feet = keywords.unit(files[0]) == "FEET"
+        kept, places, signs = self._from_tables(kept, numbers, places, channels, in_feet)
         masks = self._split(kept)
         if empty := [file for file, mask in zip(files, masks, strict=True) if not mask.any()]:
             raise InputError(f"{empty[0].path} holds no seismic trace of this line. Leave it out.")
         steps = [keywords.interval(f, mask, options) for f, mask in zip(files, masks, strict=True)]
         if options.start_time is None:
-            starts = keywords.start_times(files, masks, steps[0], self.notes)
+            starts = keywords.start_times(files, masks, steps, self.notes)
         else:
             starts = [np.full(mask.sum(), float(options.start_time)) for mask in masks]
         lengths = [
@@ -202,4 +234,7 @@ class Indexer:
             for file, mask in zip(files, masks, strict=True)
         ]
         times = self._times(list(zip(steps, starts, lengths, strict=True)))
-        return TraceIndex(kept, numbers[kept], places, np.zeros(kept.sum(), int), times)
+        codes = component_codes(codes[kept])
+        if codes.any() and not self.by_code and not self.stated:
+            self._warn_of_geophones()
+        return TraceIndex(kept, numbers[kept], places, codes * self.by_code, times, signs)

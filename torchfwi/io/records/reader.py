@@ -24,7 +24,8 @@ from torchfwi.io.provenance import absolute, remember
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.records.arrays import ArrayFile
 from torchfwi.io.records.index import Indexer, TraceIndex, open_file
-from torchfwi.io.records.shots import labels, shot_of_each
+from torchfwi.io.records.shots import blows, labels, shot_of_each, unrounded
+from torchfwi.io.records.stacking import repeats, stacked, without_copies
 from torchfwi.io.seg2.file import SUFFIXES as SEG2_SUFFIXES
 from torchfwi.io.seg2.file import is_seg2
 from torchfwi.io.segy.file import OUR_MARK, Column, SegyFile
@@ -35,6 +36,8 @@ log = logging.getLogger(__name__)
 
 # What the index of the traces takes for each, while it is made.
 INDEX_BYTES = 600
+# Up to this share of the traces may repeat a position, as spare channels do.
+DOUBLED = 0.1
 
 
 def read_records(
@@ -112,12 +115,27 @@ class ShotFiles(Sequence[Tensor]):
         self._path = ", ".join(map(str, paths))
         self._options, self._grid, self._frame = options, grid, frame
         self.notes: set[str] = set()
-        self._spoilt: set[int] = set()
+        self._doubled = 0
+        self._warned, self._spoilt = set[int](), set[int]()
         with original_names():
             self._open(list(map(unpacked, found)))
         log.info("%s: %s", self._path, self)
         for note in sorted(self.notes):
             log.info("  assumed: %s", note)
+        if self._doubled:
+            log.warning("WARNING: %s", self._doubling())
+
+    def _doubling(self) -> str:
+        return (
+            f"{self._path}: {self._doubled} traces have the same position as another of their "
+            "shot. If the coordinates are rounded, set data.receivers or the coordinate scalar. If "
+            "they are several components, keep one, or give each its trace code."
+        )
+
+    def check_positions(self) -> None:
+        """Refuse a survey in which many traces share their position."""
+        if self._doubled > DOUBLED * self.traces:
+            raise InputError(self._doubling())
 
     def _open(self, found: list[Path]) -> None:
         self._files: list[Any] = [open_file(file, self._options) for file in found]
@@ -129,7 +147,8 @@ class ShotFiles(Sequence[Tensor]):
             self._files, path, self._options, self._grid, self._stated, self._by_code, self.notes
         ).index()
         kept, codes, self._times = index.kept, index.codes, index.times
-        self.dt, self.start_time, self.samples, _ = index.times
+        self.dt, self.start_time, self.samples = index.times[:3]
+        self._signs = index.signs.astype(np.float32)
         file = np.repeat(np.arange(len(counts)), counts)[kept]
         row = np.concatenate([np.arange(size) for size in counts])[kept]
         if self._stated:
@@ -156,7 +175,11 @@ class ShotFiles(Sequence[Tensor]):
         if places:
             source, receiver = places
             sensor, merge = np.column_stack([receiver, codes]), self._options.merge_shots
+            if ((source := unrounded(group, numbers, source, sensor)) != places[0]).any():
+                self.notes.add("a source that differs a little from trace to trace is one shot")
             shot, group = shot_of_each(group, numbers, source, sensor, merge, self.notes)
+            blow, self._doubled = blows(shot, sensor)
+            shot = labels(shot, blow)
         else:
             shot = labels(group, numbers)
         first = np.unique(shot, return_index=True)[1]
@@ -171,7 +194,7 @@ class ShotFiles(Sequence[Tensor]):
             self.notes.add("shot numbers are missing or repeat, so the shots are counted from 1")
             self.numbers = list(range(1, len(first) + 1))
         ends = list(pairwise([0, *np.bincount(shot).cumsum().tolist()]))
-        self.survey = None
+        self.survey, groups = None, [[shot] for shot in range(len(ends))]
         if places:
             source, receiver = self._placed(source[order], receiver[order])
             if index.water is not None and (stated := index.water[order] > 0).any():
@@ -189,8 +212,22 @@ class ShotFiles(Sequence[Tensor]):
                 components=names if codes.any() else "pressure",
                 source=self._options.source or self._source(),
             )
-        self._rows, self._shots = (file, row), [order[a:b] for a, b in ends]
-        self.traces, largest = len(row), max(map(len, self._shots))
+            if self._options.stack:
+                rows = [np.arange(*end) for end in ends]
+                groups = repeats(rows, source, np.column_stack([receiver, codes[order]]))
+                if not self._options.sources:
+                    groups = without_copies(groups, numbers[first], file[first])
+        self._rows = file, row
+        self._shots = [[order[slice(*ends[blow])] for blow in group] for group in groups]
+        if self.survey and len(groups) < len(ends):
+            self.notes.add(
+                f"{len(ends)} blows at {len(groups)} stations are stacked, under each station's "
+                "first shot number (data.stack)"
+            )
+            self.survey = self.survey.subset([group[0] for group in groups])
+            self.numbers = self.survey.numbers
+        sizes = [len(blows[0]) for blows in self._shots]
+        self.traces, largest = sum(sizes), max(sizes)
         longest = max(opened.samples for opened in self._files)
         check_fits(
             24.0 * largest * longest, f"a shot of {largest} traces", "Check data.headers.shot."
@@ -231,22 +268,37 @@ class ShotFiles(Sequence[Tensor]):
         return len(self._shots)
 
     def __getitem__(self, shot: Any) -> Any:
-        index = self._shots[shot]
+        blows, faults = [self._read(index) for index in self._shots[shot]], []
+        number = self.numbers[shot]
+        for traces in blows:
+            if (spoilt := ~np.isfinite(traces).all(1)).any():
+                faults.append(
+                    f"{spoilt.sum()} traces of shot {number} that are not finite are dead"
+                )
+                traces[spoilt] = 0
+                self._spoilt.update([shot] if spoilt.all() else [])
+        if len(self._spoilt) == len(self):
+            raise InputError(
+                f"{self._path}: every trace holds samples that are not finite (NaN or infinity). "
+                "Export it again, or check data.sample_format and data.endian."
+            )
+        if len(blows) > 1:
+            traces, mended = stacked(blows, bool((self._signs < 0).any()))
+            faults += [f"in shot {number}, {fault}" for fault in mended]
+        if faults and shot not in self._warned:
+            self._warned.add(shot)
+            log.warning("  assumed: %s", ", and ".join(faults))
+        return torch.from_numpy(traces)
+
+    def _read(self, index: Any) -> Any:
         files, rows = (column[index] for column in self._rows)
         traces = np.empty((len(rows), self.samples), np.float32)
         for file in np.unique(files):
             here = files == file
             traces[here] = self._times.aligned(self._files[file].read(rows[here]), index[here])
-        spoilt = ~np.isfinite(traces).all(1)
-        if spoilt.any() and shot not in self._spoilt:
-            self._spoilt.add(shot)
-            log.warning(
-                "  assumed: %d traces of shot %d that are not finite are dead",
-                spoilt.sum(),
-                self.numbers[shot],
-            )
-        traces[spoilt] = 0
-        return torch.from_numpy(traces)
+        if (signs := self._signs[index]).min() < 0:
+            traces *= signs[:, None]
+        return traces
 
     def balanced(self, shot: int) -> Tensor:
         return self[shot] if self.survey is None else self._records.balanced(shot)

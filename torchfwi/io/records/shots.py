@@ -1,15 +1,15 @@
-"""Which traces make a shot, and how traces with their own delays share one time axis."""
+"""Which traces make a shot."""
 
-import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from torchfwi.core.errors import InputError
-
 Column = NDArray[np.float64]
 Labels = NDArray[np.intp]
+
+# Whole metres in a coordinate and in an offset can part two values of one position by this much.
+ROUNDED = 2.0
 
 
 def labels(*keys: Any) -> Labels:
@@ -18,6 +18,20 @@ def labels(*keys: Any) -> Labels:
 
 def _count(labelled: Labels) -> int:
     return int(labelled.max()) + 1
+
+
+def unrounded(file: Labels, numbers: Column, source: Column, sensor: Column) -> Column:
+    """One position for a shot whose source is rounded differently from trace to trace."""
+    shots, source = labels(file, numbers), source.copy()
+    if _count(labels(shots, source)) == _count(shots):
+        return source
+    order = shots.argsort(kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(shots[order])) + 1):
+        spread, scatter = (np.ptp(points[rows, :3], axis=0).max() for points in (sensor, source))
+        is_one_gather = _count(labels(sensor[rows])) == len(rows)
+        if is_one_gather and 0 < scatter <= min(max(spread / len(rows), ROUNDED), spread / 10):
+            source[rows] = np.median(source[rows], axis=0)
+    return source
 
 
 def shot_of_each(
@@ -51,47 +65,18 @@ def shot_of_each(
     return shot, file
 
 
-class TimeAxis(NamedTuple):
-    """From the earliest start of any trace to the earliest end.
+def blows(shot: Labels, sensor: Column) -> tuple[Labels, int]:
+    """Each trace's blow within its shot, and how many others repeat a position in their shot.
 
-    Attributes:
-        shifts: The samples by which each trace begins later. None if all begin together.
+    A spread that repeats as a whole is a new blow.
     """
-
-    dt: float
-    start_time: float
-    samples: int
-    shifts: Column | None
-
-    @classmethod
-    def shared(cls, dt: float, starts: Column, lengths: Column, notes: set[str]) -> "TimeAxis":
-        shifts = ((starts - starts.min()) / dt).round(6)
-        samples = math.floor((shifts + lengths).min())
-        if samples - shifts.max() < 0.5 * lengths.min() or lengths.min() < 0.25 * lengths.max():
-            raise InputError(
-                f"its traces start at different times, {starts.min():g} to {starts.max():g} s, and "
-                f"have {lengths.min():.0f} to {lengths.max():.0f} samples, so they overlap too "
-                "little. Split them, or set data.start_time if the delays are wrong."
-            )
-        if shifts.any():
-            notes.add(
-                f"the recording delays run from {starts.min():g} to {starts.max():g} s, so later "
-                "traces begin with zeros (data.start_time)"
-            )
-        if (shifts + lengths).max() > samples:
-            notes.add(f"the traces end at different times, so all are cut to {samples} samples")
-        return cls(dt, float(starts.min()), samples, shifts if shifts.any() else None)
-
-    def aligned(self, traces: NDArray[np.float32], index: Labels) -> NDArray[np.float32]:
-        """These traces on this axis. ``index`` is their place in ``shifts``."""
-        if self.shifts is None:
-            return traces[:, : self.samples]
-        result = np.zeros((len(traces), self.samples), np.float32)
-        for shift in np.unique(shifts := self.shifts[index]):
-            part, whole, size = traces[shifts == shift], math.floor(shift), 2 * traces.shape[1]
-            if shift != whole:
-                turn = np.exp(-2j * np.pi * np.fft.rfftfreq(size) * (shift - whole))
-                with np.errstate(all="ignore"):
-                    part = np.fft.irfft(np.fft.rfft(part, size) * turn, size).astype(np.float32)
-            result[shifts == shift, whole:] = part[:, : self.samples - whole]
-        return result
+    same, blow = labels(shot, sensor), np.zeros_like(shot)
+    if _count(same) == len(shot):
+        return blow, 0
+    order = same.argsort(kind="stable")
+    blow[order] = np.arange(len(shot)) - np.searchsorted(same[order], same[order])
+    by_shot = shot.argsort(kind="stable")
+    in_turn = (np.diff(blow[by_shot])[np.diff(shot[by_shot]) == 0] >= 0).all()
+    if in_turn and (blow > 0).mean() > 0.3 and _count(labels(sensor)) > 1:
+        return blow, 0
+    return 0 * blow, int((blow > 0).sum())

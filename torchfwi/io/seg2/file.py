@@ -55,6 +55,7 @@ class Seg2File:
             if not is_seg2(head):
                 raise self._damaged("it does not begin as SEG-2 does")
             self._order = MARKS[head[:2]]
+            self._terminator = head[9 : 9 + head[8]] if head[8] in (1, 2) else b"\0"
             room, self.count = struct.unpack(self._order + "HH", head[4:8])
             if not 0 < 4 * self.count <= room:
                 raise self._damaged(f"its header lists {self.count} traces in {room} bytes")
@@ -113,7 +114,10 @@ class Seg2File:
             (length,) = struct.unpack_from(self._order + "H", block, place)
             if length < 2:
                 break
-            text = re.sub(r"[\x00-\x20]+", " ", block[place + 2 : place + length].decode("latin-1"))
+            raw = block[place + 2 : place + length]
+            if self._terminator.strip():  # Stale bytes may follow it.
+                raw = raw.partition(self._terminator)[0]
+            text = re.sub(r"[\x00-\x20]+", " ", raw.decode("latin-1"))
             name, _, value = text.strip().partition(" ")
             found[name.upper()], place = value.rstrip(" ;,"), place + length
         return found

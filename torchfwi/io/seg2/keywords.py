@@ -13,14 +13,29 @@ from torchfwi.io.records.shots import Column
 from torchfwi.io.seg2.file import Seg2File
 
 UNITS = {"METERS": 1.0, "METER": 1.0, "FEET": 0.3048, "INCHES": 0.0254, "CENTIMETERS": 0.01}
+# The trace code of each first letter of a geophone's direction.
+DIRECTIONS = dict.fromkeys("ZV", 12) | dict.fromkeys("XLRI", 14) | dict.fromkeys("YTC", 13)
 # The delay is checked on this many shots.
 SHOTS = 5
 
 
-def is_seismic(file: Seg2File) -> NDArray[np.bool_]:
-    """Which traces are no time break, uphole, test or the like. A dead one is read as it is."""
-    kinds = [trace.keywords.get("TRACE_TYPE", "").upper() for trace in file.traces]
-    return np.array([not re.match("TEST|UPHOLE|RADAR|AUX|TIME|PILOT|SWEEP", k) for k in kinds])
+def trace_codes(file: Seg2File) -> Column:
+    """What SEG-Y's identification code would be for each trace."""
+
+    def code(keywords: dict[str, str]) -> int:
+        kind = keywords.get("TRACE_TYPE", "").upper()
+        if re.match("TEST|UPHOLE|RADAR|AUX|TIME|PILOT|SWEEP", kind):
+            return 3
+        stated = (
+            keywords.get(name, "").upper() for name in ("REGISTRATION_DIRECTION", "COMPONENT")
+        )
+        return 2 if kind.startswith("DEAD") else DIRECTIONS.get("".join(stated)[:1], 1)
+
+    return np.array([code(trace.keywords) for trace in file.traces], float)
+
+
+def unit(file: Seg2File) -> str:
+    return file.traces[0].keywords.get("UNITS", "").upper()
 
 
 def shot_numbers(files: Sequence[Seg2File]) -> list[float]:
@@ -41,18 +56,18 @@ def channels(file: Seg2File) -> Column:
 
 def locations(file: Seg2File, role: str, options: RecordOptions, notes: set[str]) -> Column:
     """``[trace, (z, y, x)]``. The keyword holds x, or x and y, or x, y and the elevation."""
-    unit = file.traces[0].keywords.get("UNITS", "").upper()
+    name = unit(file)
     stated = [file.values(row, f"{role.upper()}_LOCATION") for row in range(file.count)]
     places = np.array([[*place, 0, 0, 0][2::-1] for place in stated], float)
-    if options.unit is None and places.any() and UNITS.get(unit) != 1:
-        notes.add(f"the positions are in {unit.lower() if unit in UNITS else 'metres'} (data.unit)")
+    if options.unit is None and places.any() and UNITS.get(name) != 1:
+        notes.add(f"the positions are in {name.lower() if name in UNITS else 'metres'} (data.unit)")
     places[:, 0] = places[:, 0] if options.elevations == "down" else 0 - places[:, 0]
-    return places * (METRES[options.unit] if options.unit else UNITS.get(unit, 1.0))
+    return places * (METRES[options.unit] if options.unit else UNITS.get(name, 1.0))
 
 
 def interval(file: Seg2File, kept: NDArray[np.bool_], options: RecordOptions) -> float:
     stated = set(file.numbers("SAMPLE_INTERVAL", 0.0)[kept]) if options.dt is None else {options.dt}
-    if len(stated) != 1 or not 1e-7 < min(stated) < 1:
+    if len(stated) != 1 or not 1e-10 < min(stated) < 1:
         listed = ", ".join(f"{value:g}" for value in sorted(stated)[:3])
         raise InputError(
             f"{file.path} has the SAMPLE_INTERVAL {listed}, which cannot be used. "
@@ -64,7 +79,7 @@ def interval(file: Seg2File, kept: NDArray[np.bool_], options: RecordOptions) ->
 def start_times(
     files: Sequence[Seg2File],
     kept: Sequence[NDArray[np.bool_]],
-    dt: float,
+    steps: Sequence[float],
     notes: set[str],
 ) -> list[Column]:
     """Of each file's ``kept`` traces. Some recorders give the time before the blow as positive.
@@ -74,7 +89,7 @@ def start_times(
     delays = [file.numbers("DELAY", 0.0)[mask] for file, mask in zip(files, kept, strict=True)]
     delayed = [index for index, delay in enumerate(delays) if delay.any()]
     shares = [
-        dt * _blow(files[i], kept[i].nonzero()[0]) / np.abs(delays[i]).max()
+        steps[i] * _blow(files[i], kept[i].nonzero()[0]) / np.abs(delays[i]).max()
         for i in delayed[:: 1 + len(delayed) // SHOTS]
     ]
     if not np.isfinite(shares).any():

@@ -36,13 +36,32 @@ def seismic_traces(
             )
     if unplaced.any():
         notes.add(f"{unplaced.sum()} traces with no receiver position are auxiliary, and left out")
-    for code, number in zip(*np.unique(codes[~kept & ~unplaced], return_counts=True), strict=True):
+    _note_left_out(codes[~kept & ~unplaced], notes)
+    return kept
+
+
+def by_component(
+    codes: Column, notes: set[str], geophones: bool, stated: bool
+) -> NDArray[np.bool_]:
+    """As `seismic_traces`, for another format. Of three components, one means the vertical."""
+    kept = ~np.isin(codes, AUXILIARY)
+    if len(np.unique(codes[kept])) > 1:
+        if stated and not geophones:
+            raise InputError("it holds several components. Set data.components=headers.")
+        kept = np.isin(codes, [*SEISMIC, *GEOPHONES] if geophones else [*SEISMIC, 12])
+    elif geophones and not np.isin(codes[kept], [*SEISMIC, *GEOPHONES]).all():
+        raise InputError("its geophones lie across the line, and 2D has no such component.")
+    _note_left_out(codes[~kept], notes)
+    return kept
+
+
+def _note_left_out(codes: Column, notes: set[str]) -> None:
+    for code, number in zip(*np.unique(codes, return_counts=True), strict=True):
         remedy = "physics=elastic reads them" if code in GEOPHONES else "data.headers.trace_type"
         notes.add(
             f"{number} traces marked as {NAMES.get(code, 'other')}"
             f"{'' if code in AUXILIARY else ' component'} (code {code:g}) are left out ({remedy})"
         )
-    return kept
 
 
 def _unplaced(words: dict[str, Column], among: NDArray[np.bool_]) -> NDArray[np.bool_]:

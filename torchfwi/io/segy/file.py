@@ -26,6 +26,7 @@ Column = NDArray[np.float64]
 # Each word's first byte and type in the standard. A user may move these.
 WORDS = {
     "shot": (9, "i4"),
+    "channel": (13, "i4"),
     "trace_type": (29, "i2"),
     "offset": (37, "i4"),
     "receiver_elevation": (41, "i4"),
@@ -193,7 +194,7 @@ class SegyFile:
         """The words of the geometry, and for each trace whether it is SU's, or torchfwi's."""
         if self.metres != 1 and self._options.unit is None:
             notes.add("positions are in feet, as the binary header says (data.unit)")
-        words = {name: self.word(name) for name in ("shot", "trace_type", "coordinate_unit")}
+        words = {n: self.word(n) for n in ("shot", "channel", "trace_type", "coordinate_unit")}
         numbers = self._extended("shot", 17, "i8")
         words["shot"] = np.where(numbers != 0, numbers, words["shot"])
         words |= {name: self.length(name) for name in (*HEIGHTS, *COORDINATES, "offset")}

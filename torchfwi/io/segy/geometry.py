@@ -35,6 +35,7 @@ def positions(
             for points in (source, receiver)
         )
     else:
+        _check_y_is_no_height(words, source, receiver, options, grid)
         source[:, 0], receiver[:, 0] = depths(words, options, grid, notes)
     offset = words["offset"]
     agree = _agreeing(source, receiver, offset) > 0.9
@@ -96,6 +97,23 @@ def _y_is_depth(
         return False  # So is one oblique line.
     level = not np.ptp(source[:, 1]) and not np.ptp(receiver[:, 1])
     return bool(words["su"].all() or (level and is_crooked(points)))
+
+
+def _check_y_is_no_height(
+    words: Words, source: Column, receiver: Column, options: RecordOptions, grid: Grid | None
+) -> None:
+    """A 2D solver counts its height from the bottom of its own mesh, which is not stated."""
+    given = (options.source_depth, options.receiver_depth, options.azimuth, options.origin)
+    if any(words[name].any() for name in HEIGHTS) or any(value is not None for value in given):
+        return
+    y, x = np.concatenate([source, receiver])[:, 1:].T
+    in_2d = grid.ndim == 2 if grid else not is_crooked(np.column_stack([x, y]))
+    if words["su"].all() and in_2d and 0 < np.abs(y).max() < 1e5 and np.ptp(y) < 0.6 * np.ptp(x):
+        raise InputError(
+            f"it states no depths, and its y words of {y.min():g} to {y.max():g} m may be heights, "
+            "as 2D solvers write them. Set data.source_depth and data.receiver_depth, or "
+            "data.azimuth if y is the northing."
+        )
 
 
 def _agreeing(source: Column, receiver: Column, offset: Column) -> float:

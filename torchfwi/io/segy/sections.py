@@ -38,7 +38,8 @@ def read_section(path: Path, frame: Frame) -> Stored:
         log.info("  assumed: the traces of %s belong in the order that their headers give", path)
     values = file.read(index.ravel()).reshape(*index.shape, file.samples)
     across = [_refined(file, axis) for axis in across]
-    return Stored(values, (*across, _depth_axis(file, across)), frame=placed)
+    down = _depth_axis(file, across)._replace(in_feet=file.metres != 1)
+    return Stored(values, (*across, down), frame=placed)
 
 
 def _points(file: SegyFile) -> Column | None:

@@ -131,7 +131,7 @@ def find_structure(path: Path, options: RecordOptions) -> FileStructure:
             f"{traces:.2f} traces of {segy[0].samples} samples ({segy[0]}). Copy it again, or set "
             "data.samples and data.sample_format."
         )
-    if word_at(path, 3225, "big") == FIXED_POINT:
+    if FIXED_POINT in (word_at(path, 3225, endian) for endian in endians):
         raise InputError(f"{path} holds fixed-point samples with gain. Convert them to floats.")
     raise InputError(
         f"{path} is not a whole SEG-Y or SU file, nor a .npy array. Check the path, and that the "
@@ -229,7 +229,8 @@ def _as_segy(path: Path, endian: Endian, options: RecordOptions) -> Iterator[Fil
     texts = _count_text(path, first) if word(3505) == 0xFFFF else max(word(3505, signed=True), 0)
     if revision or text_of(bytes_at(path, first + 1, TEXT_BYTES)).count(" ") > 100:
         starts.append(first + TEXT_BYTES * texts)  # Before revision 1 the count's bytes were free.
-    for start, stop, blocks in product(dict.fromkeys([*starts, first]), stops, extensions):
+    starts += [first, first + TEXT_BYTES * texts * (texts <= MOST_HEADERS)]
+    for start, stop, blocks in product(dict.fromkeys(starts), stops, extensions):
         extended = word_at(path, start + 377, endian, 4) if blocks else 0
         stated = dict.fromkeys(
             filter(None, [*lengths, extended, word_at(path, start + 115, endian)])

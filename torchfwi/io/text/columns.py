@@ -13,6 +13,8 @@ from torchfwi.io.units import LENGTHS, TIMES, velocity_unit
 
 # Where spaces part the titles, these words belong to the title that follows.
 QUALIFIERS = ("water", "sea", "floor", "seafloor", "seabed", "source", "receiver", "p", "s")
+# What may follow a unit of length, in small letters alone.
+DATUMS = "am?sl|msl|above[a-z]*|a?od|ahd|u?nh?n|nap|ngf|snm|slm|navd|ngvd|bg[ls]|utm|wgs|local"
 
 
 class Column(NamedTuple):
@@ -63,7 +65,16 @@ def _split(title: str) -> tuple[str, str | None]:
     ending = re.search(r"(?:\sin\s+|[\s_]+|/(?=\w+$))([^\s_]+)\s*$", title)
     found = found or (ending if ending and _is_unit(ending[1]) else None)
     name = re.sub("[^a-z]", "", title[: found.start() if found else None].lower())
-    return name, (found[1].lower().strip("-") or None) if found else None
+    return name, _without_datum(found[1].lower().strip("-")) or None if found else None
+
+
+def _without_datum(unit: str) -> str:
+    """Surveyors write such units as masl, m a.s.l., ft MSL or US survey feet."""
+    letters = re.sub("[^a-z]", "", unit)
+    found = re.fullmatch(
+        rf"(?:us|survey|intl?)*(m|met(?:re|er)s?|ft|feet|foot)?(?:{DATUMS})*", letters
+    )
+    return (found[1] or "") if found and letters and unit not in LENGTHS else unit
 
 
 def _titles(table: Table) -> list[str]:

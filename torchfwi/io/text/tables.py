@@ -21,6 +21,13 @@ _PLAIN = str.maketrans({"\u2212": "-", "\ufeff": "", "\x1a": ""})
 _EXPONENT = str.maketrans("dD", "ee")  # As Fortran writes it.
 _NUMBER = re.compile(r"[-+]?([.,]?\d[\d.,]*([ed][-+]?\d+)?|nan|inf(inity)?)", re.I | re.A)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A\b|(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?)")  # No comment.
+# Thousands that spaces or apostrophes part, and the spaces that are only used for that.
+_GROUPED = re.compile(r"[-+]?[1-9]\d?\d?([ ']\d\d\d)+([.,]\d+)?")
+_TYPESET_GAP = re.compile(r"(?<![\d.,]\d\d\d)(?<=\d)[\u00a0\u202f\u2009](?=\d\d\d(?!\d))")
+# A quoted field with a line break in it, and the rest of its row.
+_QUOTED_BREAK = re.compile(
+    r'(?<![^\n,;\t|])"[^"\r\n,;]{0,200}(?:[,;][^"\r\n]{0,200})?[\r\n][^"]{0,400}"(?![^\r\n,;\t|])[^\r\n"]*'
+)
 _THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d?\d?(\{mark}\d\d\d)+(?!\d)") for mark in ".,"}
 
 
@@ -38,7 +45,11 @@ class Table:
 
 
 def read_table(
-    path: Path, decimal: str | None = None, labels: bool = False, corner: bool = False
+    path: Path,
+    decimal: str | None = None,
+    labels: bool = False,
+    corner: bool = False,
+    wide: bool = False,
 ) -> Table:
     """Read numbers separated by spaces, tabs, commas, semicolons or bars.
 
@@ -50,20 +61,23 @@ def read_table(
         labels: Columns of words may stand beside the numbers. They read as NaN.
         corner: The first row may begin with blanks or words, as one of positions does. They read
             as NaN, and the words become a line above.
+        wide: It has several columns, so a lone comma in each row is no decimal mark.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is '.' or ',', not {decimal!r}.")
     size = path.stat().st_size
     check_fits(TEXT_BYTES * size, f"{path}: a table of {size} bytes", "Save it as .npy.")
-    lines = unicodedata.normalize("NFKC", decode(path)).translate(_PLAIN).splitlines()
+    text = _QUOTED_BREAK.sub(_on_one_line, _TYPESET_GAP.sub("", decode(path)))
+    lines = unicodedata.normalize("NFKC", text).translate(_PLAIN).splitlines()
     filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;|"')]
     for number, line in filled:
         if fault := _SPREADSHEET_ERROR.search(line):
             raise InputError(f"{path}: line {number} holds the error {fault[0]}. Correct it.")
     content = [(n, bare) for n, line in filled if (bare := line.split("#")[0].strip(" "))]
     content = [(n, line) for n, line in content if line.strip(' \t,;|"')]
-    delimiter = _delimiter(path, [line for _, line in content[-200:]], decimal, filled)
+    delimiter = _delimiter(path, [line for _, line in content[-200:]], decimal, filled, wide)
     rows = [(n, _fields(line, delimiter)) for n, line in content]
+    rows = _padded(rows) if labels and delimiter else rows
     written = dict(rows)
     if labels:
         rows = _without_labels(rows)
@@ -96,6 +110,24 @@ def read_table(
     )
 
 
+def _on_one_line(field: re.Match[str]) -> str:
+    """The breaks move behind the row, so that later lines keep their numbers."""
+    return re.sub(r"\r\n?|\n", " ", field[0]) + "\n" * field[0].count("\n")
+
+
+def _padded(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Last columns that hold no number, such as remarks, may be left blank."""
+    first = next((i for i, (_, row) in enumerate(rows) if any(_numeric(row))), len(rows))
+    body = [row for _, row in rows[first:] if any(_numeric(row))]
+    needed = max((len(row) - _numeric(row)[::-1].index(True) for row in body), default=0)
+    header = rows[first - 1][1] if first else []
+    width = max(map(len, [header if needed > 1 else [], *body]))
+    return [
+        (number, row + [""] * (width - len(row)) * (index >= first and len(row) >= needed))
+        for index, (number, row) in enumerate(rows)
+    ]
+
+
 def _with_corner(rows: list[tuple[int, list[str]]], first: int) -> tuple[int, list[str]]:
     """Fill the corner of a row of positions. Returns that row's index, and its titles."""
     width = len(rows[-1][1])
@@ -122,7 +154,7 @@ def _without_labels(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[s
 
 
 def _delimiter(
-    path: Path, lines: list[str], decimal: str | None, whole: list[tuple[int, str]]
+    path: Path, lines: list[str], decimal: str | None, whole: list[tuple[int, str]], wide: bool
 ) -> str | None:
     """The separator of these lines; None for spaces."""
     wordy = re.compile(r"[a-ce-z]{2}|[^\W\dde]{2}", re.I)
@@ -138,6 +170,8 @@ def _delimiter(
     if decimal == "," or re.search(r"\d +[-+\d]", text):
         return None
     if decimal == "." or "." in text or any(line.count(",") > 1 for line in lines):
+        return ","
+    if wide and all("," in line for line in lines):
         return ","
     if not all("," in line for line in lines) or re.search(r",0\d", text):
         return None
@@ -161,8 +195,10 @@ def _fields(line: str, delimiter: str | None) -> list[str]:
     fields = [part.strip().lstrip("'") for part in parts]
     if delimiter == "\t":  # Tabs often pad columns into line, beside spaces.
         fields = [field for field in fields if field]
-        if all(_NUMBER.fullmatch(word) for word in line.split()):
+        grouped = any(_GROUPED.fullmatch(field) and "," in field for field in fields)
+        if not grouped and all(_NUMBER.fullmatch(word) for word in line.split()):
             return line.split()
+    fields = [re.sub("[ ']", "", f) if _GROUPED.fullmatch(f) else f for f in fields]
     while fields and not fields[-1]:
         fields.pop()
     while fields and not fields[0] and line.lstrip().startswith(delimiter):

@@ -18,6 +18,7 @@ from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.io.files import PathLike
 from torchfwi.io.provenance import keys_that_give
+from torchfwi.io.text.nesting import DEEPEST, TOO_DEEP
 from torchfwi.misfits.source_estimation import SourceEstimation
 from torchfwi.models.base import Model
 from torchfwi.physics.equation import Equation
@@ -60,6 +61,8 @@ def resolve_keywords(task: str, keywords: Mapping[str, Any]) -> Resolved:
 
 
 def compose_keywords(task: str, keywords: Mapping[str, Any]) -> tuple[Composition, Objects]:
+    for name, value in keywords.items():
+        _check_depth(name, value)
     given = dict(_keys(task, keywords))
     chosen = {} if task == "invert" else {"task": task}
     for group in [group for group in default_choices() if group in given]:
@@ -87,6 +90,14 @@ def compose_keywords(task: str, keywords: Mapping[str, Any]) -> tuple[Compositio
         notes=implied.notes + composition.notes,
     )
     return composition.with_values(values, GIVEN), objects
+
+
+def _check_depth(name: str, value: object, depth: int = 0) -> None:
+    if depth > DEEPEST:
+        raise InputError(f"{name}: {TOO_DEEP}")
+    if isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_depth(name, item, depth + 1)
 
 
 def _keys(task: str, keywords: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -153,6 +153,8 @@ class ConditioningKeys:
     top: Positive | None
     lower_band: Positive | None
     turn_down: Flag
+    screen: Flag | None
+    exclude: tuple[tuple[int | None, ...] | int, ...] | None
 
 
 @dataclass(frozen=True)
@@ -262,3 +264,10 @@ class Config:
     @property
     def fallbacks(self) -> Fallbacks:
         return self.environment.fallbacks if self.environment else Fallbacks()
+
+    @property
+    def wants_picks(self) -> bool:
+        if self.data.picks is None:
+            on_land = self.start.topography is not None
+            return self.fallbacks.picks and on_land and self.data.path is not None
+        return self.data.picks is not False

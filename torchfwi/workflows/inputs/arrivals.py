@@ -12,12 +12,11 @@ import torch
 from torchfwi.core.errors import InputError
 from torchfwi.core.picks import Picks
 from torchfwi.core.records import Records
-from torchfwi.data.positions import misplaced_sources
+from torchfwi.data.screening.apex import misplaced_sources
 from torchfwi.data.validation import split
 from torchfwi.imaging.picking import NoFirstArrivals, pick_line
 from torchfwi.imaging.triggers import gross_delays
 from torchfwi.io.picks import read_picks
-from torchfwi.workflows.config.schema import Config
 from torchfwi.workflows.inputs.reader import Reader
 from torchfwi.workflows.inputs.stations import placed_records
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
@@ -49,13 +48,6 @@ class Arrivals:
     corrected: dict[int, float]
 
 
-def wants_picks(config: Config) -> bool:
-    if config.data.picks is None:
-        on_land = config.start.topography is not None
-        return config.fallbacks.picks and on_land and config.data.path is not None
-    return config.data.picks is not False
-
-
 def load_arrivals(reader: Reader, model: VelocityModel, timed: bool = True) -> Arrivals:
     """Unless the records must be ``timed``, the user's picks spare them being picked."""
     config, held, records = reader.config, reader.objects.held, placed_records(reader, model)
@@ -64,6 +56,7 @@ def load_arrivals(reader: Reader, model: VelocityModel, timed: bool = True) -> A
     path = config.data.picks if isinstance(config.data.picks, str) else None
     given = None if path is None else _given(reader, path, records, model)
     if DELAYS not in held and records is not None and (timed or given is None):
+        records = reader.mended(records)
         _check_sources(records, refuse=given is None)
         try:
             held[PICKS], held[DELAYS] = _automatic(records, model)
@@ -75,6 +68,7 @@ def load_arrivals(reader: Reader, model: VelocityModel, timed: bool = True) -> A
     rows = held.get(DELAYS, torch.zeros(0, 3)).tolist()
     delays = {int(shot): delay for shot, delay, _ in rows}
     corrected = {int(shot): moved for shot, _, moved in rows if moved}
+    corrected = {} if config.conditioning.screen is False else corrected
     if given is None and PICKS not in held:
         raise InputError("only records at data.path can be picked. Set it, or data.picks=null.")
     picks = fitted = _unpacked(held[PICKS]) if given is None else given

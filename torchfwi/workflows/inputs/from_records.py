@@ -70,7 +70,7 @@ def line_image(reader: Reader, model: VelocityModel | None) -> DispersionImage:
 def _line(reader: Reader, model: VelocityModel | None) -> Records:
     records = reader.line(model)
     assert records is not None, "only records that were given are estimated from"
-    return records
+    return reader.mended(records)
 
 
 def start_keys(reader: Reader) -> ModelKeys:

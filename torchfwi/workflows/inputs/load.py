@@ -7,7 +7,7 @@ from torchfwi.imaging.picking import NoFirstArrivals
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.runtime.ranks import ALONE, Ranks
 from torchfwi.workflows.config.objects import Objects
-from torchfwi.workflows.inputs.arrivals import Arrivals, load_arrivals, wants_picks
+from torchfwi.workflows.inputs.arrivals import Arrivals, load_arrivals
 from torchfwi.workflows.inputs.ground import under_same_ground
 from torchfwi.workflows.inputs.models import load_start, load_truth
 from torchfwi.workflows.inputs.reader import Reader
@@ -50,7 +50,7 @@ def load(reader: Reader, ranks: Ranks = ALONE, start: VelocityModel | None = Non
 
 def _arrivals(reader: Reader, start: VelocityModel) -> Arrivals | None:
     """A run that has a start can do without automatic picks."""
-    if not wants_picks(reader.config):
+    if not reader.config.wants_picks:
         return None
     try:
         return load_arrivals(reader, start)

@@ -93,6 +93,7 @@ def read_file(reader: Reader, keys: ModelKeys) -> ModelFile:
         variable=keys.variable,
         checked=not config.resume,  # A stored run goes on with the model that it began with.
         land=topography_of(config, keys) is not None,
+        has_air=keys.topography == "model",
         **file_options(config, keys),
     )
     placed: dict[str, Any] = {}
@@ -121,6 +122,7 @@ def _from_file(file: ModelFile, grid: Grid) -> VelocityModel:
 def _spacing(name: str, spacing: Any) -> Any:
     if spacing is None:
         raise InputError(f"{name}.spacing is not set. Give the metres between the model's nodes.")
+    per_axis(f"{name}.spacing", spacing, len(spacing) if isinstance(spacing, tuple) else 1)
     return spacing
 
 

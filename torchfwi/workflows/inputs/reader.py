@@ -5,8 +5,10 @@ from dataclasses import fields, replace
 from torchfwi.core.errors import InputError
 from torchfwi.core.picks import Picks
 from torchfwi.core.records import Records
+from torchfwi.data.screening.survey import Checks, Screening, screen
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.records.reader import ShotFiles
+from torchfwi.runtime.ranks import ALONE, Ranks
 from torchfwi.workflows.config.objects import Objects, Placeholder
 from torchfwi.workflows.config.schema import Config
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
@@ -15,8 +17,9 @@ from torchfwi.workflows.inputs.velocity_model import VelocityModel
 class Reader:
     """A config, its objects, and its shot files, whose headers are read only once."""
 
-    def __init__(self, config: Config, objects: Objects) -> None:
-        self.config, self.objects = config, objects
+    def __init__(self, config: Config, objects: Objects, ranks: Ranks = ALONE) -> None:
+        self.config, self.objects, self._ranks = config, objects, ranks
+        self._screening: Screening | None = None
         self._shots: ShotFiles | Records | None = None
         self.picks: Picks | None = None  # Those of data.picks, once they have been read.
 
@@ -25,6 +28,23 @@ class Reader:
         if self._shots is None:
             self._shots = self._open(model)
         return self._shots
+
+    def screening(self, records: Records) -> Screening:
+        """Of the shots that were given, however they are placed. All ranks must ask alike."""
+        if self._screening is None:
+            keys = self.config.conditioning
+            checks = Checks(
+                mend=bool(keys.screen),
+                weigh=keys.turn_down and keys.screen is not False,
+                timing=not self.config.wants_picks,
+                excluded=keys.exclude or (),
+            )
+            self._screening = screen(records, checks, self._ranks)
+            self._screening.announce()
+        return self._screening
+
+    def mended(self, records: Records) -> Records:
+        return self.screening(records).applied(records)
 
     def line(self, model: VelocityModel | None) -> Records | None:
         """The records of a 2D line, wherever its stations lie."""
@@ -50,7 +70,10 @@ class Reader:
         if on_land:
             options = replace(options, elevations=options.elevations or "up")
         grid, frame = (model.grid, model.frame) if model else (None, None)
-        return ShotFiles(path if isinstance(path, str) else list(path), options, grid, frame)
+        files = ShotFiles(path if isinstance(path, str) else list(path), options, grid, frame)
+        if not self.config.resume:
+            files.check_positions()
+        return files
 
 
 def _given_records(records: object, options: RecordOptions) -> Records:

@@ -15,7 +15,8 @@ from torchfwi.core.records import LazyGathers, Records, moved_earlier
 from torchfwi.core.signal.spreading import as_line_source
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
-from torchfwi.data.screening import BadTrace, describe, screened
+from torchfwi.data.lead_in import lowest_sure, with_lead_in
+from torchfwi.data.screening.survey import BadTrace
 from torchfwi.data.spectrum import Spectrum
 from torchfwi.data.summaries import ShotSummaries
 from torchfwi.data.validation import split
@@ -29,6 +30,7 @@ from torchfwi.synthetic.noise import Noise
 from torchfwi.synthetic.records import SAMPLE_BYTES, simulate
 from torchfwi.workflows.config.schema import Config, SimulationKeys
 from torchfwi.workflows.inputs.reader import Reader
+from torchfwi.workflows.inputs.scales import check_extents, check_wavelength
 from torchfwi.workflows.inputs.stations import lay_survey, placed_records
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.inputs.wavelets import load_wavelet
@@ -77,6 +79,7 @@ class Recording:
         given = placed_records(reader, start)
         self.digests = given and ShotSummaries(given, lambda traces: digest([traces]))
         self.outline = given or _blank(lay_survey(reader, start), self._config.simulation)
+        check_extents(self.outline, start)
         if isinstance(signature, Wavelet):
             signature.check_timing(self.outline.dt, self.outline.end_time)
 
@@ -106,26 +109,37 @@ class Recording:
         config, signature, ranks = self._config, self._signature, self._ranks
         records, left_out = self.digests.records if self.digests else self._modelled(), None
         bad: list[BadTrace] = []
+        if self.digests or config.conditioning.exclude:
+            screening = self._reader.screening(records)
+            records, bad = screening.applied(records), screening.bad_traces
         if self._late:
-            delays = torch.tensor([self._late.get(n, 0.0) for n in records.survey.numbers])
+            numbers = records.survey.numbers
+            delays = torch.tensor([self._late.get(number, 0.0) for number in numbers])
             if isinstance(signature, Wavelet):  # It has the delay that most shots share.
                 delays -= delays.median()
             records = moved_earlier(records, delays.tolist())
-        if config.conditioning.turn_down:
-            records, bad = screened(records, ranks)
-            log.info("%s are given less weight", describe(bad))
+            for number, table, delay in zip(numbers, records.survey.receivers, delays, strict=True):
+                rows = range(len(table) if delay else 0)
+                bad += [BadTrace(number, row + 1, "trigger error", 1.0) for row in rows]
         if config.data.reading.spreading_correction:
             fired = signature.time_of(0.5) if isinstance(signature, Wavelet) else 0.0
             records = as_line_source(records, fired)
         if config.validation.shots is not None:
             records, left_out = split(records, config.validation.shots, ranks)
-            numbers = ", ".join(map(str, left_out.survey.numbers))
-            log.info("left out for validation: shots %s", numbers)
+            listed = ", ".join(map(str, left_out.survey.numbers))
+            log.info("left out for validation: shots %s", listed)
         return Conditioned(records, left_out, bad)
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        return Spectrum(self.conditioned.records, self._config.conditioning.low_cut, self._ranks)
+        records, low_cut = self.conditioned.records, self._config.conditioning.low_cut
+        known = self._signature
+        if isinstance(known, Wavelet) and (longer := with_lead_in(records, known)) is not records:
+            log.info("the records lack the wavelet's part before time zero, which is predicted")
+            records, low_cut = longer, lowest_sure(known) if low_cut is None else low_cut
+        found = Spectrum(records, low_cut, self._ranks)
+        check_wavelength(found.peak, self._start)
+        return found
 
     @cached_property
     def _wavelet(self) -> Wavelet:

@@ -1,7 +1,6 @@
 """``start.refit``: a start whose first arrivals are cycle-skipped gives way to a tomography.
 
-No waveform misfit undoes such an error in time, and damping would hold the deep model to it. The
-tomography takes its trend in depth from the records, and begins with the start's lateral changes.
+No waveform misfit undoes such an error in time, and damping would hold the deep model to it.
 """
 
 import logging
@@ -12,7 +11,6 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
-from torchfwi.core.parameters.water import from_below
 from torchfwi.core.records import Records
 from torchfwi.data.spectrum import Spectrum
 from torchfwi.data.validation import whole
@@ -70,9 +68,7 @@ def _better(
     picks, trend = arrivals.timed(grid, floor, water := float(top.median()))
     if not arrivals.show_diving_waves(picks, water):
         raise InputError("no diving wave overtakes the direct wave.")
-    rock = 1 / from_below(start.velocity, ~fixed).double().numpy()
-    sea = Sea(water, trend, arrivals.interval, rock / rock.mean(1, keepdims=True))
-    found = fit_picks(picks, grid, floor, sea=sea)
+    found = fit_picks(picks, grid, floor, sea=Sea(water, trend, arrivals.interval))
     if not arrivals.fit(picks, found):
         raise InputError("no tomography fits the first arrivals.")
     slowness = 1 / start.velocity.double().numpy().ravel()
@@ -84,7 +80,7 @@ def _better(
         log.info("%s, which start.refit=%g allows", verdict, allowed)
         return None
     log.warning(
-        "WARNING: %s, so first-arrival tomography corrects it, as tomography.npy. Set "
+        "WARNING: %s, so a first-arrival tomography replaces it, as tomography.npy. Set "
         "start.refit=null to keep yours.",
         verdict,
     )

@@ -58,7 +58,7 @@ def _opened(job: Job, folder: Path) -> FinishedRun:
     config, objects = resolve(run.composition, run.objects)
     if run.checkpoint["format_version"] == 1:
         config = with_first_origin(Reader(config, objects), run.checkpoint["fingerprints"])
-    inputs = refitted(reader := Reader(config, objects), load(reader, ranks), ranks)
+    inputs = refitted(reader := Reader(config, objects, ranks), load(reader, ranks), ranks)
     model = build_model(config, objects, inputs.start)
     Fingerprints(config, inputs, model).check(run.checkpoint["fingerprints"], ranks)
     model.load_state_dict(run.checkpoint["model"])

@@ -1,6 +1,7 @@
 """The run folder, which is never overwritten unasked."""
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,7 +10,7 @@ import yaml
 
 from torchfwi.core.errors import InputError, flag
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
-from torchfwi.io.files import replacing
+from torchfwi.io.files import READ, expanded, replacing
 from torchfwi.io.models.writer import field_file
 from torchfwi.runtime.locks import held
 from torchfwi.training.checkpoint import CHECKPOINT
@@ -36,6 +37,7 @@ OUTPUTS = (
         "picks.png",
         "triggers.csv",
         "tomography.npy",
+        "shots.pdf",
         RESOLVED,
     ),
 )
@@ -55,10 +57,40 @@ def outputs(folder: Path) -> list[Path]:
 
 def clear(folder: Path, composition: Composition) -> None:
     """Remove an earlier run's files, but for those that this one reads."""
-    inputs = [path.resolve() for _, paths in named_paths(composition) for path in paths]
+    inputs = _inputs(folder, composition)
     for file in outputs(folder):
         if file.resolve() not in inputs:
             file.unlink()
+
+
+def _inputs(folder: Path, composition: Composition) -> dict[Path, str]:
+    """Those of its outputs that the job reads, with their keys."""
+    written, found = {file.resolve() for file in outputs(folder)}, dict[Path, str]()
+    for key, paths in named_paths(composition):
+        for path in paths:
+            files = [path, *expanded(path), *(path.glob("shots.sgy") if key == "data.path" else ())]
+            found |= {file.resolve(): key for file in files if file.resolve() in written}
+    return found
+
+
+@contextmanager
+def sparing_inputs(folder: Path | None, composition: Composition) -> Iterator[None]:
+    """Refuse a job whose result would replace its input. A copy of an input is not written."""
+    inputs = _inputs(folder, composition) if folder else {}
+    task = str(composition["task._target_"]).rpartition(".")[2]
+    for file, key in inputs.items():
+        is_copy = re.fullmatch(r"(\w+_)?(start|truth)\.npy|wavelet\.txt|picks\.sgt", file.name)
+        is_result = file.name == "shots.sgy" if task == "simulate" else file.name != "shots.sgy"
+        if is_result and not is_copy and task in ("invert", "simulate", "tomography"):
+            raise InputError(
+                f"{key}={file} would be overwritten by this run's own result. Choose another run "
+                "folder, or copy that file out of this one."
+            )
+    token = READ.set(frozenset(inputs))
+    try:
+        yield
+    finally:
+        READ.reset(token)
 
 
 def write_resolved(folder: Path, composition: Composition) -> None:

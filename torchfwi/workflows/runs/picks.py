@@ -68,11 +68,8 @@ class PickReport:
         save(self.figure(), folder / "picks.png")
 
 
-def write_arrivals(folder: Path, arrivals: Arrivals, source: object) -> None:
-    """The ``source`` of the picks is never written over."""
-    file = folder / "picks.sgt"
-    if not (isinstance(source, str) and file.exists() and file.samefile(Path(source).expanduser())):
-        write_sgt(file, arrivals.picks)
+def write_arrivals(folder: Path, arrivals: Arrivals) -> None:
+    write_sgt(folder / "picks.sgt", arrivals.picks)
     if arrivals.delays:
         rows = [
             [shot, f"{1e3 * delay:.2f}", f"{1e3 * arrivals.corrected.get(shot, 0):.2f}"]

@@ -7,6 +7,7 @@ from typing import Any
 import yaml
 
 from torchfwi.core.errors import InputError
+from torchfwi.io.text.nesting import load_yaml
 from torchfwi.training.checkpoint import CHECKPOINT, load_checkpoint
 from torchfwi.workflows.config.code_policy import CodePolicy
 from torchfwi.workflows.config.composition import GIVEN, Composition
@@ -14,7 +15,7 @@ from torchfwi.workflows.config.keys import literal, override_key, within
 from torchfwi.workflows.config.objects import Objects
 from torchfwi.workflows.config.paths import anchored, file_keys, is_there
 from torchfwi.workflows.config.resolve import with_defaults
-from torchfwi.workflows.config.shipped import OBJECT
+from torchfwi.workflows.config.shipped import OBJECT, merged
 from torchfwi.workflows.runs.arrays import load_arrays
 from torchfwi.workflows.runs.folder import HYDRAS, INPUTS
 
@@ -22,6 +23,8 @@ from torchfwi.workflows.runs.folder import HYDRAS, INPUTS
 CHANGEABLE = ("iterations.", "bands", "tensorboard.", "score.", "device", "memory_gb")
 # So may how the records are read, since what was read is checked.
 READING = ("headers", "source_depth", "receiver_depth", "elevations", "unit", "sample_format")
+# A run from before these keys goes on as it began. A screen of null leaves only turn_down.
+FORMER = {"data": {"stack": False}, "conditioning": {"screen": None, "turn_down": False}}
 KINDS = {"config": dict, "overrides": list, "choices": dict, "sources": dict, "folder": str}
 
 
@@ -91,7 +94,7 @@ def _composition(folder: Path, checkpoint: dict[str, Any] | None) -> Composition
         raise InputError(f"resume: the settings in {folder} are damaged. Restore the folder.")
     tree = {key: value for key, value in stored["config"].items() if key != "hydra"}
     return Composition(
-        with_defaults(tree),
+        with_defaults(merged(FORMER, tree)),
         tuple(map(str, stored["overrides"])),
         stored["choices"],
         {str(key): str(source) for key, source in stored["sources"].items()},
@@ -104,7 +107,7 @@ def _as_launched(folder: Path) -> dict[str, Any]:
     files = [folder / name for name in HYDRAS[:3]]
     if not all(file.is_file() and file.stat().st_size for file in files):
         raise InputError(f"resume: {folder} holds no run. Give the folder with {CHECKPOINT} in it.")
-    config, hydra, overrides = (yaml.safe_load(file.read_bytes()) for file in files)
+    config, hydra, overrides = (load_yaml(file.read_bytes()) for file in files)
     runtime = hydra["hydra"]["runtime"]
     stored = {"config": config, "overrides": overrides, "folder": runtime["cwd"]}
     return stored | {key: runtime[key] for key in ("choices", "sources") if key in runtime}

@@ -1,17 +1,15 @@
-"""Finding noisy and spiky traces, by comparing each with its neighbours."""
+"""Traces whose noise or level is unlike their neighbours'."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import torch
 import torch.nn.functional as F
+from numpy.typing import NDArray
 from scipy import fft
 from torch import Tensor
 
-from torchfwi.core.records import Records
-from torchfwi.runtime.ranks import ALONE, Ranks
+from torchfwi.core.arrays import Values
 
 # Each trace is compared with the median of this many around it, of its own component.
 NEIGHBOURS = 9
@@ -21,51 +19,32 @@ NOISY, AUDIBLE = 2.5, 0.1
 SPIKY = 4.0
 # A spiky trace counts for this much, after it has been brought to its neighbours' energy.
 SPIKY_TRUST = 0.05
+# A trace has a wrong gain if its level is this many times off those on both sides.
+WRONG_GAIN = 4.0
 
 
-class BadTrace(NamedTuple):
-    """``trace`` counts from 1 within the shot, and ``trust`` is the factor on its misfit."""
+class Noise(NamedTuple):
+    """A factor on each trace's misfit, and whether spikes are the cause of it."""
 
-    shot: int
-    trace: int
-    fault: str
-    trust: float
+    trust: Values
+    spiky: NDArray[np.bool_]
 
 
-def screened(records: Records, ranks: Ranks = ALONE) -> tuple[Records, list[BadTrace]]:
-    """The records with their bad traces turned down, and a list of those."""
-    shots = ranks.share(range(len(records)))
-    found = ranks.merge(lambda: {shot: _screen(records, shot) for shot in shots})
-    trust, bad = [], []
-    for shot, number in enumerate(records.survey.numbers):
-        factors, spiky = found[shot]
-        trust.append(factors * records.trust_in(shot))
-        for row in (factors < 1).nonzero()[:, 0].tolist():
-            bad.append(
-                BadTrace(
-                    number,
-                    row + 1,
-                    "spiky" if spiky[row] else "noisy",
-                    float(f"{factors[row]:.2g}"),
-                )
-            )
-    return (replace(records, trust=trust) if bad else records), bad
+def noise_of(traces: Tensor) -> Noise:
+    """Of live traces of one component, in their order along the spread."""
+    if len(traces) < NEIGHBOURS or traces.shape[1] < 32:
+        return Noise(np.ones(len(traces)), np.zeros(len(traces), bool))
+    return Noise(*(part.numpy() for part in _judge(traces)))
 
 
-def describe(bad: Sequence[BadTrace]) -> str:
-    spiky = sum(trace.fault == "spiky" for trace in bad)
-    return f"{len(bad) - spiky} noisy and {spiky} spiky traces"
-
-
-def _screen(records: Records, shot: int) -> tuple[Tensor, Tensor]:
-    traces, codes = records[shot].cpu(), records.survey.sensors(shot)
-    trust = torch.ones(len(traces), dtype=torch.float64)
-    spiky = torch.zeros(len(traces), dtype=torch.bool)
-    for code in codes.unique():
-        rows = ((codes == code) & traces.any(1)).nonzero()[:, 0]
-        if len(rows) >= NEIGHBOURS and records.samples >= 32:
-            trust[rows], spiky[rows] = _judge(traces[rows])
-    return trust, spiky
+def wrong_gains(levels: Values, distances: Values) -> NDArray[np.bool_]:
+    """A wave is loudest beside its source, so the nearest traces may stand out."""
+    if len(levels) < NEIGHBOURS:
+        return np.zeros(len(levels), bool)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(levels, 2, "reflect"), 5)
+    others = np.sort(windows[:, [0, 1, 3, 4]], axis=1)
+    loud = (levels > WRONG_GAIN * others[:, -1]) & (distances > np.sort(distances)[1])
+    return loud | (WRONG_GAIN * levels < others[:, 0])
 
 
 def _judge(traces: Tensor) -> tuple[Tensor, Tensor]:
