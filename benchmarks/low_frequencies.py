@@ -7,6 +7,7 @@ from common import IMAGES, RUNS, load, main, measure_all, picture, public_data, 
 
 from torchfwi import Grid
 from torchfwi.plots import panels
+from torchfwi.synthetic.geology import faulted_folds
 
 # Spacing and fixed depth, in metres.
 MARMOUSI = {"marmousi2_thin": (30, 60), "marmousi": (40, 80), "marmousi2": (40, 480)}
@@ -68,6 +69,26 @@ def other_salt() -> None:
     measure_all(runs | {"salt_dome": ["experiment=salt", *paths, "start.fixed_depth=120"]})
 
 
+def rooted_salt() -> None:
+    """A diapir that reaches the model's bottom, and a canopy on a stem."""
+    grid = Grid((61, 201), 40.0)
+    z, x = 40.0 * np.indices(grid.shape)
+    crest = (
+        550 + 70 * np.sin(x / 330) + 50 * np.sin(x / 190 + 1) + 700 * (abs(x - 4100) / 1700) ** 3
+    )
+    wings = ((x - 3900) / 2200) ** 2
+    canopy = (z < 1250 - 200 * wings) | (abs(x - 3700) < 700 + 0.35 * (z - 1200))
+    bodies = {
+        "diapir": z > crest,
+        "canopy": canopy & (z > 600 + 60 * np.sin(x / 400) + 450 * wings),
+    }
+    RUNS.mkdir(parents=True, exist_ok=True)
+    for seed, (name, inside) in enumerate(bodies.items(), 3):
+        sediments = faulted_folds(grid, 1600.0, 0.7, seed, contrast=0.07, relief=0.12).numpy()
+        np.save(RUNS / f"{name}.npy", np.where(inside, 4500, sediments))
+    measure_all({f"salt_{n}": ["experiment=salt", f"truth.path='{RUNS}/{n}.npy'"] for n in bodies})
+
+
 def unseen() -> None:
     """Noise, and a model that played no part in choosing the recipe."""
     noisy = [*recipe("marmousi2_thin"), "noise.snr_db=10"]
@@ -90,4 +111,4 @@ def figure() -> None:
 
 
 if __name__ == "__main__":
-    main(marmousi, parts, salt, other_salt, unseen, figure)
+    main(marmousi, parts, salt, other_salt, rooted_salt, unseen, figure)

@@ -1,15 +1,31 @@
 """``environment=marine`` on records that other solvers made, and on real ones.
 
-Run ``python benchmarks/marine.py streamer cable shelf nodes no_start starts viking choices``.
+Run ``python benchmarks/marine.py streamer cable shelf nodes no_start methods migration ...``.
 """
 
 import shutil
+from collections.abc import Sequence
 
 import node_survey
 import numpy as np
 import surveys
-from common import IMAGES, RUNS, load, main, measure, measure_all, public_data
+from common import IMAGES, RUNS, load, main, measure, measure_all, public_data, run
 
+# Each one's folder, files and water depth.
+LINES = {
+    "cable": ("marmousi2_elastic", surveys.MARMOUSI2_RECORDS["cable"], 460),
+    "streamer": ("marmousi2_elastic", ["streamer"], 460),
+    "shelf": ("shelf", ["streamer"], 140),
+}
+# All have the same iterations, bands and regularisation.
+RIVALS = {
+    "no_start": [],
+    "smoothing": ["filter=smoothing"],
+    "all_angles": ["deflections=[180,180,180]"],
+}
+# Reflection FWI is acoustic and lossless, so it is a run of its own.
+REFLECTION = ["physics=scalar", "start.q=null", "recipe=none", "schedule=reflection"]
+REFLECTION += ["bands=[[2.5,6]]", "iterations.per_angle=3", "iterations.per_band=0"]
 # Each undoes one of the environment's choices. L-BFGS gets at least as many shot gradients.
 WITHOUT = {
     "shear_waves": ["physics=scalar"],
@@ -55,30 +71,51 @@ def nodes() -> None:
     invert("nodes", *surveys.at_sea(folder, ["nodes"]), f"start.sea_floor='{folder}/sea_floor.txt'")
 
 
+def without_start(line: str) -> list[str]:
+    """The records, the water depth and the grid."""
+    folder, records, water = LINES[line]
+    extent = [20 * (size - 1) for size in np.load(public_data() / folder / "true_vp.npy").shape]
+    paths = ",".join(f"'{public_data() / folder / file}.sgy'" for file in records)
+    grid = ["start.spacing=20", f"start.extent={extent}", f"start.fixed_depth={water}"]
+    return ["environment=marine", f"data.path=[{paths}]", *grid]
+
+
+def score(name: str, line: str, roles: Sequence[str] = ("start", "model")) -> None:
+    """The P error ratios against a 1D start."""
+    truth, flat = (
+        np.load(public_data() / LINES[line][0] / f"{n}.npy") for n in ("true_vp", "start_1d")
+    )
+    for role in roles:
+        errors = [load(name, role).numpy() - truth, flat - truth]
+        parts = zip(*([error, *np.array_split(error, 4)] for error in errors), strict=True)
+        ratios = [f"{np.linalg.norm(ours) / np.linalg.norm(its):.3f}" for ours, its in parts]
+        print(f"{name}, {role}: {ratios[0]}, and by quarters of depth {', '.join(ratios[1:])}")
+
+
 def no_start() -> None:
-    """From the records, the water depth and the grid. The ratios are against a 1D start."""
-    lines = {
-        "cable": ("marmousi2_elastic", surveys.MARMOUSI2_RECORDS["cable"], 460),
-        "streamer": ("marmousi2_elastic", ["streamer"], 460),
-        "shelf": ("shelf", ["streamer"], 140),
-    }
-    runs = {}
-    for name, (folder, records, water) in lines.items():
-        extent = [20 * (size - 1) for size in np.load(public_data() / folder / "true_vp.npy").shape]
-        paths = ",".join(f"'{public_data() / folder / file}.sgy'" for file in records)
-        grid = ["start.spacing=20", f"start.extent={extent}", f"start.fixed_depth={water}"]
-        runs[f"{name}_no_start"] = ["environment=marine", f"data.path=[{paths}]", *grid]
-    measure_all(runs)
+    measure_all({f"{line}_no_start": without_start(line) for line in LINES})
     shutil.copy(RUNS / "cable_no_start" / "report.png", IMAGES / "marine.png")
-    for run, (folder, _, _) in zip(runs, lines.values(), strict=True):
-        truth, flat = (
-            np.load(public_data() / folder / f"{n}.npy") for n in ("true_vp", "start_1d")
-        )
-        for role in ("start", "model"):
-            errors = [load(run, role).numpy() - truth, flat - truth]
-            parts = zip(*([error, *np.array_split(error, 4)] for error in errors), strict=True)
-            ratios = [f"{np.linalg.norm(ours) / np.linalg.norm(its):.3f}" for ours, its in parts]
-            print(f"{run}, {role}: {ratios[0]}, and by quarters of depth {', '.join(ratios[1:])}")
+    for line in LINES:
+        score(f"{line}_no_start", line)
+
+
+def methods() -> None:
+    """What the angle continuation and a reflection stage are each worth, with no start."""
+    for line in ("streamer", "shelf"):
+        given = without_start(line)
+        runs = {f"{line}_{name}": [*given, *own] for name, own in RIVALS.items()}
+        measure_all(runs | {f"{line}_reflection": [*given, *REFLECTION]})
+        refined = f"start.path='{RUNS}/{line}_reflection/model.npy'"
+        after = [*given, refined, "recipe=poor_start", "start.refit=null"]
+        measure_all({f"{line}_after_reflection": after})
+        for name in (*RIVALS, "reflection", "after_reflection"):
+            score(f"{line}_{name}", line, ["model"])
+
+
+def migration() -> None:
+    """The streamer's records, in the result of `no_start`."""
+    run("streamer_image", "task=migrate", f"task.run='{RUNS}/streamer_no_start'")
+    shutil.copy(RUNS / "streamer_image" / "image.png", IMAGES / "marine_image.png")
 
 
 def starts() -> None:
@@ -106,4 +143,4 @@ def viking() -> None:
 
 
 if __name__ == "__main__":
-    main(streamer, cable, shelf, nodes, no_start, starts, choices, viking)
+    main(streamer, cable, shelf, nodes, no_start, methods, migration, starts, choices, viking)

@@ -20,7 +20,7 @@ KAZEI += ["deflections=[60,180]", "iterations.per_angle=40", "objective.toleranc
 PAPERS = {"marmousi": ("Kazei & Tessmer", KAZEI), "marmousi2_thin": ("Luo & Xie", LUO_XIE)}
 # The recipe's lowest band, which decides whether it converges. Two of the shots only score it.
 RECIPE = ["experiment=no_low_frequencies", "bands=[[4,6.5]]", "acquisition.shots=8"]
-RECIPE += ["validation.shots=0.25"]
+RECIPE += ["validation.shots=0.25", "start.refit=null"]
 STYLES = ("C1o-", "C1s--", "C1x:", "C0o-", "C0s--")
 
 
@@ -70,6 +70,16 @@ def marmousi2_thin() -> None:
     measure_all(runs("marmousi2_thin"))
 
 
+def whole_recipe() -> None:
+    """All of the recipe on Marmousi, from the linear start and from the two worst."""
+    names = {start: folder("whole", start) for start in ("Linear", "Too fast", "1000 m")}
+    given = {start: files("marmousi", start_file("marmousi", start)) for start in names}
+    measure_all({names[start]: ["experiment=no_low_frequencies", *given[start]] for start in names})
+    for start, name in names.items():
+        misses = (load(name, part) - load(name, "truth") for part in ("start", "model"))
+        print(f"| {start} |", *(f"{miss.square().mean().sqrt():.0f} m/s |" for miss in misses))
+
+
 def error(name: str, part: str) -> float:
     """The RMS of the relative error, in percent."""
     return 100 * float((load(name, part) / load(name, "truth") - 1).square().mean().sqrt())
@@ -94,4 +104,4 @@ def figure() -> None:
 
 
 if __name__ == "__main__":
-    main(marmousi, marmousi2_thin, figure)
+    main(marmousi, marmousi2_thin, whole_recipe, figure)

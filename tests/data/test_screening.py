@@ -95,7 +95,7 @@ def test_clipped_peaks_are_restored(share, axes):
 def test_peaks_that_noise_hides_are_left_out_and_a_hopeless_survey_is_refused():
     traces = clean(noise=2e-3)
     level = 0.2 * traces.abs().max()
-    mended, bad = screened(traces.clamp(-level, level))
+    mended = screened(traces.clamp(-level, level))[0]
     kept = mended.any(2)
     assert not kept.all() and error(mended[kept], traces[kept]) < 0.1
     with pytest.raises(fwi.InputError, match=r"most of those are clipped.*conditioning\.screen"):

@@ -113,7 +113,7 @@ def test_a_table_without_a_unit_is_checked_against_headers_in_feet(read):
     feet = {"UNITS": "FEET", "SOURCE_LOCATION": lambda x: x, "RECEIVER_LOCATION": list(X)}
     for x in (SOURCES, FOOT * SOURCES):
         assert np.allclose(read(("x", x), None, feet).survey.sources[:, 1], FOOT * SOURCES)
-    with pytest.raises(fwi.InputError, match="in feet, and .* states no unit"):
+    with pytest.raises(fwi.InputError, match=r"in feet, and .* states no unit"):
         read(("x", SOURCES + 50), None, feet)
 
 

@@ -5,7 +5,7 @@ import torch
 
 import torchfwi as fwi
 from torchfwi.imaging.horizons import pick_base, pick_top, share_below
-from torchfwi.synthetic.geology import salt_body
+from torchfwi.synthetic.geology import faulted_folds, salt_body
 
 SMALL = {
     "experiment": "salt",
@@ -45,6 +45,15 @@ def test_the_search_builds_a_body_that_ends_above_the_bottom(found):
     ours, true = found.velocity > 4000, salt_body(found.grid, 1600.0, 0.7, seed=1) > 4000
     assert (ours & true).sum() > 0.6 * (ours | true).sum()
     assert not ours[-5:].any() and found.summary["error_ratio"] < 0.7
+
+
+def test_a_body_with_deep_roots_is_given_no_base(caplog):
+    grid = fwi.Grid((34, 81), 60.0)
+    z, x = grid.depths(), grid.coordinates(1)
+    top = 560 + 60 * torch.sin(x / 330) + 500 * ((x - 2400).abs() / 1300) ** 3
+    truth = faulted_folds(grid, 1600.0, 0.7, seed=3, contrast=0.05).masked_fill(z > top, 4500)
+    result = fwi.invert(truth=truth, **SMALL | {"verbose": True})
+    assert (result.velocity[16:, 32:48] > 4000).all() and "found no base" in caplog.text
 
 
 def test_first_arrivals_are_not_fitted_through_the_body(found):

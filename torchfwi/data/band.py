@@ -76,7 +76,7 @@ class BandData:
         medium = solver.medium(**self.fields)
         self._device, self._workers = medium.device, solver.storage(medium).workers
         log.info("%s: mesh of %s; %s", band, plan, solver.storage(medium))
-        self.observed = Observed(records, solver, band, observations.weights, model.fastest)
+        self.observed = Observed(observations, solver, band, model.fastest)
         self.observed.check_live(self.shots, ranks)
         self.onsets: dict[int, Tensor] = {}
         self.modelled: dict[int, Tensor] = {}

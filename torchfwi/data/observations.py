@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from torch import Tensor
 
@@ -11,6 +11,7 @@ from torchfwi.core.grid import Grid
 from torchfwi.core.records import Records
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
+from torchfwi.data.lead_in import head_start, with_lead_in
 from torchfwi.data.spectrum import Spectrum
 from torchfwi.misfits.source_estimation import GuessedSource, Signature, with_guess
 from torchfwi.misfits.weights import TraceWeights
@@ -37,11 +38,23 @@ class Observations:
     resources: Resources = LOCAL
     ends: Mapping[FrequencyBand, float] = field(default_factory=dict)
 
+    @property
+    def head_start(self) -> float:
+        """Seconds by which the modelling's clock is ahead, so that the wavelet begins at zero."""
+        return head_start(self.wavelet) if isinstance(self.wavelet, Wavelet) else 0.0
+
+    def modelled_records(self) -> Records:
+        """On the modelling's clock."""
+        if not self.head_start or not isinstance(self.wavelet, Wavelet):
+            return self.records
+        records = with_lead_in(self.records, self.wavelet)
+        return replace(records, start_time=records.start_time + self.head_start)
+
     def modelled_wavelet(self) -> Wavelet:
         """What to model with: the wavelet, or else a first guess at it."""
         wavelet = self.wavelet
         if isinstance(wavelet, Wavelet):
-            return wavelet.normalised()
+            return replace(wavelet.normalised(), start_time=wavelet.start_time + self.head_start)
         if not isinstance(wavelet, GuessedSource):
             peak = Spectrum(self.records, ranks=self.resources.ranks).peak
             wavelet = with_guess(wavelet, peak, self.records.dt)
@@ -62,12 +75,14 @@ class Observations:
         inexact.
         """
         survey = survey or self.records.survey
-        fields, ranks, end = model.current_fields(), self.resources.ranks, self.records.end_time
+        fields, ranks = model.current_fields(), self.resources.ranks
+        end, signal_end = self.records.end_time, self.ends.get(band, math.inf)
+        end, signal_end = end + self.head_start, signal_end + self.head_start
         velocity = fields["velocity"]
         # A few slow nodes do not carry a wave far enough to disperse it.
         slowest = float(velocity.flatten().kthvalue(1 + velocity.numel() // 200).values)
         settings = ModellingSettings(
-            duration=min(max(end - band.lookahead(), end / 2), self.ends.get(band, end)),
+            duration=min(max(end - band.lookahead(), end / 2), signal_end),
             velocity_range=(ranks.broadcast(slowest), model.fastest),
             band=band,
             tolerance=numerics.tolerance,

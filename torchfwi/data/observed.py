@@ -9,11 +9,9 @@ from torch import Tensor
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.frequencies import FrequencyBand
-from torchfwi.core.records import Records
 from torchfwi.core.signal.fourier import ramp
 from torchfwi.core.survey import COMPONENTS
-from torchfwi.data.lead_in import with_lead_in
-from torchfwi.misfits.weights import TraceWeights
+from torchfwi.data.observations import Observations
 from torchfwi.physics.shots.solver import Solver
 from torchfwi.runtime.ranks import Ranks
 
@@ -29,19 +27,14 @@ class Observed:
     """
 
     def __init__(
-        self,
-        records: Records,
-        solver: Solver,
-        band: FrequencyBand,
-        weights: TraceWeights,
-        fastest: float,
+        self, observations: Observations, solver: Solver, band: FrequencyBand, fastest: float
     ) -> None:
-        records = with_lead_in(records, solver.source.wavelet)
-        self._records, self._weights = records, weights
+        self._records = records = observations.modelled_records()
+        self._weights = observations.weights
         self._near = [cells * solver.scheme.spacing for cells in NEAR_FIELD_CELLS]
         self._bandpass = band.matrix(records.times, solver.times)
         # Mutes are drawn on the records, which the band-pass delays.
-        self._times = solver.times - solver.source.delay()
+        self._times = solver.times - solver.source.delay() - observations.head_start
         self._fade = ramp(solver.times, (end := solver.plan.duration), end - 2 / band.high)
         # Records that start late may have missed part of a wave within this distance, and the
         # band-pass would ring with the difference.

@@ -9,6 +9,7 @@ from torch import Tensor
 from torchfwi.core.errors import InputError
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.signal.fourier import analytic, frequency_axis, ramp, synthesis
+from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.band import BandData
 from torchfwi.data.designature import Designature
 from torchfwi.data.observations import Observations
@@ -46,7 +47,8 @@ def reflection_data(
     observations: Observations, model: Model, band: FrequencyBand, numerics: Numerics
 ) -> BandData:
     """A band's data for imaging: a compact wavelet, and no offset weight to tilt amplitudes."""
-    wavelet = with_one_wavelet(observations, model, band, numerics).modelled_wavelet()
+    wavelet = with_one_wavelet(observations, model, band, numerics).wavelet
+    assert isinstance(wavelet, Wavelet)
     level = replace(observations.weights, offset_power=0.0, time_power=0.0)
     known = replace(observations, wavelet=wavelet, weights=level)
     return BandData(known, model, Designature.within(band, wavelet), numerics, histories=2)

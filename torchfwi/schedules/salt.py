@@ -1,6 +1,7 @@
 """Building a salt body: image its top, flood below that, image its base, and unflood."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -29,6 +30,10 @@ log = logging.getLogger(__name__)
 ACCEPTED = 0.7
 # Horizons are picked on cells of this share of the shortest wavelength.
 CELL = 0.25
+# The records must support each stretch of a horizon that is this many cells long.
+STRETCH = 12
+
+Misfit = Callable[[Tensor], Evaluation]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +123,7 @@ class _SaltEdit(Edit):
         picked: Tensor,
         filling: Callable[[Tensor], Tensor],
         work: Workspace,
-        misfit: Callable[[Tensor], Evaluation],
+        misfit: Misfit,
     ) -> tuple[Tensor, float]:
         """The horizon near ``picked`` whose ``filling`` with salt fits best, and that misfit."""
         model, cell, tried = work.model, self._cell(work.model), []
@@ -137,6 +142,30 @@ class _SaltEdit(Edit):
         most = {"maxfun": self.search.iterations, "gtol": 0.0}
         minimize(evaluate, np.zeros(len(picked)), jac=True, method="L-BFGS-B", options=most)
         return min(tried, key=lambda trial: trial[1])
+
+    def _supported(
+        self, models: list[Tensor], top: Tensor, work: Workspace, misfit: Misfit
+    ) -> tuple[Tensor, float]:
+        """Which of these models fits best in each column, and their misfit together.
+
+        A horizon that is right in part lowers the misfit as a whole, so each stretch of the first
+        model is tried against the others.
+        """
+        stack, spacing = torch.stack(models), work.model.grid.spacing[1]
+
+        def fit(choice: Tensor) -> float:
+            index = choice.to(stack.device).expand(1, *stack.shape[1:])
+            return misfit(work.model.project(stack.gather(0, index)[0])).misfit
+
+        choice, columns = torch.zeros(len(top), dtype=torch.long), top.isfinite().nonzero()[:, 0]
+        stretches = math.ceil(len(columns) * spacing / (STRETCH * self._cell(work.model)))
+        best = fit(choice)
+        for stretch in columns.cpu().tensor_split(max(stretches, 1)):
+            for other in range(1, len(models)):
+                trial = choice.index_fill(0, stretch, other)
+                if (value := fit(trial)) < best:
+                    choice, best = trial, value
+        return choice, best
 
 
 class _Sediments(_SaltEdit):
@@ -158,6 +187,10 @@ class _Flood(_SaltEdit):
         top = pick_top(_update(work), model.grid, cell) + cell / 2
         without = misfit(sediments).misfit
         top, flooded = self._fitted(top, below, work, misfit)
+        if flooded < without:
+            flood = self._with_salt(model, sediments, below(top))
+            false, flooded = self._supported([flood, sediments], top, work, misfit)
+            top = top.masked_fill(false > 0, math.nan)
         if not flooded < ACCEPTED * without:
             log.info(
                 "found no salt: a flood below the strongest reflector leaves %.2f times the misfit",
@@ -194,16 +227,40 @@ class _Unflood(_SaltEdit):
 
         model.assign(flood)
         misfit = work.misfit(self.image)
+        # The base is judged as it was picked. A fit would crumple a false one until it is silent.
+        sediments = work.kept["sediments"]
+        models = [self._with_salt(model, sediments, between(base)), flood]
+        rooted = self._supported(models, top, work, misfit)[0] > 0
+        base = base.masked_fill(rooted, 2 * model.grid.end[0] - model.grid.origin[0])
+        if not (found := base.isfinite() & ~rooted).any():
+            log.info("found no base of salt, so the salt reaches the model's bottom")
+            return flood
         base, with_base = self._fitted(base, between, work, misfit)
-        left, depths = with_base / misfit(flood).misfit, base[base.isfinite()]
-        if not left < 1:
-            log.info("found no base of salt: the best leaves %.2f times the flood's misfit", left)
+        body = self._with_salt(model, sediments, between(base))
+        # A false base can lower the misfit too, but then a weaker one does better still.
+        weaker, flooded = (
+            misfit(values).misfit
+            for values in (flood * (body / flood).nan_to_num(1.0).sqrt(), flood)
+        )
+        left = with_base / flooded
+        if not with_base < min(weaker, flooded):
+            log.info(
+                "found no base of salt: the best leaves %.2f times the flood's misfit, and half of "
+                "its contrast %.2f times",
+                *(left, weaker / flooded),
+            )
             return flood
         log.info(
             "found its base at %.0f to %.0f m, which leaves %.2f times the flood's misfit",
-            *(depths.min(), depths.max(), left),
+            *(base[found].min(), base[found].max(), left),
         )
-        return self._with_salt(model, work.kept["sediments"], between(base))
+        if len(across := model.grid.coordinates(1)[rooted]):
+            log.info(
+                "the records show no base under %.0f m of the line, between x = %.0f and %.0f m. "
+                "There the salt reaches the model's bottom",
+                *(model.grid.spacing[1] * len(across), across.min(), across.max()),
+            )
+        return body
 
 
 class _NoSalt(_Unflood):
