@@ -56,6 +56,7 @@ nav:
       - marine.md
       - land.md
       - formats.md
+      - faults.md
       - troubleshooting.md
   - Methods:
       - filters.md

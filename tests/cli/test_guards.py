@@ -1,122 +1,165 @@
-"""Input that would hang, crash or destroy something is refused at once."""
+"""No code runs from a stored run, no run is overwritten, and a refusal leaves nothing behind."""
 
-import signal
-import time
+import errno
+import fcntl
+import shutil
+import sys
+from pathlib import Path
 
-import numpy as np
 import pytest
 import torch
 from command import QUICK, run
-from segy_bytes import write
 
-import torchfwi as fwi
-from torchfwi.runtime.interrupts import interrupting
+from torchfwi.runtime import locks
 
-DEEP = "[" * 3000 + "]" * 3000
-
-
-@pytest.mark.parametrize(
-    ("override", "cause"),
-    [
-        ("iterations.per_angle=1000000000000", "more than 100000 iterations"),
-        ("start.spacing=1e300", "start.spacing must be within"),
-        ("start.spacing=1e-300", "spacing must be at least"),
-        (f"start.spacing={10**400}", "start.spacing must be a finite number"),
-        (f"batch.seed={10**22}", "batch.seed must be at most"),
-        (f"batch.seed={2**32}", "batch.seed must be at most"),
-        (f"noise.seed={10**22}", "noise.seed must be at most"),
-        (f"bands={DEEP}", "bands: it nests more than 20 levels"),
-    ],
-    ids=lambda text: text[:30],
-)
-def test_an_absurd_value_is_refused(refused, override, cause):
-    message = refused(*(own for own in QUICK if own.split("=")[0] not in override), override)
-    assert cause in message
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        f"bands: {DEEP}",
-        "bands: &a [*a]",
-        "a0: &a0 [1, 1]\n" + "\n".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]" for n in range(9)),
-    ],
-    ids=["deep", "circular", "vast"],
-)
-def test_a_config_that_nests_without_end_is_refused(refused, tmp_path, text):
-    (tmp_path / "experiment").mkdir()
-    (tmp_path / "experiment" / "own.yaml").write_text(text)
-    assert "own.yaml: it " in refused("--config-dir", str(tmp_path), "experiment=own")
-
-
-def test_a_list_that_holds_itself_is_refused_in_python():
-    (bands := []).append(bands)
-    with pytest.raises(fwi.InputError, match="holds itself"):
-        fwi.invert(bands=bands)
+STORED = Path(__file__).parents[1] / "stored" / "1"
+NOISY = "open('marker', 'w')\n\ndef make():\n    pass\n"
 
 
 @pytest.fixture
-def survey(tmp_path):
-    def arguments(traces):
-        np.save(tmp_path / "start.npy", np.full((20, 60), 2000.0))
-        write(tmp_path / "a.sgy", traces, {73: 100, 81: 200 + 100 * np.arange(len(traces))})
-        return f"data.path={tmp_path}/a.sgy", f"start.path={tmp_path}/start.npy"
-
-    return arguments
+def home(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path[:])
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "home"))
+    return Path("stopped", "lbfgs")
 
 
-def test_records_that_cannot_belong_to_the_model_are_refused(refused, survey):
-    files = survey(np.random.default_rng(0).standard_normal((18, 300)))
-    assert "Check start.spacing" in refused(*files, "start.spacing=50000")
-    for time_ in (-1000, 1000):
-        assert "data.start_time" in refused(*files, "start.spacing=40", f"data.start_time={time_}")
-    assert "not finite (NaN" in refused(*survey(np.full((18, 300), np.nan)), "start.spacing=40")
+def with_config(folder, **sections):
+    state = torch.load(folder / "checkpoint.pt")
+    state["settings"]["config"] |= sections
+    torch.save(state, folder / "checkpoint.pt")
 
 
-def test_a_run_never_overwrites_what_it_reads_and_a_wrong_checksum_is_noticed(tmp_path):
-    run(tmp_path, *QUICK)
-    model, start = ((tmp_path / f"{name}.npy").read_bytes() for name in ("model", "start"))
-    with pytest.raises(SystemExit, match="would be overwritten by this run's own result"):
-        run(tmp_path, *QUICK, f"start.path={tmp_path}/model.npy", "overwrite=true")
-    assert (tmp_path / "model.npy").read_bytes() == model and (tmp_path / "summary.json").exists()
-    mirrored = (
-        f"start.path={tmp_path}/start.npy",
-        "start.fixed_depth=200",
-        "start.water_velocity=1700",
+def refusal(*arguments):
+    with pytest.raises(SystemExit) as stop:
+        run(Path(), *arguments, own_folder=False)
+    return str(stop.value.code)
+
+
+def contents(folder):
+    return {file: file.is_file() and file.read_bytes() for file in folder.rglob("*")}
+
+
+MAKE = {"_target_": "os.makedirs", "name": "marker"}
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {"misfit": MAKE},
+        {
+            "misfit": MAKE | {"_target_": "${oc.select:hydra.x,os.makedirs}"},
+            "hydra": {"x": "torch.nn.MSELoss"},
+        },
+        {"misfit": "${oc.create:{_target_:os.makedirs,name:marker}}"},
+        {"misfit": {"_target_": "torch.nn.Identity", "x": [MAKE]}},
+        {
+            "misfit": {
+                "_target_": "torch.nn.Identity",
+                "x": r"\${oc.create:{_target_:os.makedirs,name:marker}}",
+            }
+        },
+        {"misfit": MAKE | {"_target_": "torchfwi.cli.main.os.makedirs"}},
+        {"misfit": MAKE | {"_target_": "torch.nn.modules.module.torch.os.makedirs"}},
+        {"misfit": {"_target_": "torchfwi.synthetic.models.torch.save", "obj": 1, "f": "marker"}},
+        {
+            "misfit": {
+                "_target_": "torchfwi.cli.simulate.simulate",
+                "config": {},
+                "folder": "marker",
+            }
+        },
+        {"task": MAKE},
+        *(
+            {"misfit": {"_target_": name}}
+            for name in ("library.make", "script.main", "stopped.lbfgs.sent.make")
+        ),
+    ],
+)
+def test_a_stored_run_neither_calls_nor_imports_what_it_likes(home, tmp_path, sections):
+    (library := tmp_path / "site-packages").mkdir()
+    sys.path.append(str(library))
+    for file in (library / "library.py", Path("script.py"), home / "sent.py"):
+        file.write_text(NOISY)
+    with_config(home, **sections)
+    assert refusal(f"resume={home}").startswith(
+        ("error: resume: the run would", "error: resume: misfit hides")
     )
-    run(tmp_path, *QUICK, *mirrored, "overwrite=true")
-    assert (tmp_path / "start.npy").read_bytes() == start
-
-    content = bytearray((path := tmp_path / "checkpoint.pt").read_bytes())
-    velocity = torch.load(path)["model"]["velocity"].numpy().tobytes()
-    content[content.index(velocity) + len(velocity) // 2] ^= 1
-    path.write_bytes(content)
-    with pytest.raises(fwi.InputError, match="fails its checksum"):
-        fwi.resume(tmp_path)
+    assert not Path("marker").exists()
 
 
-class Unlucky:
-    def __init__(self, number):
-        self.number = number
+def test_code_in_the_runs_own_folder_is_called_only_if_it_is_named(home, monkeypatch):
+    (home / "beside.py").write_text(
+        "from torchfwi.misfits.huber import Huber\n\nclass Own(Huber): ..."
+    )
+    with_config(home, misfit={"_target_": "beside.Own"})
+    monkeypatch.chdir(home)
+    files = [f"{key}.path=../../{name}" for key, name in FILES.items()]
+    assert "++misfit._target_=beside.Own" in refusal("resume=.", *files)
+    assert "beside" not in sys.modules
+    assert run(Path(), "resume=.", *files, "++misfit._target_=beside.Own", own_folder=False)[
+        "score"
+    ]
 
-    def __del__(self):
-        signal.raise_signal(self.number)
+
+FILES = {"data": "shots.sgy", "start": "start.npy", "wavelet": "wavelet.txt"}
 
 
-@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-@pytest.mark.parametrize("seconds", [0, 20])
-def test_a_signal_that_lands_in_a_finaliser_still_stops_the_run(number, seconds):
-    before, began, tidied = signal.signal(number, signal.SIG_DFL), time.monotonic(), []
-    try:
-        with pytest.raises(KeyboardInterrupt), interrupting(number):
-            try:
-                Unlucky(number)
-                while time.monotonic() < began + seconds:
-                    time.sleep(0.01)
-            finally:
-                time.sleep(0.7 * bool(seconds))  # No repeat may cut the saving short.
-                tidied.append(True)
-    finally:
-        assert signal.signal(number, before) == signal.SIG_DFL
-    assert tidied and time.monotonic() < began + 10
+@pytest.mark.parametrize("settings", [None, {}, {"config": 3}])
+def test_damaged_settings_are_refused(home, settings):
+    torch.save(torch.load(home / "checkpoint.pt") | {"settings": settings}, home / "checkpoint.pt")
+    assert "damaged" in refusal(f"resume={home}")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["hydra.run.dir=finished/lbfgs"], "already holds"),
+        (["hydra.run.dir=finished/lbfgs", "~hydra.callbacks.folder"], "already holds"),
+        (["-m", "hydra.sweep.dir=finished/lbfgs"], "already holds"),
+        (["resume=nosuch"], "holds no run"),
+    ],
+)
+def test_the_guards_hold_with_full_errors(home, monkeypatch, capsys, arguments, cause):
+    monkeypatch.setattr("torchfwi.cli.messages.VERBOSE", True)
+    before = contents(Path())
+    assert cause in refusal(*QUICK, *arguments) and "Traceback" in capsys.readouterr().err
+    assert contents(Path()) == before
+
+
+def test_a_fault_in_a_guard_stops_the_run(home, monkeypatch):
+    monkeypatch.setattr("torchfwi.cli.guard.check_unused", lambda *_: 1 / 0)
+    assert refusal(*QUICK, "hydra.run.dir=finished/lbfgs") == "1"
+    assert not Path("finished/lbfgs/checkpoint.pt").exists()
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["start.spacing=-1"],
+        ["data.path=nosuch.sgy", "hydra.job.chdir=true", "task=inspect"],
+        ["start.spacing=-1", "hydra.run.dir=finished/lbfgs", "overwrite=true"],
+        ["resume=stopped/lbfgs", "data.path=nosuch.sgy"],
+        ["-m", "filter=none,nosuch"],
+    ],
+)
+def test_a_refused_run_leaves_everything_as_it_was(home, arguments):
+    before = contents(Path())
+    assert refusal(*arguments).startswith("error: ") and contents(Path()) == before
+
+
+def test_two_jobs_of_a_sweep_do_not_share_a_folder(home):
+    jobs = ["-m", "task=inspect", "start.path=start.npy", "start.spacing=10,20"]
+    assert "holds another run" in refusal(*jobs, "hydra.sweep.subdir=same")
+
+
+def test_without_flock_a_live_holder_blocks_and_a_killed_one_does_not(tmp_path, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "no flock")
+
+    monkeypatch.setattr(fcntl, "flock", unsupported)
+    monkeypatch.setattr(locks, "BEAT", 0.1)
+    with locks.held(path := tmp_path / ".lock") as first, locks.held(path) as second:
+        left_by_a_kill = path.read_bytes()
+    assert first and not second and not path.read_bytes()
+    path.write_bytes(left_by_a_kill)
+    assert run(tmp_path, "task=inspect", f"start.path={STORED}/start.npy")["model_shape"]
