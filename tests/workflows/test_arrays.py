@@ -191,7 +191,7 @@ def test_a_shot_on_disk_is_read_only_when_it_is_needed(monkeypatch):
     )
     with pytest.raises(KeyboardInterrupt):
         invert(records=records, folder="run", monitors=[stop])
-    assert reads[1] == 2  # To set the stage up, and for its first gradient.
+    assert reads[1] == 3  # To screen it, to set the stage up, and for its first gradient.
     assert len(fwi.resume("run", records=records).history) == 2
 
 

@@ -177,7 +177,8 @@ def _describe_records(
         traces = source.traces
     else:
         watched = ShotSummaries(source.records() if isinstance(source, ShotFiles) else source, peak)
-        balanced, bad = reader.mended(watched.records), reader.screening(watched.records).bad_traces
+        screening = reader.screening(watched.records)
+        balanced, bad = screening.applied(watched.records), screening.bad_traces
         sample, peaks = sample_of(source, balanced, low_cut), watched.values()
         recorded = with_fallback_sensors(config, source.survey).recorded
         summary["components"] = [COMPONENTS[code] for code in recorded]

@@ -20,6 +20,9 @@ Rows = NDArray[np.intp]
 FEWEST_SAMPLES = 32
 # Traces that lie this many usual intervals apart are no neighbours.
 GAP = 2.5
+# A trace within this share of an interval of its source may stay clipped. It is never fitted, and
+# its onset tells the picker when the shot was fired.
+AT_SOURCE = 1 / 8
 
 
 @dataclass
@@ -70,7 +73,9 @@ def screen_gather(records: Records, shot: int, found: Findings, mend: bool, weig
             rows = rows[np.lexsort(places[rows].T)]
         traces, distances = whole[rows], survey.distances(shot).numpy()
         if mend and len(rows):
-            traces, rows = _mend_samples(traces, rows, found)
+            interval = np.ptp(places[rows], axis=0).max() / len(rows)
+            at_source = distances[rows] < AT_SOURCE * interval
+            traces, rows = _mend_samples(traces, rows, at_source, found)
         wrong = wrong_gains(np.diff(traces).std(1, dtype=np.float64), distances[rows]) & mend
         if weigh:
             trust, spiky = noise_of(torch.from_numpy(traces))
@@ -103,12 +108,14 @@ def screen_gather(records: Records, shot: int, found: Findings, mend: bool, weig
 
 
 def _mend_samples(
-    traces: NDArray[np.floating], rows: Rows, found: Findings
+    traces: NDArray[np.floating], rows: Rows, at_source: NDArray[np.bool_], found: Findings
 ) -> tuple[NDArray[np.floating], Rows]:
     """The traces that are left, with their spikes and their clipped peaks mended."""
     before, kept = traces.copy(), np.ones(len(rows), bool)
     clipped = samples.clipped_samples(traces)
-    for index in np.flatnonzero(samples.may_have_spikes(traces) & ~clipped.any(1)).tolist():
+    sharp = samples.may_have_spikes(traces) & ~clipped.any(1)
+    clipped[at_source] = False
+    for index in np.flatnonzero(sharp).tolist():
         if (mended := samples.despiked(traces[index].astype(np.float64))) is not None:
             traces[index] = mended
             found.note(rows[[index]], "spiky")

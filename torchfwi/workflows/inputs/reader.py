@@ -44,7 +44,8 @@ class Reader:
         return self._screening
 
     def mended(self, records: Records) -> Records:
-        return self.screening(records).applied(records)
+        """Without the weights on noisy traces, which are for the misfit."""
+        return replace(self.screening(records).applied(records), trust=records.trust)
 
     def line(self, model: VelocityModel | None) -> Records | None:
         """The records of a 2D line, wherever its stations lie."""
