@@ -238,10 +238,8 @@ class _Unflood(_SaltEdit):
         base, with_base = self._fitted(base, between, work, misfit)
         body = self._with_salt(model, sediments, between(base))
         # A false base can lower the misfit too, but then a weaker one does better still.
-        weaker, flooded = (
-            misfit(values).misfit
-            for values in (flood * (body / flood).nan_to_num(1.0).sqrt(), flood)
-        )
+        halved = flood * (body / flood).nan_to_num(1.0).sqrt()
+        weaker, flooded = misfit(halved).misfit, misfit(flood).misfit
         left = with_base / flooded
         if not with_base < min(weaker, flooded):
             log.info(

@@ -63,6 +63,9 @@ def clipped_samples(traces: NDArray[np.floating]) -> NDArray[np.bool_]:
         flat = flat & (np.abs(trace) > 0.5 * np.abs(trace).max())
         steps, edges = np.abs(np.diff(trace)), np.diff(flat)
         is_flat = flat.sum() >= FLAT and (flat[1:] & flat[:-1]).any() and edges.any()
+        # A trace that was resampled by repeating its samples is flat everywhere.
+        strong = (np.abs(trace) > 0.1 * np.abs(trace).max()) & ~flat
+        is_flat = is_flat and (steps[strong[1:]] == 0).sum() <= 0.3 * strong.sum()
         if is_flat and np.median(steps[edges]) >= STEEP * steps[steps > 0].min():
             clipped[row] = flat
             levels.append(np.abs(trace[flat]).min())
