@@ -168,11 +168,11 @@ def test_users_files_are_not_scored_against_a_built_in_model(tmp_path, survey, r
     ("overrides", "cause"),
     [
         (["start.spacing=0.001"], "Check start.spacing"),
-        (["start.spacing=60000", "start.fixed_depth=1"], "raise memory_gb"),
+        (["start.spacing=1500", "start.fixed_depth=1", "memory_gb=0.02"], "raise memory_gb"),
     ],
 )
 def test_a_job_that_cannot_fit_in_memory_is_refused(survey, refused, overrides, cause):
-    files = survey if "60000" in overrides[0] else []
+    files = survey if "1500" in overrides[0] else []
     message = refused(*files, *overrides)
     assert cause in message and "GB" in message
 

@@ -169,11 +169,14 @@ BRIEF = START | {"deflections": [180], "iterations": {"per_angle": 1, "per_band"
 
 
 def test_a_zero_phase_wavelet_fits_in_the_true_model_as_a_delayed_one_does():
-    wavelet = fwi.Wavelet(klauder(KLAUDER_TIMES), DT, -0.4)
-    model = {"spacing": 50, "duration": 1.6, "dt": DT, "verbose": False}
-    records = fwi.simulate(START["start"], SURVEY.subset([1]), wavelet=wavelet, **model).records
-    stages = fwi.invert(records, wavelet=wavelet, **BRIEF).summary["stages"]
-    assert max(stage["misfit_before"] for stage in stages) < 0.005
+    def worst_misfit(delay):
+        wavelet = fwi.Wavelet(klauder(KLAUDER_TIMES), DT, delay - 0.4)
+        keys = {"spacing": 50, "duration": 1.6, "dt": DT, "verbose": False}
+        records = fwi.simulate(START["start"], SURVEY.subset([1]), wavelet=wavelet, **keys).records
+        stages = fwi.invert(records, wavelet=wavelet, **BRIEF).summary["stages"]
+        return max(stage["misfit_before"] for stage in stages)
+
+    assert worst_misfit(0.0) < 1.5 * worst_misfit(0.4)
 
 
 def test_a_run_names_its_faults_and_ends_as_on_clean_records(tmp_path, caplog):

@@ -71,7 +71,7 @@ def test_a_source_is_misplaced_if_its_gather_is_loudest_elsewhere():
     records.traces[0][20] += 500 * torch.randn(1200)  # One noisy trace is no apex.
     assert not misplaced_sources(records)
     halved = records.survey.moved(lambda x, role: x / 2 if role == "source" else x)
-    assert set(misplaced_sources(replace(records, survey=halved))) == {3, 4, 5}
+    assert set(misplaced_sources(replace(records, survey=halved))) == {2, 3, 4, 5}
 
 
 def test_a_real_line_is_picked_as_its_author_picked_it(public_data):

@@ -132,8 +132,8 @@ def _check_unused(found: dict[str, Titled], unused: list[Titled], options: Recor
         return
     for column in unused:
         steps = np.diff(column.values)
-        counts = (column.values == column.values.round()).all() and not np.ptp(steps[:2]).any()
-        if len(steps) > 1 and not counts and column.title and not re.match("lon|lat", column.name):
+        counts = (column.values == column.values.round()).all() and len({*steps[:2]}) < 2
+        if len(steps) and not counts and column.title and not re.match("lon|lat", column.name):
             raise InputError(
                 f"it has no elevation, and its column {column.title[:40]!r} may be that. Name it "
                 "elevation or depth if so. If not, remove it, or add an elevation of 0."
