@@ -76,7 +76,8 @@ def screen_gather(records: Records, shot: int, found: Findings, mend: bool, weig
             interval = np.ptp(places[rows], axis=0).max() / len(rows)
             at_source = distances[rows] < AT_SOURCE * interval
             traces, rows = _mend_samples(traces, rows, at_source, found)
-        wrong = wrong_gains(np.diff(traces).std(1, dtype=np.float64), distances[rows]) & mend
+        in_line = COMPONENTS[code] == "vx"  # Its polarity changes across the source.
+        wrong = wrong_gains(np.diff(traces).std(1, dtype=float), distances[rows], in_line) & mend
         if weigh:
             trust, spiky = noise_of(torch.from_numpy(traces))
             trust[wrong] **= 2
@@ -87,14 +88,13 @@ def screen_gather(records: Records, shot: int, found: Findings, mend: bool, weig
             continue
         found.note(rows[wrong], "wrong gain", 0.0)
         traces, rows = traces[~wrong], rows[~wrong]
-        # An in-line geophone's polarity changes across the source.
         source = float(survey.sources[shot, -1])
-        sides = np.sign(places[rows, -1] - source) * (COMPONENTS[code] == "vx")
+        sides = np.sign(places[rows, -1] - source) * in_line
         spectra = polarity.slopes_spectra(traces)
         next_to, but_one = (_likeness(spectra, places[rows], sides, apart) for apart in (1, 2))
         found.signs[rows[polarity.reversed_traces(next_to, but_one, polarity.SURE)]] = -1
         found.votes[rows] = 1 - 2 * polarity.reversed_traces(next_to, but_one, polarity.LIKELY)
-        if code == survey.recorded[0] and COMPONENTS[code] != "vx":
+        if code == survey.recorded[0] and not in_line:
             nearest = distances[rows].argsort()[:NEAREST]
             coherence = np.nan_to_num(np.abs(next_to[nearest.clip(max=len(next_to) - 1)]))
             found.near = NearTraces(

@@ -37,14 +37,15 @@ def noise_of(traces: Tensor) -> Noise:
     return Noise(*(part.numpy() for part in _judge(traces)))
 
 
-def wrong_gains(levels: Values, distances: Values) -> NDArray[np.bool_]:
-    """A wave is loudest beside its source, so the nearest traces may stand out."""
+def wrong_gains(levels: Values, distances: Values, nodal: bool) -> NDArray[np.bool_]:
+    """The nearest traces may be loud, or quiet if the component is ``nodal`` under the source."""
     if len(levels) < NEIGHBOURS:
         return np.zeros(len(levels), bool)
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(levels, 2, "reflect"), 5)
     others = np.sort(windows[:, [0, 1, 3, 4]], axis=1)
-    loud = (levels > WRONG_GAIN * others[:, -1]) & (distances > np.sort(distances)[1])
-    return loud | (WRONG_GAIN * levels < others[:, 0])
+    loud, quiet = levels > WRONG_GAIN * others[:, -1], WRONG_GAIN * levels < others[:, 0]
+    far = distances > np.sort(distances)[1]
+    return np.asarray((loud & far) | (quiet & (far | (not nodal))))
 
 
 def _judge(traces: Tensor) -> tuple[Tensor, Tensor]:
