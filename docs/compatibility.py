@@ -13,6 +13,7 @@ import deepwave
 import torch
 
 import torchfwi as fwi
+from torchfwi.physics.numerics.timing import seconds_per_update
 from torchfwi.synthetic import models, surveys
 
 PAGE = Path(__file__).with_suffix(".md")
@@ -69,6 +70,7 @@ def attempt(task=fwi.invert, ndim=2, components="pressure", **settings):
     traces = [wavelet.samples.float().repeat(len(table), 1) for table in survey.receivers]
     records, start = fwi.Records(survey, traces, 0.02), models.gradient(grid, 2000, 1.0)
     known = {"spacing": 50, "wavelet": wavelet, "bands": [[0, 4], [0, 5]], "recipe": "none"}
+    seconds_per_update()  # The estimate times one solve of its own, which must not count.
     messages = []
     handler = logging.Handler(logging.WARNING)
     handler.emit = lambda record: messages.append(record.getMessage().removeprefix("WARNING: "))

@@ -76,7 +76,7 @@ def test_what_cannot_work_is_refused(settings, cause):
 def test_sources_that_lie_away_from_their_gathers_are_refused():
     records = field_records()
     halved = records.survey.moved(lambda x, role: x / 2 if role == "source" else x)
-    with pytest.raises(fwi.InputError, match=r"3 of 5 sources.*x = 23\.5 m.*data\.sources"):
+    with pytest.raises(fwi.InputError, match=r"4 of 5 sources.*x = 23\.5 m.*data\.sources"):
         fwi.tomography(replace(records, survey=halved), verbose=False)
 
 
