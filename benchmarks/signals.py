@@ -7,13 +7,13 @@ import signal
 import sys
 import time
 
+import torch
 from common import RUNS, main
 
-import torchfwi.cli.tasks  # noqa: F401  Each run is forked, and then has nothing left to import.
 from torchfwi.cli.main import main as command
 from torchfwi.training.checkpoint import CHECKPOINT, load_checkpoint
 
-TRIALS, LATEST, PATIENCE = 200, 4.0, 20.0
+TRIALS, LATEST, PATIENCE = 200, 1.5, 20.0
 # It would last for hours.
 ENDLESS = ["start.spacing=60", "acquisition.shots=2", "acquisition.receiver_spacing=200"]
 ENDLESS += ["simulation.duration=2.5", "wavelet.band=[4,8]", "bands=[[4,6]]", "deflections=[180]"]
@@ -37,9 +37,16 @@ def forked_run(folder: os.PathLike[str]) -> int:
 
 def signals() -> None:
     draws, folder, waits, codes, saved = random.Random(0), RUNS / "signals", [], [], 0
+    # Each run is forked, and after this one it has nothing left to import.
+    torch.set_num_threads(1)
+    brief = ["iterations.per_angle=1", "overwrite=true", f"hydra.run.dir='{folder}'"]
+    sys.argv = ["torchfwi", *ENDLESS, *brief]
+    command()
     for trial in range(TRIALS):
         shutil.rmtree(folder, ignore_errors=True)
         child = forked_run(folder)
+        while trial % 5 and not (folder / CHECKPOINT).exists():  # The others hit the start-up.
+            time.sleep(0.02)
         time.sleep(draws.uniform(0.05, LATEST))
         os.kill(child, (signal.SIGINT, signal.SIGTERM)[trial % 2])
         sent = time.monotonic()
