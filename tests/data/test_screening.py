@@ -123,6 +123,12 @@ def test_what_cannot_be_mended_is_left_out(spoil, expected):
     assert named(bad) == expected and int((~mended.any(2)).sum()) == len(expected)
 
 
+def test_a_shot_whose_near_traces_are_unlike_each_other_is_not_dead():
+    traces = clean()
+    traces[1] = torch.randn(44, 520) * (TIMES < 0.6) * traces[1].std(1, keepdim=True)
+    assert "dead shot" not in {trace.fault for trace in screened(traces)[1]}
+
+
 def test_a_reversed_shot_is_turned_back():
     traces = clean() * torch.tensor([1, -1, 1, 1])[:, None, None]
     mended, bad = screened(traces)

@@ -32,6 +32,8 @@ class Limits:
     silent: float = 0.02  # A shot is dead below this share of the usual level,
     incoherent: float = 0.4  # or if its neighbouring traces are this much less alike than usual.
 
+    steady: float = 0.3  # Its quietest quarter must also reach this share of its loudest.
+
 
 LIMITS = Limits()
 
@@ -60,7 +62,14 @@ def dead_shots(shots: Sequence[NearTraces]) -> NDArray[np.bool_]:
     )
     coherence = np.array([own.coherence for own in shots])
     faint = (levels < LIMITS.silent * np.median(levels)) & (coherence < 0.9 * np.median(coherence))
-    return faint | ((coherence < np.median(coherence) - LIMITS.incoherent) & (coherence < 0.5))
+    unlike = (coherence < np.median(coherence) - LIMITS.incoherent) & (coherence < 0.5)
+    return (faint | unlike) & np.array([_is_steady(own.traces) for own in shots])
+
+
+def _is_steady(traces: NDArray[np.float32]) -> bool:
+    """Noise goes on through a record, and a shot's waves pass."""
+    levels = np.array([part.std(1, dtype=float) for part in np.array_split(traces, 4, axis=1)])
+    return bool(np.median(levels.min(0) / levels.max(0)) > LIMITS.steady)
 
 
 def delays_and_signs(shots: Sequence[NearTraces]) -> tuple[Values, Values]:
