@@ -102,7 +102,7 @@ def delays_and_signs(shots: Sequence[NearTraces]) -> tuple[Values, Values]:
     if not len(sound := np.flatnonzero(timed & ~wrong)):
         return delays, signs
     # Times that bend with the offset also move an intercept, but not at equal offsets.
-    for shot in np.flatnonzero(wrong):
+    for shot in np.flatnonzero(wrong).tolist():
         others = sound[np.abs(sound - shot).argsort()[:NEAREST]]
         behind = np.concatenate([_behind(curves[shot], curves[other]) for other in others])
         wrong[shot] = len(behind) > 0 and np.median(behind) / late[shot] > 0.6
