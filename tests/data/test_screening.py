@@ -205,6 +205,8 @@ def test_the_user_leaves_out_shots_and_traces():
     found = fwi.inspect(records, conditioning=keys | {"exclude": [2, [3, 5, 6], [None, 44]]})
     rows = {(2, 4), (2, 5), (0, 43), (2, 43), (3, 43)}
     assert named(found.bad_traces) == whole(1, "excluded") | {(*row, "excluded") for row in rows}
+    with pytest.raises(fwi.InputError, match="scores only shots that are dead or excluded"):
+        fwi.invert(records, conditioning={"exclude": [2]}, validation={"shots": [2]}, **BRIEF)
     for wrong, cause in (([9], "no shot 9"), ([[1, 45]], "1 to 44"), ([1, 2, 3, 4], "no trace")):
         with pytest.raises(fwi.InputError, match=cause):
             fwi.inspect(records, conditioning={"exclude": wrong})

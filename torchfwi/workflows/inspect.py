@@ -22,7 +22,7 @@ from torchfwi.imaging.layers import Profile
 from torchfwi.io.files import PathLike
 from torchfwi.io.records.reader import ShotFiles
 from torchfwi.io.runs.summary import stamped, write_summary
-from torchfwi.io.runs.trace_lists import write_table
+from torchfwi.io.runs.trace_lists import write_bad_traces
 from torchfwi.plots.inspection import Sample, inspection_figure
 from torchfwi.plots.land import Dispersion
 from torchfwi.plots.panels import save
@@ -143,8 +143,7 @@ def run_inspection(job: Job) -> Inspection:
     grid = model.grid if model else None
     draw = partial(inspection_figure, velocity, grid, survey, sample, dispersion)
     if folder := job.output_folder():
-        if bad:
-            write_table(folder / "bad_traces.csv", BadTrace._fields, bad)
+        write_bad_traces(folder, bad)
         if arrivals:
             write_arrivals(folder, arrivals)
         if pages and shots and shots.survey:

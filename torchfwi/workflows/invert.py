@@ -19,11 +19,10 @@ from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, report
 from torchfwi.core.results.history import Iteration
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.quality_factor import estimate_q
-from torchfwi.data.screening.survey import BadTrace
 from torchfwi.io.files import PathLike
 from torchfwi.io.models.writer import write_array, write_fields
 from torchfwi.io.runs.summary import stamped, write_summary
-from torchfwi.io.runs.trace_lists import write_table
+from torchfwi.io.runs.trace_lists import write_bad_traces
 from torchfwi.training.monitors.progress import Monitor
 from torchfwi.training.monitors.progress_bar import ProgressBar
 from torchfwi.training.monitors.tensorboard import TensorBoardMonitor
@@ -153,8 +152,7 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
             write_array(folder / "tomography.npy", start.velocity)
         if inputs.arrivals:
             write_arrivals(folder, inputs.arrivals)
-        if bad_traces:
-            write_table(folder / "bad_traces.csv", BadTrace._fields, bad_traces)
+        write_bad_traces(folder, bad_traces)
         if config.resume is None or not (folder / INPUTS).exists():
             save_arrays(folder / INPUTS, inputs.objects.held)
 

@@ -23,6 +23,7 @@ from torchfwi.imaging.migration import Migrator, check_2d
 from torchfwi.io.files import PathLike
 from torchfwi.io.models.writer import write_array
 from torchfwi.io.runs.summary import stamped, write_summary
+from torchfwi.io.runs.trace_lists import write_bad_traces
 from torchfwi.io.segy.writing import write_section
 from torchfwi.misfits.source_estimation import SourceEstimation, with_guess
 from torchfwi.models.grid import GridModel
@@ -133,6 +134,7 @@ def run_migration(job: Job) -> Migration:
             write_array(folder / f"{name}.npy", values)
         write_section(folder / "image.sgy", image.stack, start.grid)
         write_section(folder / "gathers.sgy", image.gathers, start.grid, image.angles)
+        write_bad_traces(folder, inputs.recording.conditioned.bad_traces)
         save(draw(), folder / "image.png")
         write_summary(folder, summary)
     log.info(

@@ -18,6 +18,7 @@ from torchfwi.io.files import PathLike
 from torchfwi.io.models.writer import write_fields
 from torchfwi.io.runs.section import write_section_tables
 from torchfwi.io.runs.summary import stamped, write_summary
+from torchfwi.io.runs.trace_lists import write_bad_traces
 from torchfwi.io.segy.writing import write_section
 from torchfwi.workflows.config.explain import announce_unused
 from torchfwi.workflows.config.keywords import RecordsLike, resolve_keywords
@@ -97,6 +98,7 @@ def run_tomography(job: Job) -> Tomography:
         write_section(folder / "model.sgy", velocity, grid)
         write_section_tables(folder, report.section)
         write_arrivals(folder, arrivals)
+        write_bad_traces(folder, reader.bad_traces)
         report.write(folder)
         write_summary(folder, summary)
         log.info(

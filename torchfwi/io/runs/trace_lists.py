@@ -23,3 +23,8 @@ def write_skipped(path: Path, delays: Delays) -> None:
         for trace in (periods.abs() > 0.5).nonzero()[:, 0].tolist():
             rows.append([number, trace + 1, f"{offsets[trace]:.1f}", f"{periods[trace]:.2f}"])
     write_table(path, ["shot", "trace", "offset_m", "delay_periods"], rows)
+
+
+def write_bad_traces(folder: Path, rows: Sequence[Sequence[object]]) -> None:
+    if rows:
+        write_table(folder / "bad_traces.csv", ["shot", "trace", "fault", "trust"], rows)

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from torchfwi.core.errors import InputError
 from torchfwi.core.picks import Picks
 from torchfwi.core.records import Records
-from torchfwi.data.screening.survey import Checks, Screening, screen
+from torchfwi.data.screening.survey import BadTrace, Checks, Screening, screen
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.records.reader import ShotFiles
 from torchfwi.runtime.ranks import ALONE, Ranks
@@ -42,6 +42,11 @@ class Reader:
             self._screening = screen(records, checks, self._ranks)
             self._screening.announce()
         return self._screening
+
+    @property
+    def bad_traces(self) -> list[BadTrace]:
+        """Those that the screening has found, if the job has needed one."""
+        return self._screening.bad_traces if self._screening else []
 
     def mended(self, records: Records) -> Records:
         """Without the weights on noisy traces, which are for the misfit."""

@@ -128,6 +128,14 @@ class Recording:
             records, left_out = split(records, config.validation.shots, ranks)
             listed = ", ".join(map(str, left_out.survey.numbers))
             log.info("left out for validation: shots %s", listed)
+            lost = {trace[:2] for trace in bad if not trace.trust}
+            for part, what in ((left_out, "scores"), (records, "inverts")):
+                traces = sum(map(len, part.survey.receivers))
+                if sum(shot in part.survey.numbers for shot, _ in lost) == traces:
+                    raise InputError(
+                        f"with validation.shots, the run {what} only shots that are dead or "
+                        f"excluded: {part.survey.numbers}. Leave other shots out."
+                    )
         return Conditioned(records, left_out, bad)
 
     @cached_property
