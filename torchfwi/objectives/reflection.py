@@ -15,7 +15,7 @@ from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.band import BandData
 from torchfwi.data.observations import Observations
-from torchfwi.data.reflections import reflection_data
+from torchfwi.data.reflections import reflection_data, with_one_wavelet
 from torchfwi.imaging.gathers import migrate_by_angle
 from torchfwi.imaging.migration import Migrator, check_2d
 from torchfwi.imaging.near_angles import NearAngleStack
@@ -58,13 +58,15 @@ class ReflectionObjective(TraceObjective):
     ) -> "ReflectionProblem":
         weights = replace(self.weights, **stage.limits)  # type: ignore[arg-type]
         weighted = replace(observations, weights=weights)
-        data = reflection_data(weighted, model, stage.band, self.numerics(model))
+        known = with_one_wavelet(weighted, model, stage.band, numerics := self.numerics(model))
+        assert isinstance(known.wavelet, Wavelet)
+        data = reflection_data(known, model, stage.band, numerics)
         return ReflectionProblem(
             data,
             data.fields["velocity"],
             stage.stack or NEAR_ANGLES,
             stage.misfit or self.misfit,
-            [] if isinstance(observations.wavelet, Wavelet) else [data.solver.source.wavelet],
+            [] if isinstance(observations.wavelet, Wavelet) else [known.wavelet.normalised()],
         )
 
 
