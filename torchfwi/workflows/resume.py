@@ -1,6 +1,5 @@
 """Going on with a stored inversion."""
 
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from torchfwi.workflows.config.resolve import completed, resolve
 from torchfwi.workflows.config.shipped import option_keys
 from torchfwi.workflows.invert import Inversion, run_inversion
 from torchfwi.workflows.job import started
-from torchfwi.workflows.runs.stored import open_run
+from torchfwi.workflows.runs.stored import open_run, script_folders
 
 
 def resume(
@@ -37,10 +36,8 @@ def resume(
             the run was given, such as a filter of your own.
     """
     place = Path(folder).expanduser().absolute()
-    script = vars(sys.modules["__main__"]).get("__file__")
     given, objects = compose_keywords("invert", settings)
-    code_folders = [Path.cwd(), *([Path(script).parent] if script else [])]
-    run = open_run(place, completed(given, objects), objects, code_folders)
+    run = open_run(place, completed(given, objects), objects, script_folders())
     if run.composition["task._target_"] != option_keys("task", "invert")["task"]["_target_"]:
         raise InputError(f"resume: {place} holds no inversion. Run its task again instead.")
     resolved = resolve(run.composition, run.objects)

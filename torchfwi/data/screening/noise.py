@@ -32,7 +32,7 @@ class Noise(NamedTuple):
 
 def noise_of(traces: Tensor) -> Noise:
     """Of live traces of one component, in their order along the spread."""
-    if len(traces) < NEIGHBOURS or traces.shape[1] < 32:
+    if len(traces) < NEIGHBOURS:
         return Noise(np.ones(len(traces)), np.zeros(len(traces), bool))
     return Noise(*(part.numpy() for part in _judge(traces)))
 

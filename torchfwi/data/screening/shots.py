@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from torchfwi.core.arrays import Values
+from torchfwi.core.signal.onsets import strong_onsets
 
 # So many of a shot's nearest traces are compared, and so many shots are needed for that.
 NEAREST, FEWEST_SHOTS = 10, 3
@@ -125,7 +126,7 @@ def _behind(one: tuple[Values, Values], other: tuple[Values, Values]) -> Values:
 def _windows(traces: NDArray[np.float32], period: float) -> tuple[Values, Values]:
     """The sample at which each grows strong, and the trace about that, with a norm of 1."""
     centred: Values = traces.astype(np.float64) - np.median(traces, axis=1, keepdims=True)
-    onsets = (np.abs(centred) >= STRONG * np.abs(centred).max(1, keepdims=True)).argmax(1)
+    onsets = strong_onsets(centred, STRONG)
     lags = np.arange(-round(BEFORE * period), round((AFTER + 0.5) * period) + 1)
     padded = np.pad(centred, ((0, 0), (len(lags), len(lags))))
     windows = np.take_along_axis(padded, onsets[:, None] + lags + len(lags), 1)

@@ -15,7 +15,7 @@ from torchfwi.io.arrays.containers import NPY_MARK
 from torchfwi.io.files import first_bytes
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.records.arrays import ArrayFile, read_geometry
-from torchfwi.io.records.shots import Column, labels
+from torchfwi.io.records.shots import Column, labels, occurrences
 from torchfwi.io.records.stations import ROLES, TraceKeys, read_stations
 from torchfwi.io.records.time_axis import TimeAxis
 from torchfwi.io.seg2 import keywords
@@ -111,8 +111,7 @@ class Indexer:
             raise InputError(f"{self.name} holds no positions. Set data.sources and .receivers.")
         file = np.repeat(np.arange(len(self.files)), [opened.count for opened in self.files])
         shots = labels(file, numbers)
-        order = shots.argsort(kind="stable")
-        place = 1.0 + order.argsort() - np.searchsorted(shots[order], shots)
+        place = occurrences(shots).astype(np.float64) + 1
         if channels is None or labels(shots[kept], channels[kept]).max() + 1 < kept.sum():
             channels = np.full(len(kept), np.nan)
         names = [file.path.name for file in self.files]

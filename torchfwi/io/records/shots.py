@@ -16,6 +16,12 @@ def labels(*keys: Any) -> Labels:
     return np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
 
 
+def occurrences(labelled: Labels) -> Labels:
+    """How many earlier entries have each one's label."""
+    order = labelled.argsort(kind="stable")
+    return order.argsort() - np.searchsorted(labelled[order], labelled)
+
+
 def _count(labelled: Labels) -> int:
     return int(labelled.max()) + 1
 
@@ -70,11 +76,9 @@ def blows(shot: Labels, sensor: Column) -> tuple[Labels, int]:
 
     A spread that repeats as a whole is a new blow.
     """
-    same, blow = labels(shot, sensor), np.zeros_like(shot)
-    if _count(same) == len(shot):
+    blow = occurrences(labels(shot, sensor))
+    if not blow.any():
         return blow, 0
-    order = same.argsort(kind="stable")
-    blow[order] = np.arange(len(shot)) - np.searchsorted(same[order], same[order])
     by_shot = shot.argsort(kind="stable")
     in_turn = (np.diff(blow[by_shot])[np.diff(shot[by_shot]) == 0] >= 0).all()
     if in_turn and (blow > 0).mean() > 0.3 and _count(labels(sensor)) > 1:

@@ -61,7 +61,8 @@ def marine_start(reader: Reader, records: Records) -> tuple[Tensor, Grid, Tensor
     check_fits(NODE_BYTES * math.prod(grid.shape), f"a model of {grid}", "Set start.spacing.")
     survey.check_inside(grid)
 
-    (picks, trend), delay = arrivals.timed(grid, floor.numpy(), water), arrivals.delay
+    picks, trend = arrivals.timed(grid, floor.numpy(), water)
+    delay = arrivals.delay
     log.info("  assumed: the water has %.0f m/s, and the wavelet begins at %.3f s", water, delay)
     if not arrivals.show_diving_waves(picks, water):
         between = (traces.sources + traces.receivers)[:, 1] / 2

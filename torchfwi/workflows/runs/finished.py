@@ -1,7 +1,6 @@
 """An inversion that has run, opened again for a task that works on its result."""
 
 import logging
-import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,7 +16,7 @@ from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.job import Job
 from torchfwi.workflows.method import build_model
 from torchfwi.workflows.runs.fingerprints import Fingerprints, with_first_origin
-from torchfwi.workflows.runs.stored import open_run
+from torchfwi.workflows.runs.stored import open_run, script_folders
 
 log = logging.getLogger(__name__)
 
@@ -50,9 +49,7 @@ def open_finished(job: Job) -> FinishedRun:
 def _opened(job: Job, folder: Path) -> FinishedRun:
     given, ranks = job.config.composition, job.resources.ranks
     others = [o for o in given.overrides if override_key(o).partition(".")[0] != "task"]
-    script = vars(sys.modules["__main__"]).get("__file__")
-    code_folders = [Path.cwd(), *([Path(script).parent] if script else [])]
-    run = open_run(folder, replace(given, overrides=tuple(others)), job.objects, code_folders)
+    run = open_run(folder, replace(given, overrides=tuple(others)), job.objects, script_folders())
     if run.checkpoint is None:
         raise InputError(f"task.run: {folder} holds no inversion. Give one with a checkpoint.pt.")
     config, objects = resolve(run.composition, run.objects)

@@ -1,5 +1,6 @@
 """Opening a stored run, to go on with it."""
 
+import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,12 @@ class StoredRun:
     composition: Composition
     objects: Objects
     checkpoint: dict[str, Any] | None
+
+
+def script_folders() -> list[Path]:
+    """Where a call from Python may have the user's own code."""
+    script = vars(sys.modules["__main__"]).get("__file__")
+    return [Path.cwd(), *([Path(script).parent] if script else [])]
 
 
 def open_run(
