@@ -81,5 +81,5 @@ class Layout:
     def source(self, shot: int) -> tuple[Tensor, Tensor]:
         """Its nodes, and their ``[node, step]`` amplitudes."""
         points = locate(self._survey.sources[shot, None], self._points, False, torch.empty(0))
-        wavelet = self.stepping.source.like(torch.empty(0)) / self.spacing**2
+        wavelet = self.stepping.wavelet().float() / self.spacing**2
         return points.nodes, points.spread(wavelet[None])

@@ -4,7 +4,7 @@ import torch
 from support import lens, relative
 
 from torchfwi import BornDemigration, FrequencyBand, InputError, Propagator, Survey
-from torchfwi.physics.shots.born_shot import BornShot
+from torchfwi.physics.shots.born_shot import BornShot, demigrate_shot
 
 SURVEY = Survey([[7, 611], [33, 1500]], [[[12, 300], [12, 1011], [90, 1700]], [[12, 903]]])
 
@@ -65,7 +65,7 @@ def test_two_born_solves_give_autograds_gradients(born, velocity):
     medium = solver.medium(velocity).requires_grad_()
     scatter = torch.zeros_like(medium)
     scatter[-5, 3:-3] = 1e-8
-    traces = born._shot(0, medium, scatter.requires_grad_())
+    traces = demigrate_shot(solver, medium, scatter.requires_grad_(), 0)
     residual = traces.detach().roll(1, 1)
     expected = torch.autograd.grad(traces, (medium, scatter), residual)
     down, up, image = BornShot(solver, medium.detach(), scatter.detach(), 0).gradients(residual)

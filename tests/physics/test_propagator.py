@@ -105,7 +105,8 @@ def test_an_update_leaves_detail_finer_than_the_mesh_alone():
     assert spectrum[:, 60:].norm() < 0.01 * spectrum.norm()
 
 
-def test_only_the_shots_in_flight_hold_a_wavefield(monkeypatch):
+def test_beyond_the_limit_only_the_shots_in_flight_hold_a_wavefield(monkeypatch):
+    monkeypatch.setattr("torchfwi.physics.shots.kept.MOST", 0)
     alive, counts, begin = weakref.WeakSet(), [], shot_module.Shot.__init__
 
     def counted(self, *arguments):

@@ -8,6 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from torchfwi.core.autograd.links import wants_derivative
 from torchfwi.core.errors import InputError
 
 Array = Tensor | NDArray[Any]
@@ -31,3 +32,20 @@ def as_tensor(values: object, name: str) -> Tensor:
         array = array.copy()
     with warnings.catch_warnings(action="ignore"):  # It may be read-only, and is never written to.
         return torch.from_numpy(np.asarray(array))
+
+
+def constant(values: object, name: str) -> Tensor:
+    """Any nest of numbers, as a float64 copy on the CPU. No derivative can be taken in it."""
+
+    def plain(part: object) -> object:
+        if wants_derivative(part):
+            raise InputError(f"{name} cannot be differentiated. Give them detached.")
+        if isinstance(part, Tensor):
+            return part.tolist()
+        return list(map(plain, part)) if isinstance(part, list | tuple) else part
+
+    numbers = plain(values)
+    try:
+        return torch.from_numpy(np.array(numbers, dtype=np.float64))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers, not {values!r:.80}.") from None

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 
-import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from torchfwi.core.arrays import constant
 from torchfwi.core.errors import InputError, one_of
 from torchfwi.core.grid import Grid
 
@@ -15,6 +15,7 @@ from torchfwi.core.grid import Grid
 # code is its place here. By reciprocity, each answers to the kind of source in the same place.
 COMPONENTS = ("pressure", "vz", "vx")
 SOURCES = ("explosive", "force_z", "force_x")
+SIMULTANEOUS = " To fire several together, list each, and call a Propagator with shots=[[0, 1]]."
 
 
 class Survey:
@@ -157,12 +158,11 @@ def _span(values: Tensor) -> str:
 
 
 def _positions(name: str, values: ArrayLike) -> Tensor:
-    if isinstance(values, Tensor):
-        values = values.detach().cpu().numpy()
-    table = torch.from_numpy(np.array(values, dtype=np.float64))
+    table = constant(values, name)
     if table.ndim != 2 or table.shape[1] not in (2, 3) or len(table) == 0:
         raise InputError(
             f"{name} must be rows of (z, x) or (z, y, x), not of shape {tuple(table.shape)}."
+            + (SIMULTANEOUS if name == "sources" and table.ndim == 3 else "")
         )
     if not table.isfinite().all():
         raise InputError(f"{name} hold a position that is not finite.")

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from torchfwi.core.arrays import as_tensor
+from torchfwi.core.autograd.links import wants_derivative
 from torchfwi.core.errors import InputError, finite, positive
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.signal.fourier import analysis, frequency_axis, ramp, synthesis
@@ -19,7 +20,8 @@ class Wavelet:
     """A source signature.
 
     Args:
-        samples: ``[time]`` amplitudes.
+        samples: ``[time]`` amplitudes. If they require a gradient, `Propagator` gives them one, and
+            reads them afresh at each call.
         dt: Seconds between samples.
         start_time: Time of the first sample. It is negative for a zero-phase wavelet.
     """
@@ -28,10 +30,16 @@ class Wavelet:
     dt: float
     start_time: float = 0.0
 
+    # The user's own tensor, if autograd follows it.
+    live: ClassVar[Tensor | None] = None
+
     def __post_init__(self) -> None:
         given: Any = self.samples
         given = as_tensor(given, "a wavelet") if isinstance(given, np.ndarray) else given
         samples = torch.as_tensor(given, dtype=torch.float64).detach().cpu()
+        if wants_derivative(given):
+            object.__setattr__(self, "live", given)
+            samples = samples.clone()
         object.__setattr__(self, "samples", samples)
         positive("the wavelet's dt", self.dt)
         finite("the wavelet's start_time", self.start_time)
@@ -65,8 +73,11 @@ class Wavelet:
         Args:
             frequencies: In Hz, as a 1D float64 tensor.
         """
-        values = self.samples.to(torch.complex128) @ analysis(self.times, frequencies) * self.dt
-        return values * (frequencies <= 0.5 / self.dt)
+        return spectrum_of(self, frequencies, self._followed)
+
+    @property
+    def _followed(self) -> Tensor:
+        return self.samples if self.live is None else self.live.double().cpu()
 
     def time_of(self, share: float) -> float:
         """When this share of its energy has been fired."""
@@ -89,7 +100,7 @@ class Wavelet:
 
     def normalised(self) -> "Wavelet":
         """The same shape with a peak of 1."""
-        return Wavelet(self.samples / self.samples.abs().max(), self.dt, self.start_time)
+        return Wavelet(self._followed / self._followed.abs().max(), self.dt, self.start_time)
 
     def bandpassed(self, band: FrequencyBand) -> "Wavelet":
         """This wavelet with a steep, causal cut of everything outside ``band``.
@@ -103,3 +114,10 @@ class Wavelet:
         spectrum = self.spectrum(frequencies) * band.response(frequencies, order=14)
         fade = ramp(times, times[-1], times[samples // 2])
         return Wavelet(synthesis(spectrum, frequencies, times) * fade, self.dt, self.start_time)
+
+
+def spectrum_of(wavelet: Wavelet, frequencies: Tensor, samples: Tensor | None = None) -> Tensor:
+    """Of ``[..., time]`` samples on the wavelet's times. The default is its own, as constants."""
+    samples = wavelet.samples if samples is None else samples
+    values = samples.to(torch.complex128) @ analysis(wavelet.times, frequencies) * wavelet.dt
+    return values * (frequencies <= 0.5 / wavelet.dt)

@@ -11,9 +11,13 @@ import torch
 from torch import Tensor, nn
 
 from torchfwi.core.angles import AngleBand
+from torchfwi.core.autograd.links import has_tangent, linked, refusal
+from torchfwi.core.autograd.transforms import is_differentiating, transformable
 from torchfwi.core.errors import InputError, positive
 from torchfwi.core.grid import PerAxis, spacings
 from torchfwi.core.parameters.fields import check_velocity
+
+FIXED_VELOCITY = "a filter cannot be differentiated in its velocity. Give it velocity.detach()."
 
 
 class Needs(Enum):
@@ -58,6 +62,7 @@ class AngleFilter(nn.Module):
         other.spacing = spacing
         return other
 
+    @transformable
     def forward(
         self, gradient: Tensor, velocity: Tensor | float, frequency: float, band: AngleBand
     ) -> Tensor:
@@ -110,7 +115,7 @@ class AngleFilter(nn.Module):
                 "a gradient is a real [z, x] or [z, y, x] tensor, "
                 f"not {like.dtype} of shape {tuple(like.shape)}."
             )
-        velocity = torch.as_tensor(velocity).detach().to(like)
+        stated, velocity = velocity, torch.as_tensor(velocity).detach().to(like)
         if np.ndim(self.spacing):
             ndim = min(np.size(self.spacing), like.ndim)
         else:
@@ -124,7 +129,13 @@ class AngleFilter(nn.Module):
             )
         check_velocity(velocity := velocity.expand_as(like))
         results = [work(index, velocity[index], spacing) for index in np.ndindex(*batch)]
-        return torch.stack(results).reshape(like.shape)
+        result = torch.stack(results).reshape(like.shape)
+        # A parameter is often passed as the reference of its own gradient, outside any graph.
+        if isinstance(stated, Tensor) and (
+            like.requires_grad or has_tangent(stated) or is_differentiating()
+        ):
+            result = result + linked([result.new_zeros(())], refusal([stated], FIXED_VELOCITY))[0]
+        return result
 
     def extra_repr(self) -> str:
         return f"spacing={self.spacing}"

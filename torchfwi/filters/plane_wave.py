@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.angles import AngleBand
+from torchfwi.core.autograd.transforms import transformable
 from torchfwi.core.errors import InputError, count, positive
 from torchfwi.core.grid import PerAxis
 from torchfwi.filters.base import AngleFilter, Needs, angular
@@ -59,6 +60,7 @@ class PlaneWaveFilter(AngleFilter):
         self.slant_stack = slant_stack
         self.window = positive("window", window)
 
+    @transformable
     def forward(  # type: ignore[override]
         self,
         source: Tensor,

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.angles import AngleBand
+from torchfwi.core.autograd.transforms import transformable
 from torchfwi.core.errors import InputError, count, positive
 from torchfwi.core.grid import PerAxis
 from torchfwi.filters.base import AngleFilter, Needs, angular
@@ -56,6 +57,7 @@ class TimeLagFilter(AngleFilter):
         self.rolloff = positive("rolloff", rolloff)
         self.memory_mb = positive("memory_mb", memory_mb)
 
+    @transformable
     def forward(
         self,
         gradient: Tensor,

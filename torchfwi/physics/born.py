@@ -1,23 +1,23 @@
 """Demigration as a differentiable module."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from torchfwi.core.arrays import Array, as_tensor
+from torchfwi.core.autograd.modes import ordinary_modes
+from torchfwi.core.autograd.transforms import transformable
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.equations.scalar import Scalar
 from torchfwi.physics.numerics.plan import SimulationPlan
-from torchfwi.physics.operator import WaveOperator
+from torchfwi.physics.operator import Shots, WaveOperator
 from torchfwi.physics.settings import ModellingSettings, combined, lists_settings
-from torchfwi.physics.shots.autograd import by_autograd, over_shots
-from torchfwi.physics.shots.born_shot import demigrate_shot
-from torchfwi.runtime.threads import sum_shots
+from torchfwi.physics.shots import autograd
+from torchfwi.physics.shots.simulations import Simulations
 
 
 class BornDemigration(WaveOperator):
@@ -25,7 +25,7 @@ class BornDemigration(WaveOperator):
 
     The reflectivity is the relative change ``dv / v``, and the result is the derivative of
     `Propagator` along it. Its arguments mean the same, and its physics is scalar. Gradients
-    with respect to both inputs, and `adjoint`, are exact to rounding.
+    with respect to all inputs, and `adjoint`, are exact to rounding.
 
     Args:
         grid: The grid of the velocity models that it will be called with.
@@ -45,6 +45,7 @@ class BornDemigration(WaveOperator):
     """
 
     @lists_settings
+    @ordinary_modes()
     def __init__(
         self,
         grid: Grid,
@@ -58,15 +59,40 @@ class BornDemigration(WaveOperator):
         )
 
     def forward(
-        self, velocity: Array, reflectivity: Array, shots: Sequence[int] | None = None
+        self,
+        velocity: Array,
+        reflectivity: Array,
+        shots: Shots = None,
+        *,
+        wavelets: Array | None = None,
     ) -> Tensor:
         """``[*batch, shot, receiver, time]``. Shots with fewer receivers end in rows of zeros.
 
         Args:
             velocity: The background in m/s. The result follows its dtype and device.
             reflectivity: ``dv / v``, as ``[*batch, *grid]``. A batch may share one velocity.
-            shots: Indices of the shots to model. The default is all.
+            shots: Indices of the shots to model, as `Propagator` takes them. The default is all.
+            wavelets: Samples that replace the wavelet's, as `Propagator` takes them.
         """
+        return self._forward(velocity, reflectivity, self._shots(shots), self._or_own(wavelets))
+
+    def adjoint(
+        self, velocity: Array, traces: Array, shots: Shots = None, *, wavelets: Array | None = None
+    ) -> Tensor:
+        """The transpose of `forward` in the reflectivity, which is a plain RTM of ``traces``.
+
+        Args:
+            velocity: The background in m/s, as ``[*batch, *grid]``.
+            traces: ``[*batch, shot, receiver, time]``, sampled as `forward` returns them.
+            shots: The indices of the shots. The default is all.
+            wavelets: Samples that replace the wavelet's, as in `forward`.
+        """
+        return self._adjoint(velocity, traces, self._shots(shots), self._or_own(wavelets))
+
+    @transformable
+    def _forward(
+        self, velocity: Array, reflectivity: Array, shots: Shots, wavelets: Array | None
+    ) -> Tensor:
         shape, velocity = self._solver.mesh.model.shape, as_tensor(velocity, "the velocity")
         reflectivity = as_tensor(reflectivity, "the reflectivity")
         if reflectivity.shape[-len(shape) :] != shape:
@@ -74,33 +100,34 @@ class BornDemigration(WaveOperator):
                 f"the reflectivity has shape {tuple(reflectivity.shape)}, not the grid's {shape}."
             )
         velocity, reflectivity = self._paired(velocity, reflectivity.to(velocity), len(shape))
-        media, chosen = self._media({"velocity": velocity}), self._shots(shots)
-        scatters = self._solver.mesh.restrict(self._unbatched(reflectivity / velocity**2))
-        results = [
-            over_shots(self._shot, chosen, *pair, rows=self._rows)
-            for pair in zip(media, scatters, strict=True)
-        ]
-        return self._batched(results, velocity)
+        simulations, (media, *rest) = self._simulations(velocity, shots, wavelets)
+        scatter = self._solver.mesh.restrict(self._unbatched(reflectivity / velocity**2))
+        return self._batched(autograd.traces(simulations, [media, scatter, *rest]), velocity)
 
-    def adjoint(self, velocity: Array, traces: Array, shots: Sequence[int] | None = None) -> Tensor:
-        """The transpose of `forward` in the reflectivity, which is a plain RTM of ``traces``.
-
-        It is differentiable in ``traces``, but not in the velocity.
-
-        Args:
-            velocity: The background in m/s, as ``[*batch, *grid]``.
-            traces: ``[*batch, shot, receiver, time]``, sampled as `forward` returns them.
-            shots: The indices of the shots. The default is all.
-        """
-        chosen, velocity = self._shots(shots), as_tensor(velocity, "the velocity")
-        traces = as_tensor(traces, "traces")
-        expected = (len(chosen), self._rows, len(self._solver.times))
+    @transformable
+    def _adjoint(
+        self, velocity: Array, traces: Array, shots: Shots, wavelets: Array | None
+    ) -> Tensor:
+        velocity, traces = as_tensor(velocity, "the velocity"), as_tensor(traces, "traces")
+        expected = (len(self._shots(shots)), self._rows, len(self._solver.times))
         if traces.shape[-3:] != expected:
             raise InputError(f"the traces have shape {tuple(traces.shape)}, not {expected}.")
-        velocity, traces = self._paired(velocity.detach(), traces.to(velocity), 3)
-        pairs = zip(traces.reshape(-1, *expected), self._media({"velocity": velocity}), strict=True)
-        images = [_Migration.apply(traces, self, medium, chosen) for traces, medium in pairs]
+        velocity, traces = self._paired(velocity, traces.to(velocity), 3)
+        simulations, (media, *rest) = self._simulations(velocity, shots, wavelets)
+        inputs = [media, torch.zeros_like(media), *rest]
+        wanted = [index == 1 for index in range(len(inputs))]
+        images = autograd.gradients(simulations, inputs, traces.reshape(-1, *expected), wanted)[1]
         return self._solver.mesh.restrict_transposed(self._batched(images, velocity)) / velocity**2
+
+    def _simulations(
+        self, velocity: Tensor, shots: Shots, wavelets: Array | None
+    ) -> tuple[Simulations, list[Tensor]]:
+        """With their inputs, but for the scatterer, which is the second."""
+        media, linear = self._media({"velocity": velocity}), self._wavelets(wavelets, velocity)
+        simulations = Simulations(
+            self._solver, self._shots(shots), ["scatter", *linear], exact=True
+        )
+        return simulations, [media, *linear.values()]
 
     def _paired(self, velocity: Tensor, other: Tensor, axes: int) -> tuple[Tensor, Tensor]:
         """Both with the same batch axes. ``other`` has ``axes`` more behind them."""
@@ -116,24 +143,3 @@ class BornDemigration(WaveOperator):
             velocity.expand(*batch, *velocity.shape[-ndim:]),
             other.expand(*batch, *other.shape[-axes:]),
         )
-
-    def _shot(self, shot: int, medium: Tensor, scatter: Tensor) -> Tensor:
-        return demigrate_shot(self._solver, medium, scatter, shot)
-
-
-class _Migration(torch.autograd.Function):
-    @staticmethod
-    def forward(
-        ctx: Any, traces: Tensor, born: BornDemigration, medium: Tensor, shots: Sequence[int]
-    ) -> Tensor:
-        ctx.born, ctx.medium, ctx.shots = born, medium, shots
-        gradient, zero = by_autograd(born._shot), torch.zeros_like(medium, requires_grad=True)
-        (image,) = sum_shots(
-            lambda i: gradient(shots[i], traces[i], medium, zero), range(len(shots)), zero.device
-        )
-        return image
-
-    @staticmethod
-    def backward(ctx: Any, image: Tensor) -> tuple[Tensor, None, None, None]:
-        traces = over_shots(ctx.born._shot, ctx.shots, ctx.medium, image, rows=ctx.born._rows)
-        return traces, None, None, None

@@ -1,35 +1,47 @@
 """Modelling as a differentiable module."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import torch
 from torch import Tensor
 
-from torchfwi.core.arrays import Array, as_tensor
+from torchfwi.core.arrays import Array, as_tensor, constant
+from torchfwi.core.autograd.links import linked, refusal
+from torchfwi.core.autograd.modes import ordinary_modes
+from torchfwi.core.autograd.transforms import transformable
+from torchfwi.core.errors import InputError, one_of
 from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.equation import equation_named
+from torchfwi.physics.jacobian import Jacobian
 from torchfwi.physics.numerics.plan import SimulationPlan
-from torchfwi.physics.operator import WaveOperator
+from torchfwi.physics.operator import Shots, WaveOperator
 from torchfwi.physics.settings import ModellingSettings, combined, lists_settings
-from torchfwi.physics.shots.autograd import over_shots
-from torchfwi.physics.shots.shot import model_shot, stored_shot
+from torchfwi.physics.shots.autograd import traces
+from torchfwi.physics.shots.simulations import Simulations
+from torchfwi.physics.shots.snapshots import snapshots
+
+NO_Q = "modelling cannot be differentiated in q. Give it detached."
 
 
 class Propagator(WaveOperator):
     """Acoustic or elastic modelling.
 
     By default it solves ``u_tt / v^2 - laplacian(u) = wavelet(t) delta(x - source)``, on the
-    cheapest mesh, order and time step that meet ``tolerance``. Shots run side by side. The
-    backward pass models each shot again, so memory does not grow with the number of shots.
+    cheapest mesh, order and time step that meet ``tolerance``. Shots run side by side. Up to
+    2 GB of their wavefields are kept for the backward pass, which models the others again. It has
+    first and second derivatives in both of autograd's modes, and works under `torch.func`.
 
     Args:
         grid: The grid of the velocity models that it will be called with.
         survey: Sources and receivers, anywhere inside that grid.
-        wavelet: The source signature.
+        wavelet: The source signature. If its samples are a `torch.nn.Parameter`, they become the
+            module's parameter ``wavelet``.
         settings: The duration, the range of velocities and the accuracy. Each field of
             `ModellingSettings` may be given as a keyword instead.
         physics: ``scalar``, ``variable_density``, ``vti``, ``viscoacoustic`` or ``elastic``. The
@@ -52,6 +64,7 @@ class Propagator(WaveOperator):
     """
 
     @lists_settings
+    @ordinary_modes()
     def __init__(
         self,
         grid: Grid,
@@ -75,11 +88,12 @@ class Propagator(WaveOperator):
     def forward(
         self,
         velocity: Array,
-        shots: Sequence[int] | None = None,
+        shots: Shots = None,
         *,
         density: Array | float | None = None,
         epsilon: Array | float | None = None,
         delta: Array | float | None = None,
+        wavelets: Array | None = None,
         **others: Array | float | None,
     ) -> Tensor:
         """``[*batch, shot, receiver, time]``. Shots with fewer receivers end in rows of zeros.
@@ -87,34 +101,130 @@ class Propagator(WaveOperator):
         Args:
             velocity: The P velocity in m/s, as ``[*batch, *grid]``. The result follows its dtype
                 and device.
-            shots: Indices of the shots to model. The default is all.
+            shots: Indices of the shots to model. The default is all. An entry that is a list fires
+                those shots' sources together, if they have the same receivers.
             density: The density in kg/m3, as one number or in the velocity's shape.
             epsilon: Thomsen's epsilon for ``vti``, as one number or in the velocity's shape. The
                 default is zero.
             delta: Thomsen's delta for ``vti``, as one number or in the velocity's shape. The
                 default is zero.
+            wavelets: Samples that replace those of the operator's wavelet, on its times. They are
+                ``[time]``, or ``[*batch, shot, time]`` with a row for each of the survey's shots.
             others: Further fields by name: ``shear_velocity`` in m/s, which is zero in water, and
-                the quality factor ``q``, which gets no gradient.
+                the quality factor ``q``, which cannot be differentiated.
         """
-        plan, velocity = self._solver.plan, as_tensor(velocity, "the velocity")
         given = {"density": density, "epsilon": epsilon, "delta": delta} | others
-        plan.equation.check(fields := plan.equation.complete(velocity, given))
-        if plan.equation.surface_of(fields, plan.surface) is not plan.surface:
-            return self._on_land(fields.pop("velocity"), shots, **fields)
-        gradient, chosen = None if self.exact_gradient else self._gradient, self._shots(shots)
-        results = []
-        for medium in self._media(fields):
-            kept = self._solver.storage(medium) if medium.requires_grad else None
-            workers = kept.workers if kept else self._solver.forward_workers
-            results.append(
-                over_shots(
-                    self._shot, chosen, medium, rows=self._rows, gradient=gradient, workers=workers
+        return self._forward(velocity, self._shots(shots), self._or_own(wavelets), **given)
+
+    @transformable
+    def _forward(
+        self, velocity: Array, shots: Shots, wavelets: Array | None, **given: Any
+    ) -> Tensor:
+        operator, fields = self._operator_for(velocity, given)
+        linear = operator._wavelets(wavelets, fields["velocity"])
+        simulations = operator._simulations(shots, linear)
+        result = traces(simulations, [operator._media(fields), *linear.values()])
+        if "q" in fields:
+            zero = linked([result.new_zeros(())], refusal([fields["q"]], NO_Q))[0]
+            result = result + zero
+        return self._batched(result, fields["velocity"])
+
+    @ordinary_modes()
+    def jacobian(
+        self,
+        velocity: Array,
+        shots: Shots = None,
+        *,
+        of: str | Sequence[str] = "velocity",
+        wavelets: Array | None = None,
+        **others: Array | float | None,
+    ) -> Jacobian:
+        """The derivative of `forward` in this model, as a linear operator with its adjoint.
+
+        Args:
+            velocity: The P velocity in m/s. The operator keeps a copy, as a constant.
+            shots: Indices of the shots, as in `forward`.
+            of: The field that changes. With a list of names, a change has a first axis for them.
+            wavelets: Samples that replace the wavelet's, as in `forward`.
+            others: The model's other fields, as in `forward`.
+        """
+        operator, fields = self._operator_for(velocity, others)
+        fields = {name: values.detach().clone() for name, values in fields.items()}
+        names: list[Any] = list(of) if isinstance(of, list | tuple) and of else [of]
+        model = torch.stack([fields[one_of("of", n, fields.keys() - {"q"})] for n in names])
+        linear = operator._wavelets(self._or_own(wavelets), velocity := fields["velocity"])
+        simulations, batch = (
+            operator._simulations(shots, linear),
+            velocity.shape[: -self._solver.grid.ndim],
+        )
+
+        def to_media(values: Tensor) -> Tensor:
+            changed = zip(names, values.view_as(model), strict=True)
+            return operator._media(fields | dict(changed))
+
+        shape = (*batch, len(simulations.shots), self._rows, len(self._solver.times))
+        stated = model[0] if isinstance(of, str) else model
+        return Jacobian(simulations, to_media, stated, list(linear.values()), shape)
+
+    @transformable
+    def snapshots(
+        self,
+        velocity: Array,
+        shot: int | Sequence[int] = 0,
+        times: Sequence[float] | Array | None = None,
+        *,
+        wavelets: Array | None = None,
+        **others: Array | float | None,
+    ) -> Tensor:
+        """One shot's pressure as ``[*batch, time, *grid]``. It cannot be differentiated.
+
+        It is what a hydrophone at each node would record. With ``vti`` it is the vertical stress.
+
+        Args:
+            velocity: The P velocity in m/s, as ``[*batch, *grid]``.
+            shot: The shot's index, or a list of those that fire together.
+            times: The snapshots' times in seconds. The default is those of the traces.
+            wavelets: Samples that replace the wavelet's, as in `forward`.
+            others: The model's other fields, as in `forward`.
+        """
+        (operator, fields), (sources,) = self._operator_for(velocity, others), self._shots([shot])
+        end = self.settings.duration
+        wanted = self._solver.times if times is None else constant(times, "the times")
+        if (
+            wanted.ndim != 1
+            or not len(wanted)
+            or not (wanted.abs() <= end + 1e-9).all()
+            or (wanted < 0).any()
+        ):
+            raise InputError(f"times is a list of seconds from 0 to {end:g}, not {times!r:.80}.")
+        media = operator._media(fields)
+        linear = operator._wavelets(self._or_own(wavelets), fields["velocity"])
+        frames = []
+        with torch.no_grad():
+            for index, medium in enumerate(media.detach()):
+                own = linear["wavelets"][index].detach() if linear else None
+                frames.append(
+                    snapshots(operator._solver.firing(sources, own), medium, sources[0], wanted)
                 )
-            )
-        return self._batched(results, velocity)
+        message = "snapshots cannot be differentiated. Put receivers where they are needed."
+        result = linked(
+            [torch.stack(frames)], refusal([*fields.values(), *linear.values()], message)
+        )
+        return self._batched(result[0], fields["velocity"])
+
+    def _simulations(self, shots: Shots, linear: dict[str, Tensor]) -> Simulations:
+        return Simulations(self._solver, self._shots(shots), list(linear), self.exact_gradient)
+
+    def _operator_for(self, velocity: Array, given: dict[str, Any]) -> tuple["Propagator", Fields]:
+        """All the fields, and the operator whose mesh suits their surface."""
+        plan = self._solver.plan
+        fields = plan.equation.complete(as_tensor(velocity, "the velocity"), given)
+        plan.equation.check(fields)
+        is_stated = plan.equation.surface_of(fields, plan.surface) is plan.surface
+        return self if is_stated else self._on_land, fields
 
     @cached_property
-    def _on_land(self) -> Callable[..., Tensor]:
+    def _on_land(self) -> "Propagator":
         """For models whose top is rock. Only their values tell, and they need another mesh."""
         plan = self._solver.plan
         settings = replace(self.settings, ground_depth=plan.model.origin[0])
@@ -122,11 +232,4 @@ class Propagator(WaveOperator):
             "physics": plan.equation.name,
             "q_frequency": plan.equation.q_frequency,
         }
-        return Propagator(plan.model, plan.survey, plan.source.wavelet, settings, **options).forward
-
-    def _shot(self, shot: int, medium: Tensor) -> Tensor:
-        return model_shot(self._solver, medium, shot)
-
-    def _gradient(self, shot: int, residual: Tensor, medium: Tensor) -> list[Tensor]:
-        wave = stored_shot(self._solver, medium, shot)
-        return [wave.gradient(residual[: len(wave.traces)])]
+        return Propagator(plan.model, plan.survey, plan.source.wavelet, settings, **options)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from torch import Tensor
 
+from torchfwi.core.arrays import constant
 from torchfwi.core.errors import InputError, count, flag, positive
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.parameters.ground import GroundLike
@@ -55,7 +56,8 @@ class ModellingSettings:
         count("pml_width", self.pml_width, 2)
         flag("free_surface", self.free_surface)
         if isinstance(self.ground_depth, Tensor | np.ndarray) and self.ground_depth.ndim == 1:
-            object.__setattr__(self, "ground_depth", tuple(self.ground_depth.tolist()))
+            depths = constant(self.ground_depth, "the values of ground_depth")
+            object.__setattr__(self, "ground_depth", tuple(depths.tolist()))
         if self.dt is not None:
             positive("dt", self.dt)
 

@@ -36,6 +36,16 @@ class VtiSolver(DensitySolver):
         isotropic = self._isotropic(velocity, others.get("density"), least)
         return torch.stack([*isotropic, epsilon, delta, mean_loss(others.get("q"), delta)])
 
+    def pressure(self, snapshot: Tensor) -> Tensor:
+        return -snapshot
+
+    def sizes(self, medium: Tensor) -> Tensor:
+        return medium.abs().clamp(min=1)
+
+    def with_room(self, medium: Tensor, change: Tensor) -> Tensor:
+        epsilon = medium[2].maximum(medium[3] + (change[2] - change[3]).abs())
+        return torch.stack([*medium[:2], epsilon, *medium[3:]])
+
     def loss(self, medium: Tensor) -> Loss:
         return Loss(float(medium.detach()[-1].max()), self.plan.q_frequency)
 
@@ -44,8 +54,9 @@ class VtiSolver(DensitySolver):
         rate, nodes = self._rate(shot, velocity**2, density)
         if self.plan.equation.density_range is None:
             density = density.detach()  # Deepwave then keeps half as much.
-        axes = [self.grid.coordinates(i) - at for i, at in enumerate(self.survey.sources[shot])]
-        cells = torch.stack(torch.meshgrid(axes, indexing="ij")).norm(dim=0) / self.scheme.spacing
+        axes = [self.grid.coordinates(axis) for axis in range(self.grid.ndim)]
+        places = torch.stack(torch.meshgrid(axes, indexing="ij"), -1)[..., None, :]
+        cells = (places - self.positions(shot)).norm(dim=-1).amin(-1) / self.scheme.spacing
         delta = torch.lerp(epsilon, delta, ramp(cells, *ELLIPTICAL_CELLS).to(medium))
         # Rounding must not take c13 past the stability limit, which elliptical rock lies on.
         excess = (delta - epsilon).detach().clamp(min=0) + 8 * torch.finfo(medium.dtype).eps

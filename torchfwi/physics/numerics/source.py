@@ -8,7 +8,7 @@ from torch import Tensor
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.frequencies import NEGLIGIBLE, FrequencyBand
-from torchfwi.core.wavelet import Wavelet
+from torchfwi.core.wavelet import Wavelet, spectrum_of
 
 SPECTRUM_SAMPLES = 512
 
@@ -39,8 +39,9 @@ class Source:
             )
         self.power = amplitude**2 / amplitude.square().sum()
 
-    def spectrum(self, frequencies: Tensor) -> Tensor:
-        values = self.wavelet.spectrum(frequencies)
+    def spectrum(self, frequencies: Tensor, samples: Tensor | None = None) -> Tensor:
+        """Of the wavelet, or of other ``[..., time]`` samples on its times."""
+        values = spectrum_of(self.wavelet, frequencies, samples)
         return values * self.band.response(frequencies) if self.band else values
 
     @property
@@ -48,6 +49,12 @@ class Source:
         """Seconds for which the source is active."""
         unfiltered = len(self.wavelet.samples) * self.wavelet.dt
         return unfiltered + (self.band.ringing() if self.band else 0.0)
+
+    def share_above(self, samples: Tensor) -> float:
+        """Of the energy of ``[..., time]`` samples on the wavelet's times, that above `top`."""
+        power = torch.fft.rfft(samples, size := 2 * samples.shape[-1]).abs().double().cpu() ** 2
+        beyond = torch.fft.rfftfreq(size, self.wavelet.dt) > self.top
+        return float(power[..., beyond].sum() / power.sum())
 
     def quantile(self, share: float) -> float:
         """The frequency below which this share of the energy lies."""

@@ -1,74 +1,82 @@
-"""Autograd over many shots, in the memory of a few."""
+"""The derivatives of `Simulations`, in both of autograd's modes.
 
-from collections.abc import Callable, Sequence
-from typing import Any
+With ``F(x)`` for the traces, there are two kinds of value. `traces` is ``F`` differentiated along
+some directions, and `gradients` is the gradient of its product with a residual. The derivative of
+each is again one of the two.
+"""
+
+from collections.abc import Iterator, Sequence
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
-from torch.autograd.function import once_differentiable
-from torch.nn.utils.rnn import pad_sequence
 
-from torchfwi.runtime.threads import map_shots, sum_shots
+from torchfwi.core.autograd.links import Link, Tensors, linked, wants_derivative
+from torchfwi.core.errors import InputError
+from torchfwi.physics.shots.simulations import Simulations
 
-# (shot, *fields on the mesh) to [receiver, time].
-ShotFunction = Callable[..., Tensor]
-# (shot, padded [receiver, time] residual, *fields) to a gradient for each field that wants one.
-Gradient = Callable[..., Sequence[Tensor]]
+Directions = Sequence[Tensors]
 
-
-def over_shots(
-    model: ShotFunction,
-    shots: Sequence[int],
-    *fields: Tensor,
-    rows: int,
-    gradient: Gradient | None = None,
-    workers: int | None = None,
-) -> Tensor:
-    """``[shot, rows, time]``, whose backward pass models each shot again.
-
-    Without ``gradient``, that pass differentiates ``model`` by autograd. It runs at most
-    ``workers`` shots at once.
-    """
-    traces = _OverShots.apply(model, gradient or by_autograd(model), shots, workers, *fields)
-    return traces if traces.shape[1] == rows else F.pad(traces, (0, 0, 0, rows - traces.shape[1]))
+# Each direction may be a difference, and more of them would leave only rounding.
+MOST_DIRECTIONS = 2
 
 
-def by_autograd(model: ShotFunction) -> Gradient:
-    def gradient(shot: int, residual: Tensor, *fields: Tensor) -> Sequence[Tensor]:
-        leaves = [field.detach().requires_grad_(field.requires_grad) for field in fields]
-        with torch.enable_grad():
-            traces = model(shot, *leaves)
-        wanted = [field for field in leaves if field.requires_grad]
-        return torch.autograd.grad(traces, wanted, residual[: len(traces)])
+def traces(shots: Simulations, inputs: Tensors, directions: Directions = ()) -> Tensor:
+    """``[model, shot, receiver, time]``, or their derivative along each of the ``directions``."""
+    keep = not directions and inputs[0].requires_grad and torch.is_grad_enabled()
+    with torch.no_grad():
+        values = shots.traces(*_detached(inputs, directions), keep)
 
-    return gradient
-
-
-class _OverShots(torch.autograd.Function):
-    @staticmethod
-    def forward(
-        ctx: Any,
-        model: ShotFunction,
-        gradient: Gradient,
-        shots: Sequence[int],
-        workers: int | None,
-        *fields: Tensor,
-    ) -> Tensor:
-        ctx.save_for_backward(*fields)
-        ctx.gradient, ctx.shots, ctx.workers = gradient, shots, workers
-        plain = [field.detach() for field in fields]
-        gathers = map_shots(lambda shot: model(shot, *plain), shots, fields[0].device)
-        return pad_sequence(list(gathers), batch_first=True)
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, residuals: Tensor) -> tuple[Tensor | None, ...]:
-        fields = ctx.saved_tensors
-        totals = sum_shots(
-            lambda row: ctx.gradient(ctx.shots[row], residuals[row], *fields),
-            range(len(ctx.shots)),
-            residuals.device,
-            ctx.workers,
+    def link(varied: Tensors, others: Directions) -> Link:
+        wanted = list(map(wants_derivative, varied))
+        return Link(
+            varied,
+            lambda residuals: gradients(shots, inputs, residuals[0], wanted, others),
+            lambda tangents: [traces(shots, inputs, [*others, tangents])],
         )
-        return tuple(totals.pop(0) if wanted else None for wanted in ctx.needs_input_grad)
+
+    return linked([values], *(link(*pair) for pair in _variables(inputs, directions)))[0]
+
+
+def gradients(
+    shots: Simulations,
+    inputs: Tensors,
+    residual: Tensor,
+    wanted: Sequence[bool],
+    directions: Directions = (),
+) -> list[Tensor]:
+    """Of ``sum(residual * traces(inputs, directions))``. Those that are not ``wanted`` are zero."""
+    with torch.no_grad():
+        values = shots.gradients(*_detached(inputs, directions), residual.detach(), wanted)
+
+    def masked(parts: Tensors) -> Tensors:
+        return [part * is_wanted for part, is_wanted in zip(parts, wanted, strict=True)]
+
+    def link(varied: Tensors, others: Directions) -> Link:
+        """The order of differentiation does not matter, so both rules are alike."""
+        followed = list(map(wants_derivative, varied))
+        return Link(
+            varied,
+            lambda parts: gradients(shots, inputs, residual, followed, [*others, masked(parts)]),
+            lambda tangents: gradients(shots, inputs, residual, wanted, [*others, tangents]),
+        )
+
+    by_residual = Link(
+        [residual],
+        lambda parts: [traces(shots, inputs, [*directions, masked(parts)])],
+        lambda tangents: gradients(shots, inputs, tangents[0], wanted, directions),
+    )
+    return linked(values, by_residual, *(link(*pair) for pair in _variables(inputs, directions)))
+
+
+def _variables(inputs: Tensors, directions: Directions) -> Iterator[tuple[Tensors, Directions]]:
+    """All that a value depends on, each with the directions that its own derivative keeps."""
+    yield inputs, directions
+    for index, direction in enumerate(directions):
+        yield direction, [*directions[:index], *directions[index + 1 :]]
+
+
+def _detached(inputs: Tensors, directions: Directions) -> tuple[Tensors, Directions]:
+    if len(directions) > MOST_DIRECTIONS:
+        raise InputError("modelling has no derivative of so high an order. Detach an earlier one.")
+    first, *others = ([tensor.detach() for tensor in part] for part in (inputs, *directions))
+    return first, others

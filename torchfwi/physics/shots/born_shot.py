@@ -11,16 +11,14 @@ from typing import Any
 import deepwave
 from torch import Tensor
 
+from torchfwi.core.autograd.links import Tensors
 from torchfwi.physics.numerics.points import Points
+from torchfwi.physics.shots.differences import difference
 from torchfwi.physics.shots.shot import Correlation, History, model_shot
 from torchfwi.physics.shots.solver import Observer, Solver
 
 # Born's scatterer is meant to continue into the absorbing layer, as the velocity does.
 warnings.filterwarnings("ignore", "dv is non-zero in the outermost cells", module=__name__)
-
-
-# An equation without a Born operator is linearised by a difference, of this share of the velocity.
-DIFFERENCE = 0.004
 
 
 def _solve(
@@ -53,12 +51,21 @@ def demigrate_shot(
 ) -> Tensor:
     """``[receiver, time]``. ``observers`` see the incident field, and ``scattered`` the other."""
     if not solver.plan.equation.born:
-        step = DIFFERENCE / (scatter * solver.speed(medium) ** 2).abs().max().clamp(min=1e-30)
-        changed = medium + step * scatter * solver.scattering(medium)
-        return (model_shot(solver, changed, shot) - model_shot(solver, medium, shot)) / step
+        return tangent_shot(solver, medium, scatter * solver.scattering(medium), shot)
     receivers, sources = solver.receivers(shot, medium), solver.shoot(shot, medium)
     recorded = _solve(solver, medium, scatter, sources, receivers, observers, scattered)
     return solver.traces(receivers, recorded, medium)
+
+
+def tangent_shot(solver: Solver, medium: Tensor, change: Tensor, shot: int) -> Tensor:
+    """The Jacobian of a shot's traces, times a change of the medium. `Shot` has its transpose."""
+    if solver.plan.equation.born:
+        return demigrate_shot(solver, medium, change / solver.scattering(medium), shot)
+
+    def traces(inputs: Tensors) -> Tensors:
+        return [model_shot(solver, inputs[0], shot)]
+
+    return difference(solver, traces, [medium], [change], medium.dtype)[0]
 
 
 class BornShot:

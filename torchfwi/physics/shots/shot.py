@@ -43,18 +43,18 @@ class History:
         buffer = like.new_empty(0, dtype=dtype)
         with suppress(IndexError):  # Another thread may take the last one.
             buffer = (spare or []).pop().to(buffer)
-        self._values = buffer.resize_(solver.snapshots, *shape)
+        self.values = buffer.resize_(solver.snapshots, *shape)
         if spare is not None and buffer.nbytes <= SPARE_BYTES * math.prod(solver.channels):
             weakref.finalize(self, spare.append, buffer)
 
     def __call__(self, index: int, field: Tensor) -> None:
-        self._values[index] = field if self.channels is ALL else field[self.channels]
+        self.values[index] = field if self.channels is ALL else field[self.channels]
 
     @cached_property
     def stretched(self) -> Tensor:
         """``[time, *padded mesh]``, ready to meet a field from a forward solve."""
-        self._solver.stretch(self._values, self.channels)
-        return self._values
+        self._solver.stretch(self.values, self.channels)
+        return self.values
 
 
 class Correlation:
@@ -90,6 +90,7 @@ class Shot:
         self._solver, self._medium, self._shot = solver, medium.detach(), shot
         self._history = History(solver, medium, spare)
         self.traces = model_shot(solver, self._medium, shot, [self._history, *observers])
+        self.nbytes = self._history.values.nbytes + self.traces.nbytes
 
     def gradient(self, residual: Tensor, observers: Sequence[Observer] = ()) -> Tensor:
         """The gradient on the mesh, given the gradient ``residual`` with respect to `traces`."""

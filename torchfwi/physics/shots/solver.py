@@ -61,6 +61,8 @@ class Solver(ABC):
         self._histories, self._budget, self.grid = histories, budget, plan.grid
         self._storage: dict[tuple[torch.dtype, torch.device], Storage] = {}
         self._window: Window | None = None
+        self._sources: tuple[int, ...] = ()
+        self._wavelets: Tensor | None = None
         self.plan, self.survey, self.source = plan, plan.survey, plan.source
         self.scheme, self.layer, self.fastest = plan.scheme, plan.layer, plan.fastest
         self.snapshots, self.padded_shape = plan.snapshots, plan.padded_shape
@@ -87,6 +89,15 @@ class Solver(ABC):
         part.grid, part._window = Grid(list(map(len, window)), step, origin), window
         part.padded_shape = self.layer.padded(part.grid.shape)
         return part
+
+    def firing(self, sources: tuple[int, ...], wavelets: Tensor | None) -> "Solver":
+        """This solver, whose shots fire these sources together.
+
+        ``wavelets`` are ``[source, time]`` for the whole survey, on the times of the plan's.
+        """
+        other = copy(self)
+        other._sources, other._wavelets = sources, wavelets
+        return other
 
     def take(self, field: Tensor) -> Tensor:
         for axis, nodes in enumerate(self._window or (), -self.grid.ndim):
@@ -131,10 +142,22 @@ class Solver(ABC):
     def receivers(self, shot: int, medium: Tensor) -> Points:
         return self._nodes_around(self.survey.receivers[shot], medium)
 
+    def positions(self, shot: int) -> Tensor:
+        """``[source, axis]``: where a shot is fired."""
+        return self.survey.sources[list(self._sources or [shot])]
+
+    def injected(self, shot: int, offset: float = 0.0) -> Tensor:
+        """``[source, step]`` in float64: their wavelets, ``offset`` steps after each step."""
+        sources = list(self._sources or [shot])
+        if self._wavelets is None:
+            return self.stepping.wavelet(offset).expand(len(sources), -1)
+        wavelets = self._wavelets[sources].double()
+        return wavelets @ self.stepping.injection(offset).like(wavelets)
+
     def point_source(self, shot: int, like: Tensor) -> tuple[Points, Tensor]:
-        """Where a shot is fired, and its ``[1, step]`` wavelet for each unit of volume."""
-        points = self._nodes_around(self.survey.sources[shot, None], like)
-        return points, self.stepping.source.like(like)[None] / self.scheme.spacing**self.survey.ndim
+        """Where a shot is fired, and its ``[source, step]`` wavelets for each unit of volume."""
+        points = self._nodes_around(self.positions(shot), like)
+        return points, self.injected(shot).to(like) / self.scheme.spacing**self.survey.ndim
 
     @abstractmethod
     def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:
@@ -150,6 +173,23 @@ class Solver(ABC):
         **options: Any,
     ) -> Tensor:
         """Run one simulation, with Deepwave's ``options``. Returns the nodes' records."""
+
+    def pressure(self, snapshot: Tensor) -> Tensor:
+        """From what an observer sees."""
+        return snapshot
+
+    def sizes(self, medium: Tensor) -> Tensor:
+        """What a change of each of the medium's values is large or small against."""
+        largest = medium.abs().amax(tuple(range(-self.grid.ndim, 0)), keepdim=True)
+        return torch.where(largest > 0, medium.abs().maximum(1e-3 * largest), 1)
+
+    def with_room(self, medium: Tensor, change: Tensor) -> Tensor:
+        """The nearest medium that stays valid if this small change is added or subtracted."""
+        return medium
+
+    def by_reciprocity(self, medium: Tensor, shot: int, residual: Tensor) -> Tensor:
+        """``sum(traces * residual)``, differentiable in the wavelets if Deepwave's is not."""
+        raise NotImplementedError
 
     def loss(self, medium: Tensor) -> Loss:
         """The attenuation that is left to an operator on the traces."""

@@ -139,6 +139,9 @@ class ElasticSolver(Solver):
         ]
         return torch.stack(terms).sum(0) / (2 * sum(weights))
 
+    def pressure(self, snapshot: Tensor) -> Tensor:
+        return -snapshot[0]
+
     def loss(self, medium: Tensor) -> Loss:
         return Loss(float(medium.detach()[-1].max()), self.source.middle, self.source.middle)
 
@@ -161,22 +164,35 @@ class ElasticSolver(Solver):
     def receivers(self, shot: int, medium: Tensor) -> Points:
         return self._locate(self.survey.receivers[shot], self.survey.simulated(shot)[1], medium)
 
-    def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:
-        """By reciprocity, the time function stays that of the survey's own source."""
+    def _fired(self, shot: int, medium: Tensor) -> tuple[Points, Tensor]:
+        """The sources, and their ``[source, step]`` volume rates or forces.
+
+        By reciprocity, the time function stays that of the survey's own source.
+        """
         code, explosive = self.survey.simulated(shot)[0], self.survey.source == "explosive"
         # A force acts at each step, and a volume rate half a step later.
         if explosive:
-            wavelet = self.stepping.early_source if code else self.stepping.source
-            strength = wavelet.values.cumsum(0) * self.scheme.dt / WATER_DENSITY
+            wavelets = self.injected(shot, -0.5 if code else 0.0)
+            strength = wavelets.cumsum(1) * self.scheme.dt / WATER_DENSITY
         else:
-            strength = (
-                self.stepping.source.values if code else self.stepping.early_source.values.roll(-1)
-            )
+            strength = self.injected(shot) if code else self.injected(shot, -0.5).roll(-1, 1)
         sign = 1 if explosive == (code == 0) else -1
-        points = self._locate(self.survey.sources[shot, None], torch.tensor([code]), medium)
-        return source_arguments(
-            points, (sign * strength / self.scheme.spacing**2).to(medium)[None], medium
-        )
+        points = self._locate(self.positions(shot), torch.full([len(strength)], code), medium)
+        return points, (sign * strength / self.scheme.spacing**2).to(medium)
+
+    def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:
+        return source_arguments(*self._fired(shot, medium), medium)
+
+    def by_reciprocity(self, medium: Tensor, shot: int, residual: Tensor) -> Tensor:
+        """The receivers send the residual backwards, and the sources record it."""
+        (sources, strength), receivers = self._fired(shot, medium), self.receivers(shot, medium)
+        rates = residual.new_empty(len(residual), self.stepping.steps)
+        is_force = self.survey.simulated(shot)[0] > 0
+        for moving, rows, matrix in self._resamplings(receivers, medium):
+            steps, late = (residual[rows] @ matrix.T).flip(1), moving - is_force
+            rates[rows] = F.pad(-steps if late else steps, (late, -late))
+        recorded = self.solve(medium, source_arguments(receivers, rates, medium), sources)
+        return (sources.gather(recorded[0]).flip(1) * strength).sum()
 
     def _resamplings(
         self, receivers: Points, medium: Tensor

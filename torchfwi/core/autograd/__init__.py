@@ -1,0 +1,1 @@
+"""What lets our modules work under all of PyTorch's ways of differentiating."""
