@@ -35,7 +35,7 @@ class Layout:
         grid: Grid,
         survey: Survey,
         wavelet: Wavelet,
-        band: FrequencyBand,
+        band: FrequencyBand | None,
         times: Tensor,
         speeds: tuple[float, float],
         *,
@@ -50,7 +50,7 @@ class Layout:
         # Deepwave refuses an elastic max_vel below sqrt(2 (lambda + mu) / rho) at this step.
         self.bound = self.fastest * (1.171 if staggered else 1.001)
         self.dt = self.courant * spacing / (self.bound * math.sqrt(2))
-        self.stride = max(1, math.floor(1 / (rate * band.high * self.dt)))
+        self.stride = max(1, math.floor(1 / (rate * source.top * self.dt)))
         self.spacing, self.order, self._survey = spacing, order, survey
         self._points = covering(grid, survey, spacing, None)
         top, left = self._points.origin

@@ -13,7 +13,7 @@ from torchfwi.core.errors import InputError, positive
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.physics.numerics.plan import SimulationPlan
 from torchfwi.physics.settings import ModellingSettings
-from torchfwi.physics.shots.simulations import Sources
+from torchfwi.physics.shots.one_shot import Sources
 from torchfwi.physics.shots.solver import solver_for
 
 # Each is an index into the survey, or several whose sources fire together.

@@ -87,6 +87,9 @@ class Points:
             check_invariants=False,
         ).to(like)
 
+    def __len__(self) -> int:
+        return len(self._matrix)
+
     def read(self, field: Tensor) -> Tensor:
         """``[node, 1]``: a field's values at the nodes."""
         return field[tuple(self.nodes[0].T)][:, None]

@@ -44,12 +44,14 @@ class Solver(ABC):
     Attributes:
         grid: The part of the mesh that it solves on.
         channels: The fields in a snapshot, as a shape. The first shows the illumination.
+        joins: It has `joined`.
         leading: The medium's channels whose gradient shows where the waves light the model.
         forward_workers: The shots that may be in flight if they keep no wavefield.
         interval: Seconds between the wavefields that an observer sees.
     """
 
     channels: tuple[int, ...] = ()
+    joins = False
     leading = slice(1)
 
     def __init__(
@@ -98,6 +100,10 @@ class Solver(ABC):
         other = copy(self)
         other._sources, other._wavelets = sources, wavelets
         return other
+
+    def joined(self, solvers: Sequence["Solver"], shots: Sequence[int]) -> "Solver":
+        """One whose shot is a shot of each of these. Its media and traces have an axis for them."""
+        raise NotImplementedError
 
     def take(self, field: Tensor) -> Tensor:
         for axis, nodes in enumerate(self._window or (), -self.grid.ndim):
@@ -236,7 +242,7 @@ class Solver(ABC):
                 if address not in views:
                     if len(views) >= 2 * len(observers):
                         views.clear()
-                    views[address] = state.get_wavefield(name, view="pml")[0]
+                    views[address] = state.get_wavefield(name, view="pml").squeeze(0)
                 for observer in watching:
                     observer(state.step // self.scheme.stride, views[address])
 
