@@ -284,7 +284,11 @@ weights:
 # Favours layered models. An update that is continuous along the horizontal gets 1 + layering times the weight.
 layering: 0.0
 
-# Penalties on log(velocity / start). Each weight is relative to the misfit at which a stage begins.
+# A plug-and-play step after each iteration, as a _target_ that takes the fields by name and returns those it changes.
+denoiser: null
+
+# Penalties on log(velocity / start). Each weight is relative to the misfit at which a stage begins. Add a _target_ to
+# replace them with your own function of the fields.
 regularisation:
   total_variation: 0.0 # The weight of total variation, which favours blocks and layers.
   smoothness: 0.0 # The weight of first-order Tikhonov regularisation, which favours a smooth update.

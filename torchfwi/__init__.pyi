@@ -21,6 +21,7 @@ from .io.wavelets import read_wavelet as read_wavelet
 from .io.wavelets import write_wavelet as write_wavelet
 from .misfits.source_estimation import SourceEstimation as SourceEstimation
 from .models.grid import GridModel as GridModel
+from .models.module import ModuleModel as ModuleModel
 from .models.neural import NeuralModel as NeuralModel
 from .physics.born import BornDemigration as BornDemigration
 from .physics.propagator import Propagator as Propagator

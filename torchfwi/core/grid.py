@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError, count, finite, positive
+from torchfwi.core.public import public
 
 PerAxis = float | Sequence[float]
 
@@ -40,6 +41,7 @@ def spacings(value: PerAxis, ndim: int) -> tuple[float, ...]:
     return steps
 
 
+@public
 @dataclass(frozen=True, init=False)
 class Grid:
     """A regular grid in metres, with axes ``[z, x]`` or ``[z, y, x]`` and depth down.

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from torchfwi.core.arrays import as_tensor
 from torchfwi.core.errors import InputError, finite, positive
+from torchfwi.core.public import public
 from torchfwi.core.survey import Survey
 
 
@@ -29,6 +30,7 @@ class LazyGathers(Sequence[Tensor]):
         return self.read(range(self.size)[shot])
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Records:
     """Traces, and the survey that recorded them.

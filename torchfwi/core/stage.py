@@ -1,6 +1,6 @@
 """What one iteration of an inversion works on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from torch import nn
@@ -8,6 +8,7 @@ from torch import nn
 from torchfwi.core.angles import ALL_ANGLES, AngleBand
 from torchfwi.core.errors import InputError, count, non_negative, positive
 from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.priors import Denoiser, Prior, check_callable, name_of
 from torchfwi.core.regularisation import Regularisation
 
 # Traces begin to fade at this share of a stage's max_offset.
@@ -26,7 +27,8 @@ LIMITS = {
 class Stage:
     """The scheduled settings of an iteration.
 
-    A change in anything but the angles sets the misfit up afresh, and restarts the optimiser.
+    A change in anything but the angles and the denoiser sets the misfit up afresh, and restarts
+    the optimiser.
 
     Args:
         band: The frequencies that are compared.
@@ -44,6 +46,7 @@ class Stage:
         balance: Arrivals stronger than this share of a trace's typical peak are turned down to
             about that level, so that a direct wave does not drown the rest.
         regularisation: Replaces the trainer's regularisation in this stage.
+        denoiser: Replaces the trainer's denoiser in this stage.
         vertical_time: Update the model at fixed vertical travel times, not at fixed depths.
             Reflectors then move with the velocity above them.
         edit: Changes the model once, as the stage begins. The salt recipe floods it that way.
@@ -61,7 +64,8 @@ class Stage:
     window: float | None = None
     damping: float | None = None
     balance: float | None = None
-    regularisation: Regularisation | None = None
+    regularisation: Regularisation | Prior | None = field(default=None, hash=False)
+    denoiser: Denoiser | None = field(default=None, hash=False)
     vertical_time: bool = False
     round: int = 0
     edit: Any = None
@@ -74,8 +78,9 @@ class Stage:
             "vertical_time": bool,
             "misfit": nn.Module | None,
             "stack": AngleBand | None,
-            "regularisation": Regularisation | None,
         }
+        check_callable("a stage's regularisation", self.regularisation)
+        check_callable("a stage's denoiser", self.denoiser)
         for name, kind in kinds.items():
             if not isinstance(value := getattr(self, name), kind):
                 wanted = getattr(kind, "__args__", [kind])[0].__name__
@@ -100,8 +105,9 @@ class Stage:
         return dict(self.parameter_angles).get(parameter, self.angles)
 
     def shares_misfit(self, other: "Stage") -> bool:
-        """Whether they differ in nothing but their angles."""
-        return self == replace(other, angles=self.angles, parameter_angles=self.parameter_angles)
+        """Whether they differ in nothing but their angles and their denoiser."""
+        angles: dict[str, Any] = {"angles": self.angles, "parameter_angles": self.parameter_angles}
+        return self == replace(other, denoiser=self.denoiser, **angles)
 
     def __str__(self) -> str:
         parts: list[object] = [self.band]
@@ -119,6 +125,7 @@ class Stage:
 
     def as_dict(self) -> dict[str, Any]:
         """The stage in plain values, for a summary. What is not set is left out."""
+        penalty = self.regularisation
         extras = {
             "parameter_deflections": {
                 name: [angles.min_deflection, angles.max_deflection]
@@ -127,7 +134,9 @@ class Stage:
             "objective": self.objective and str(self.objective),
             "stack": self.stack and list(self.stack.reflections),
             "misfit_type": self.misfit and str(self.misfit),
-            "regularisation": self.regularisation and vars(self.regularisation),
+            "regularisation": penalty
+            and (vars(penalty) if isinstance(penalty, Regularisation) else name_of(penalty)),
+            "denoiser": self.denoiser and name_of(self.denoiser),
             "vertical_time": self.vertical_time,
             "round": self.round,
             "edit": self.edit and str(self.edit),

@@ -10,6 +10,7 @@ from torch import Tensor
 from torchfwi.core.arrays import constant
 from torchfwi.core.errors import InputError, one_of
 from torchfwi.core.grid import Grid
+from torchfwi.core.public import public
 
 # What a receiver records: pressure, or particle velocity downwards or along x. A component's
 # code is its place here. By reciprocity, each answers to the kind of source in the same place.
@@ -18,6 +19,7 @@ SOURCES = ("explosive", "force_z", "force_x")
 SIMULTANEOUS = " To fire several together, list each, and call a Propagator with shots=[[0, 1]]."
 
 
+@public
 class Survey:
     """One source and any number of receivers for each shot, anywhere in the model.
 

@@ -12,9 +12,11 @@ from torchfwi.core.arrays import as_tensor
 from torchfwi.core.autograd.links import wants_derivative
 from torchfwi.core.errors import InputError, finite, positive
 from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.public import public
 from torchfwi.core.signal.fourier import analysis, frequency_axis, ramp, synthesis
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Wavelet:
     """A source signature.
@@ -49,6 +51,7 @@ class Wavelet:
             raise InputError("the wavelet must be finite and not all zero.")
 
     @classmethod
+    @public
     def ricker(cls, frequency: float, dt: float, peak_time: float | None = None) -> "Wavelet":
         """A Ricker wavelet.
 
@@ -67,6 +70,7 @@ class Wavelet:
     def times(self) -> Tensor:
         return self.start_time + self.dt * torch.arange(len(self.samples), dtype=torch.float64)
 
+    @public
     def spectrum(self, frequencies: Tensor) -> Tensor:
         """The Fourier transform at any frequencies. It is zero above Nyquist.
 
@@ -102,6 +106,7 @@ class Wavelet:
         """The same shape with a peak of 1."""
         return Wavelet(self._followed / self._followed.abs().max(), self.dt, self.start_time)
 
+    @public
     def bandpassed(self, band: FrequencyBand) -> "Wavelet":
         """This wavelet with a steep, causal cut of everything outside ``band``.
 

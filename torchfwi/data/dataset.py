@@ -4,9 +4,11 @@ import torch.nn.functional as F
 from torch import Tensor
 from torch.utils.data import Dataset
 
+from torchfwi.core.public import public
 from torchfwi.core.records import Records
 
 
+@public
 class ShotDataset(Dataset[tuple[int, Tensor]]):
     """Each item is a shot's index and its ``[receiver, time]`` traces, read when it is asked for.
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError, concerning, positive
+from torchfwi.core.public import public
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.io.arrays.containers import Wanted, reader_for
 from torchfwi.io.arrays.rsf import is_rsf, read_rsf
@@ -28,6 +29,7 @@ LONGEST_INTERVAL = 0.2
 WANTED = Wanted(("wavelet", "signature", "source", "amplitude", "w"), ndim=1)
 
 
+@public
 def read_wavelet(
     path: PathLike | Array,
     *,
@@ -138,6 +140,7 @@ def _is_even(times: NDArray[np.float64]) -> bool:
     return bool(step > 0 and np.abs(times - even).max() < 0.25 * step)  # Room for rounding.
 
 
+@public
 def write_wavelet(path: PathLike, wavelet: Wavelet) -> None:
     """Write a text table of time in seconds and amplitude, which `read_wavelet` reads.
 

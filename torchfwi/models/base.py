@@ -17,6 +17,7 @@ from torchfwi.core.parameters.fields import FIELDS, Fields, fill_water, with_art
 from torchfwi.core.parameters.ground import GroundLike, fill_air
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, fields_in, to_fields
 from torchfwi.core.parameters.water import water_nodes
+from torchfwi.core.public import public
 from torchfwi.core.surface import Surface
 from torchfwi.physics.equation import Equation, equation_named, simplest_equation
 
@@ -62,6 +63,7 @@ class Model(nn.Module, ABC):
     free: Tensor
     rock: Tensor
 
+    @public
     def __init__(
         self,
         velocity: Array,
@@ -169,8 +171,12 @@ class Model(nn.Module, ABC):
         self._fit_equation()
 
     def start_values(self) -> Tensor:
-        start = fill_water(self.start_fields())
-        return torch.stack([PARAMETERISATIONS[name].of(start) for name in self.inverted])
+        return self.values_of(self.start_fields())
+
+    def values_of(self, fields: Fields) -> Tensor:
+        """The inverse of `fields`."""
+        filled = fill_water(fields)
+        return torch.stack([PARAMETERISATIONS[name].of(filled) for name in self.inverted])
 
     origin = start_values  # Its released name.
 
@@ -207,6 +213,17 @@ class Model(nn.Module, ABC):
         pairs = zip(self.inverted, values, strict=True)
         bounded = {name: part.clamp(*self.bounds[name]) for name, part in pairs}
         return torch.stack(list(self.equation.confine(bounded, self._held()).values()))
+
+    def check_units(self, values: Tensor, who: str) -> None:
+        """Refuse values from users' code that the bounds would mostly replace."""
+        for name, part in zip(self.inverted, values.detach(), strict=True):
+            (low, high), free = self.bounds[name], part[self.free]
+            room = 1e-4 * (high - low)
+            if (share := float(((free < low - room) | (free > high + room)).float().mean())) > 0.5:
+                raise InputError(
+                    f"{share:.0%} of the {name} from {who} lies outside the bounds, {low:g} to "
+                    f"{high:g}. Return it in SI units, or widen the bounds."
+                )
 
     def _fit_equation(self) -> None:
         """Every field is monotonic in every parameter, so its extremes lie at the corners."""

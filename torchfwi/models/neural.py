@@ -2,7 +2,7 @@
 
 import math
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -10,19 +10,14 @@ from torch import Tensor, nn
 from torchfwi.core.arrays import Array
 from torchfwi.core.errors import count, positive
 from torchfwi.core.grid import Grid
-from torchfwi.models.base import Model
+from torchfwi.core.public import public
+from torchfwi.models.computed import ComputedModel
 
 # A network output of 1 is this relative change. It lets one learning rate suit grids and networks.
 GAIN = 0.1
 
 
-class _Evaluated(NamedTuple):
-    versions: list[tuple[int, int]]
-    weights: list[Tensor]
-    values: Tensor
-
-
-class NeuralModel(Model):
+class NeuralModel(ComputedModel):
     """The start plus a change that a network of position gives, which begins as zero.
 
     The network sees sines and cosines of the position, at random wavelengths from twice the
@@ -43,8 +38,8 @@ class NeuralModel(Model):
     """
 
     wavenumbers: Tensor
-    _last: _Evaluated | None = None
 
+    @public
     def __init__(
         self,
         velocity: Array,
@@ -75,32 +70,3 @@ class NeuralModel(Model):
         change = self.network(torch.cat([phases.sin(), phases.cos()], 1))
         change = GAIN * change.T.unflatten(1, self.grid.shape) * self.free
         return self.project(self.start_values() + self.typical_sizes() * change)
-
-    def current(self) -> Tensor:
-        return self._evaluated().detach()
-
-    def backward(self, gradient: Tensor) -> None:
-        if not self._evaluated().requires_grad:
-            self._last = None
-        (values := self._evaluated()).backward(gradient / self.typical_sizes())
-        self._last = self._last and self._last._replace(values=values.detach())
-
-    def _evaluated(self) -> Tensor:
-        """The values with their graph. The network runs only if a weight has changed."""
-        weights, last = [*self.parameters(), self.start], self._last
-        versions = [(weight._version, weight.data_ptr()) for weight in weights]
-        if not (
-            last and last.versions == versions and all(map(torch.equal, weights, last.weights))
-        ):
-            with torch.enable_grad():
-                last = _Evaluated(
-                    versions, [weight.detach().clone() for weight in weights], self.values()
-                )
-        self._last = last
-        return last.values
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_last": None}
-
-    def confine(self) -> None:
-        """`values` does that itself."""

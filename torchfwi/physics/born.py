@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.arrays import Array, as_tensor
-from torchfwi.core.autograd.modes import ordinary_modes
 from torchfwi.core.autograd.transforms import transformable
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
+from torchfwi.core.public import public
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.equations.scalar import Scalar
@@ -44,8 +44,8 @@ class BornDemigration(WaveOperator):
     torch.Size([20, 40])
     """
 
+    @public
     @lists_settings
-    @ordinary_modes()
     def __init__(
         self,
         grid: Grid,

@@ -10,11 +10,11 @@ from torch import Tensor
 
 from torchfwi.core.arrays import Array, as_tensor, constant
 from torchfwi.core.autograd.links import linked, refusal
-from torchfwi.core.autograd.modes import ordinary_modes
 from torchfwi.core.autograd.transforms import transformable
 from torchfwi.core.errors import InputError, one_of
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.public import public
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.physics.equation import equation_named
@@ -63,8 +63,8 @@ class Propagator(WaveOperator):
     torch.Size([1, 2, 251])
     """
 
+    @public
     @lists_settings
-    @ordinary_modes()
     def __init__(
         self,
         grid: Grid,
@@ -85,6 +85,7 @@ class Propagator(WaveOperator):
         super().__init__(SimulationPlan(grid, survey, wavelet, settings, equation))
         self.exact_gradient = exact_gradient
 
+    @public
     def forward(
         self,
         velocity: Array,
@@ -129,7 +130,7 @@ class Propagator(WaveOperator):
             result = result + zero
         return self._batched(result, fields["velocity"])
 
-    @ordinary_modes()
+    @public
     def jacobian(
         self,
         velocity: Array,

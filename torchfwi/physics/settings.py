@@ -12,12 +12,14 @@ from torchfwi.core.arrays import constant
 from torchfwi.core.errors import InputError, count, flag, positive
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.parameters.ground import GroundLike
+from torchfwi.core.public import public
 
 PML_WIDTH = 8
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class ModellingSettings:
     """What to model, and how accurately. `Propagator` and `BornDemigration` both take it.
@@ -54,6 +56,8 @@ class ModellingSettings:
         positive("duration", self.duration)
         positive("tolerance", self.tolerance)
         count("pml_width", self.pml_width, 2)
+        if not isinstance(self.band, FrequencyBand | None):
+            raise InputError(f"band is a FrequencyBand(low, high), not {self.band!r}.")
         flag("free_surface", self.free_surface)
         if isinstance(self.ground_depth, Tensor | np.ndarray) and self.ground_depth.ndim == 1:
             depths = constant(self.ground_depth, "the values of ground_depth")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from torchfwi.core.errors import InputError
+from torchfwi.core.public import public
 from torchfwi.core.results.delays import Delays
 from torchfwi.core.stage import Stage
 from torchfwi.schedules.schedulers import Scheduler
@@ -37,6 +38,7 @@ class _Composite(Scheduler[T]):
             part.load_state_dict(progress)
 
 
+@public
 class SequentialScheduler(_Composite[T]):
     """Runs each of ``schedulers`` to its end, in turn.
 

@@ -22,7 +22,7 @@ SETTLED = 0.05
 
 def first_arrivals_then_angles(
     bands: Sequence[FrequencyBand],
-    regularisation: Regularisation,
+    regularisation: Regularisation | None,
     *,
     arrival_deflection: float,
     arrival_iterations: int,
@@ -40,7 +40,7 @@ def first_arrivals_then_angles(
 
     Args:
         bands: In order.
-        regularisation: For the lowest band.
+        regularisation: For the lowest band. None leaves it to the trainer.
         arrival_deflection: The filter's limit, in degrees, while first arrivals are fitted.
         arrival_iterations: In a round of those, of which there may be two. 0 leaves them out.
         deflections: The limits that follow, on the waveforms. All angles come after them.
@@ -75,7 +75,7 @@ def first_arrivals_then_angles(
     stages.append(HeldStage(waveforms, band_iterations, rounds, SETTLED))
     for band in bands[1:]:
         with concerning("relaxation"):
-            regularisation = regularisation.scaled(relaxation)
+            regularisation = None if regularisation is None else regularisation.scaled(relaxation)
         stage = replace(waveforms, band=band, regularisation=regularisation)
         stages.append(HeldStage(stage, band_iterations))
     if salt is None:

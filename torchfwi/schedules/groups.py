@@ -70,20 +70,28 @@ def drop_unfiltered_angles(stage: Stage, groups: Mapping[str, Group]) -> Stage:
 
 
 class GroupScheduler(Scheduler[Stage]):
-    """A schedule of stages, with each group's own angles beside it. It ends when the stages do."""
+    """A schedule of stages, with each group's own angles beside it. It ends when the stages do.
 
-    def __init__(self, stages: Scheduler[Stage], groups: Mapping[str, Group]) -> None:
-        self._stages = stages
+    ``defaults`` give those fields of a stage that it leaves as None.
+    """
+
+    def __init__(
+        self,
+        stages: Scheduler[Stage],
+        groups: Mapping[str, Group],
+        defaults: Mapping[str, Scheduler[Any]] = {},
+    ) -> None:
+        self._stages, self._defaults = stages, defaults
         self._angles = {name: group.angles for name, group in groups.items() if group.angles}
-        self._parts: dict[str, Scheduler[Any]] = {"stages": stages, **self._angles}
+        self._parts: dict[str, Scheduler[Any]] = {"stages": stages, **self._angles, **defaults}
 
     @property
     def value(self) -> Stage:
-        stage, angles = (
-            self._stages.value,
-            {name: part.value for name, part in self._angles.items()},
+        stage, angles = self._stages.value, {n: part.value for n, part in self._angles.items()}
+        lacking = {n: part.value for n, part in self._defaults.items() if getattr(stage, n) is None}
+        return replace(
+            stage, parameter_angles=(*stage.parameter_angles, *angles.items()), **lacking
         )
-        return replace(stage, parameter_angles=(*stage.parameter_angles, *angles.items()))
 
     @property
     def finished(self) -> bool:

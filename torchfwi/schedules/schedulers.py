@@ -20,6 +20,7 @@ import torch
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError, count, non_negative
 from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.public import public
 from torchfwi.core.results.delays import Delays
 
 T = TypeVar("T")
@@ -78,6 +79,7 @@ class Scheduler(ABC, Generic[T]):
         return values
 
 
+@public
 class StepScheduler(Scheduler[T]):
     """Holds each of its values in turn.
 

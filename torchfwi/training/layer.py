@@ -4,6 +4,7 @@ from torch import Tensor, nn
 
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError
+from torchfwi.core.public import public
 from torchfwi.filters.base import AngleFilter, Needs, check_filter, needs
 from torchfwi.schedules.schedulers import Scheduler
 
@@ -31,6 +32,7 @@ class GradientFilter(nn.Module):
 
     weights: Tensor | None
 
+    @public
     def __init__(
         self,
         filter: AngleFilter,
@@ -49,6 +51,7 @@ class GradientFilter(nn.Module):
         self.filter, self.frequency, self.band = filter, frequency, band
         self.register_buffer("weights", None if weights is None else weights.detach())
 
+    @public
     def forward(self, field: Tensor, velocity: Tensor | float | None = None) -> Tensor:
         """Return ``field`` unchanged, and filter its gradient in the backward pass.
 

@@ -1,11 +1,12 @@
 """How a model is trained: the trainer's parts, and which of them work together."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from torchfwi.core.errors import InputError, non_negative, one_of
 from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.priors import Denoiser, Prior, check_callable
 from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.stage import Stage
 from torchfwi.filters.base import AngleFilter, Needs, needs
@@ -14,6 +15,7 @@ from torchfwi.models.grid import GridModel
 from torchfwi.objectives.base import TraceObjective
 from torchfwi.schedules.groups import Group, drop_unfiltered_angles, parameter_groups
 from torchfwi.schedules.scan import Scan
+from torchfwi.schedules.schedulers import Scheduler
 from torchfwi.training.batches import BatchSize
 from torchfwi.training.steps.cost import Penalty
 from torchfwi.training.steps.descent import Descent
@@ -21,6 +23,11 @@ from torchfwi.training.steps.line_search import LineSearchDescent
 from torchfwi.training.steps.momentum import MomentumDescent
 from torchfwi.training.steps.preconditioner import Scaling
 from torchfwi.training.steps.torch_optim import TorchOptimDescent
+
+Penalties = Regularisation | Prior | Scheduler[Any] | None
+Denoisers = Denoiser | Scheduler[Any] | None
+# The parts that are also fields of a stage. They apply to the stages that name none.
+STAGE_DEFAULTS = ("regularisation", "denoiser")
 
 
 def descent_for(optimiser: object) -> type[Descent]:
@@ -46,7 +53,8 @@ class Method:
     optimiser: Any
     scaling: Scaling
     layering: float
-    regularisation: Regularisation | None
+    regularisation: Penalties
+    denoiser: Denoisers = None
     batch: BatchSize
     seed: int
     reciprocity: bool | None
@@ -54,12 +62,37 @@ class Method:
     usual_misfit: float | None = None
     goes_on: Callable[[FrequencyBand, FrequencyBand], bool] | None = None
 
+    @property
+    def schedulers(self) -> dict[str, Scheduler[Any]]:
+        """Those of `STAGE_DEFAULTS` that have a schedule of their own."""
+        parts = {name: getattr(self, name) for name in STAGE_DEFAULTS}
+        return {name: part for name, part in parts.items() if isinstance(part, Scheduler)}
+
+    def completed(self, stage: Stage) -> Stage:
+        """With the other `STAGE_DEFAULTS`."""
+        lacking = [
+            n for n in STAGE_DEFAULTS if getattr(stage, n) is None and n not in self.schedulers
+        ]
+        return replace(stage, **{name: getattr(self, name) for name in lacking})
+
     def checked_groups(self, model: Model, stages: Sequence[Stage]) -> dict[str, Group]:
         """Each parameter's group. Whatever cannot work, on any records, is refused."""
         groups = parameter_groups(model, self.filter, self.groups)
         descent, filtered = descent_for(self.optimiser), False
         non_negative("layering", self.layering)
-        for stage in stages:
+        if not callable(self.scaling):
+            raise InputError(f"scaling is an object, not {self.scaling!r}. Names work in invert().")
+        for name in STAGE_DEFAULTS:
+            part = getattr(self, name)
+            check_callable(name, part.value if isinstance(part, Scheduler) else part)
+        for stage in map(self.completed, stages):
+            if stage.denoiser is not None and not isinstance(model, GridModel):
+                raise InputError(
+                    "a denoiser needs a model on a grid, since a network's values cannot be set. "
+                    "Give the prior as regularisation."
+                )
+            if stage.denoiser is not None and stage.vertical_time:
+                raise InputError("a denoiser works at fixed depths. Set vertical_time to false.")
             (stage.objective or self.objective).check(model, stage)
             if stage.edit is not None:
                 stage.edit.check(model)

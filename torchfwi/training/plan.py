@@ -68,8 +68,15 @@ class TrainingPlan:
     ) -> None:
         if not isinstance(getattr(schedule, "value", None), Stage):
             raise InputError("the schedule must give stages: use StageScheduler(band=...).")
+        if not isinstance(model, Model):
+            raise InputError(
+                f"the model is a GridModel, a NeuralModel or a ModuleModel, not "
+                f"{type(model).__name__}. Give a module of your own as ModuleModel(module, grid)."
+            )
         self.model, self.method = model, method
-        self.schedule = GroupScheduler(schedule, method.checked_groups(model, []))
+        self.schedule = GroupScheduler(
+            schedule, method.checked_groups(model, []), method.schedulers
+        )
         stages = self.schedule.remaining()
         self.groups = method.checked_groups(model, stages)
         self.descent, self.edits = descent_for(method.optimiser), scans(model, self.groups)

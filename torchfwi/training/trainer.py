@@ -14,8 +14,8 @@ from torch import Tensor
 from torch.optim import Optimizer
 
 from torchfwi.core.errors import InputError
+from torchfwi.core.public import public
 from torchfwi.core.records import Records
-from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.results.history import Iteration
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
@@ -39,7 +39,7 @@ from torchfwi.schedules.schedulers import Scheduler
 from torchfwi.training.advice import warn_of_skipping
 from torchfwi.training.batches import BatchSize
 from torchfwi.training.checkpoint import moved_to
-from torchfwi.training.method import Method
+from torchfwi.training.method import Denoisers, Method, Penalties
 from torchfwi.training.monitors.progress import Monitor, Progress
 from torchfwi.training.plan import TrainingPlan
 from torchfwi.training.steps.cost import Cost
@@ -69,7 +69,10 @@ class Trainer:
         scaling: Lifts the weak parts of the gradient. The default divides by illumination.
         layering: Favours layered models. An update that is continuous along the horizontal gets
             ``1 + layering`` times the weight of one that is not.
-        regularisation: The penalties of the stages that name none. The default is no penalty.
+        regularisation: For the stages that name none: a `Regularisation`, or any function or module
+            of the fields by name, whose result is added to the misfit. It may be a scheduler.
+        denoiser: A plug-and-play step for the stages that name none. It takes the fields by name
+            after each step, and returns those that it changes. It may be a scheduler.
         batch: Each iteration takes this many shots, at random. The default is all. ``auto`` takes a
             fifth of them, evenly spread, for four iterations at a time, if there are 12 or more.
             ``few`` takes four, or two if there are up to 16.
@@ -85,6 +88,7 @@ class Trainer:
         history: A record of each iteration so far.
     """
 
+    @public
     def __init__(
         self,
         model: Model,
@@ -98,7 +102,8 @@ class Trainer:
         optimiser: Optimiser | Momentum | Optimizer | None = None,
         scaling: Scaling | None = None,
         layering: float = 0.0,
-        regularisation: Regularisation | None = None,
+        regularisation: Penalties = None,
+        denoiser: Denoisers = None,
         batch: BatchSize = None,
         seed: int = 0,
         memory_gb: float | None = None,
@@ -114,6 +119,7 @@ class Trainer:
             scaling=scaling or IlluminationScaling(),
             layering=layering,
             regularisation=regularisation,
+            denoiser=denoiser,
             batch=batch,
             seed=seed,
             reciprocity=reciprocity,
@@ -146,22 +152,28 @@ class Trainer:
         self._kept: dict[str, Tensor] = {}  # By the edits.
         self._descent: Descent | None = None
         self._stage: Stage | None = None
+        self._stopping = False
 
     @property
     def simulations(self) -> int:
         """The shots, or by reciprocity the receivers, that waves are sent from."""
         return len(self._plan.survey)
 
+    @public
     def fit(self, monitors: Sequence[Monitor] = ()) -> list[Iteration]:
         """Run the rest of the schedule, calling each monitor after every iteration.
 
         Args:
-            monitors: Functions that are called after each iteration, with its progress.
+            monitors: Functions that are called after each iteration, with its progress. One may
+                call the progress's ``stop()``, and a later `fit` then goes on from there.
 
         Raises:
             FloatingPointError: If a gradient is not finite. The model keeps its last good values.
         """
-        while not self.schedule.finished:
+        self._stopping, monitors = False, list(monitors)
+        if not all(map(callable, monitors)):
+            raise InputError(f"monitors is a list of functions of the progress, not {monitors!r}.")
+        while not (self.schedule.finished or self._stopping):
             stage = self.schedule.value
             try:
                 gradient = self._iterate(stage)
@@ -173,6 +185,10 @@ class Trainer:
             progress = replace(self.progress(), gradients=self._named(gradient))
             for monitor in monitors:
                 monitor(progress)
+            self._stopping = any(self._ranks.all_gather(lambda: self._stopping))
+        if self._descent and not self.schedule.finished:
+            log.info("a monitor ends the run after iteration %d", len(self.history))
+            self._descent.check_all_shots()
         warn_of_skipping(self.history, self.model.surface)
         return self.history
 
@@ -181,6 +197,12 @@ class Trainer:
         began, mark = time.perf_counter(), self.schedule.state_dict()
         descent, last = self._descent, self._stage
         counted, edit_gradients = descent.evaluations if descent else 0, 0
+        if descent and descent.is_behind():  # A monitor has changed the model.
+            if last and not last.vertical_time:
+                descent.catch_up()
+            else:
+                self.model.confine()
+                last = None
         if descent is None or last is None or not stage.shares_misfit(last):
             self._descent = None  # Frees the last stage's memory first.
             counted, edit_gradients = 0, self._edit(stage)
@@ -241,7 +263,9 @@ class Trainer:
         """After the last iteration come all the shots, so that the result is checked on them."""
         remaining = self.schedule.remaining()
         next_shots = self._batches[len(self.history) + 1] if len(remaining) > 1 else None
-        return descent.step(next_shots, max(1, sum(1 for _ in takewhile(stage.__eq__, remaining))))
+        descent.denoiser = self._plan.method.completed(stage).denoiser
+        stage_left = takewhile(stage.__eq__, remaining)
+        return descent.step(next_shots, max(1, sum(1 for _ in stage_left)))
 
     def progress(self) -> Progress:
         """The state after the latest iteration, with the gradient of the model as it now is."""
@@ -260,6 +284,9 @@ class Trainer:
             image=partial(problem.image, fields["velocity"]),
             wavelets=problem.wavelets,
             sensitivity=self._descent.current.sensitivity,
+            penalty=self._descent.current.penalty,
+            denoised=self._descent.denoised,
+            stop=partial(setattr, self, "_stopping", True),
         )
 
     def _named(self, stacked: Tensor) -> dict[str, Tensor]:
@@ -275,8 +302,7 @@ class Trainer:
     def _begin(self, stage: Stage, state: dict[str, Any] | None = None) -> Descent:
         """Set a stage up for the coming iteration, or with a ``state`` for the one just done."""
         model, method, problem = self.model, self._plan.method, self._problem(stage)
-        if stage.regularisation is None:
-            stage = replace(stage, regularisation=method.regularisation)
+        stage = method.completed(stage)
         values = model.current() if state is None else state["filtered_in"]
         preconditioner = self._preconditioner(problem, stage, values)
         cost = Cost(
@@ -324,6 +350,7 @@ class Trainer:
             "random": torch.get_rng_state(),
         }
 
+    @public
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """Take up the state of a trainer that was built the same way. It costs two gradients.
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
+from torchfwi.core.public import public
 from torchfwi.io.files import PathLike, expanded
 from torchfwi.io.models.reader import read_field
 from torchfwi.io.models.writer import field_file
@@ -41,6 +42,7 @@ class Comparison(Result):
     ranking: list[dict[str, Any]]
 
 
+@public
 def compare(
     runs: PathLike | list[PathLike],
     *,

@@ -12,6 +12,7 @@ from torch import Tensor
 from tqdm import tqdm
 
 from torchfwi.core.errors import InputError, count
+from torchfwi.core.public import public
 from torchfwi.core.records import Records
 from torchfwi.core.survey import COMPONENTS, Survey
 from torchfwi.data.screening.survey import BadTrace
@@ -63,6 +64,7 @@ class Inspection(Result):
     bad_traces: list[BadTrace]
 
 
+@public
 def inspect(
     records: RecordsLike = None,
     start: ModelLike = None,

@@ -16,6 +16,7 @@ from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.ground import blank_air, fill_air
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, reported
+from torchfwi.core.public import public
 from torchfwi.core.results.history import Iteration
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.data.quality_factor import estimate_q
@@ -71,6 +72,7 @@ class Inversion(Result):
     wavelet: Wavelet | None
 
 
+@public
 def invert(
     records: RecordsLike = None,
     start: ModelLike = None,
@@ -103,7 +105,10 @@ def invert(
         distributed: Share the shots among the ranks of `torch.distributed`'s default group.
         settings: Any of the command's keys, such as ``bands=[[4, 6], [4, 9]]``,
             ``iterations={"per_band": 10}`` or ``filter="gaussian"``. A group also takes an object.
+            ``regularisation`` and ``denoiser`` take what `Trainer` does, and ``model`` takes any
+            module that `ModuleModel` does.
     """
+    monitors = list(monitors)  # A function in place of the list fails now, and not after the plan.
     inputs = {"records": records, "start": start, "wavelet": wavelet, "truth": truth}
     keywords = inputs | {"environment": environment, "recipe": recipe} | settings
     with started(resolve_keywords("invert", keywords), folder, verbose, distributed) as job:
@@ -167,11 +172,11 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
         folder, truth=true_values, image_interval=interval, labels=names
     ) as board:
         with ExitStack() as shown:
-            ours: list[Monitor] = (
-                [shown.enter_context(Keeper(folder, state)), board] if job.folder else []
-            )
+            kept: list[Monitor] = [shown.enter_context(Keeper(folder, state))] if job.folder else []
+            ours: list[Monitor] = [*kept, board] if job.folder else []
             ours += [shown.enter_context(ProgressBar())] if job.verbose and ranks.is_main else []
-            history = trainer.fit([*ours, *monitors])
+            # A user's monitor may fail, or may change the model.
+            history = trainer.fit([*ours, *monitors, *(kept if monitors else ())])
         report = Report(trainer.progress(), history, start_values, true_values)
         if folder:
             report.write(folder)
@@ -183,6 +188,7 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
         "estimate": expected.summary(),
         "score": score if math.isfinite(score) else None,
         "score_band": [plan.score_band.low, plan.score_band.high],
+        "stopped_early": not trainer.schedule.finished,
         "physics": trainer.model.physics,
         "simulations": trainer.simulations,
         "q": q,

@@ -12,6 +12,7 @@ from torch import Tensor
 from torchfwi.core.angles import ALL_ANGLES, AngleBand
 from torchfwi.core.errors import InputError, finite, positive
 from torchfwi.core.grid import per_axis
+from torchfwi.core.public import public
 from torchfwi.imaging.kernels import Kernel, kernel_parts
 from torchfwi.imaging.radiation import by_parameter, patterns
 from torchfwi.io.files import PathLike
@@ -48,6 +49,7 @@ class Kernels(Result):
     kernels: dict[str, Tensor]
 
 
+@public
 def kernel(
     start: ModelLike = None,
     *,

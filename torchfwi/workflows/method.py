@@ -1,10 +1,12 @@
 """The model, the method and the schedule that a config describes."""
 
+import inspect
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
-from torch import Tensor
+from torch import Tensor, nn
 
 from torchfwi.core.angles import AngleBand
 from torchfwi.core.errors import InputError, concerning, one_of
@@ -13,6 +15,7 @@ from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.bounds import Bounds, extremes
 from torchfwi.core.parameters.fields import FIELDS, Fields, fill_water
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.stage import Stage
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
@@ -22,6 +25,7 @@ from torchfwi.misfits.source_estimation import Signature
 from torchfwi.misfits.weights import Mute, TraceWeights
 from torchfwi.models.base import Model
 from torchfwi.models.grid import GridModel
+from torchfwi.models.module import ModuleModel
 from torchfwi.runtime.resources import choose_device
 from torchfwi.schedules.continuation import held
 from torchfwi.schedules.schedulers import Scheduler, StepScheduler
@@ -57,8 +61,12 @@ def build_model(config: Config, objects: Objects, start: VelocityModel) -> Model
             bounds[form] = _bounds(keys, config.bounds.room, form, fields, picked)
     if config.model is None:
         raise InputError("model is not set. Choose model=grid or model=neural.")
-    return objects.factory(config.model, "velocity", "grid")(
-        fields.pop("velocity"),
+    velocity, make = fields.pop("velocity"), objects.factory(config.model, "velocity", "grid")
+    if not _makes_models(make):
+        module = objects.build(config.model, velocity=velocity.clone(), grid=start.grid)
+        make = partial(_around, module)
+    return make(
+        velocity,
         start.grid,
         physics=config.equation.name,
         invert=invert,
@@ -70,6 +78,21 @@ def build_model(config: Config, objects: Objects, start: VelocityModel) -> Model
         q_frequency=config.start.q_frequency,
         **fields,
     )
+
+
+def _makes_models(make: Callable[..., Any]) -> bool:
+    """Whether it takes a `Model`'s arguments. Otherwise it is a user's module, or builds one."""
+    target = make.func if isinstance(make, partial) else make
+    if isinstance(target, type) and issubclass(target, nn.Module):
+        return issubclass(target, Model)
+    if isinstance(target, nn.Module) or not callable(target):
+        return False
+    parameters = inspect.signature(target).parameters
+    return "physics" in parameters or any(p.kind == p.VAR_KEYWORD for p in parameters.values())
+
+
+def _around(module: nn.Module, velocity: Tensor, grid: Grid, **options: Any) -> Model:
+    return ModuleModel(module, grid, velocity, **options)
 
 
 def _usual_form(config: Config, field: str) -> str:
@@ -107,7 +130,8 @@ def build_method(config: Config, objects: Objects, model: Model, survey: Survey)
         optimiser=_optimiser(config, objects, model),
         scaling=objects.build(config.scaling),
         layering=config.layering,
-        regularisation=objects.get(config.regularisation),
+        regularisation=objects.function(config.regularisation),
+        denoiser=objects.function(config.denoiser),
         batch=config.batch.shots,
         seed=config.batch.seed,
         reciprocity=config.reciprocity,
@@ -201,9 +225,12 @@ def build_schedule(
     offered = {name: part for name, part in vars(method).items() if name not in ("batch", "seed")}
     offered["keep_tolerance"] = composition.was_given("objective.tolerance")
     is_usual = isinstance(target, Target) and not composition.was_given("schedule.vertical_time")
-    unable = not descent_for(method.optimiser).takes_vertical_time
+    if not isinstance(method.regularisation, Regularisation):
+        offered["regularisation"] = None  # It has no weights to relax, so the trainer applies it.
+    unable = None if method.denoiser is None else "a denoiser"
+    unable = unable if descent_for(method.optimiser).takes_vertical_time else "torch.optim"
     if is_usual and unable and composition["schedule.vertical_time"]:
-        log.warning("WARNING: schedule.vertical_time is turned off, since torch.optim lacks it")
+        log.warning("WARNING: schedule.vertical_time is turned off, since %s lacks it", unable)
         offered["vertical_time"] = False
     schedule = objects.build(target, bands=list(bands), memory_gb=config.memory_gb, **offered)
     if not isinstance(getattr(schedule, "value", None), Stage) or not schedule.remaining():

@@ -13,6 +13,7 @@ from torchfwi.core.errors import InputError, count, non_negative
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.water import water_nodes
+from torchfwi.core.public import public
 from torchfwi.core.results.image import Image
 from torchfwi.data.observations import Observations
 from torchfwi.data.quality_factor import estimate_q
@@ -68,6 +69,7 @@ class Migration(Result):
     grid: Grid
 
 
+@public
 def migrate(
     records: RecordsLike = None,
     start: ModelLike = None,

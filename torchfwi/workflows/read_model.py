@@ -10,6 +10,7 @@ from torch import Tensor
 from torchfwi.core.arrays import Array
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import PerAxis
+from torchfwi.core.public import public
 from torchfwi.io.files import PathLike
 from torchfwi.io.provenance import remember
 from torchfwi.workflows.config.keywords import resolve_keywords
@@ -19,6 +20,7 @@ from torchfwi.workflows.inputs.reader import Reader
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 
 
+@public
 def read_model(
     path: PathLike | Array,
     *,

@@ -3,6 +3,7 @@
 import inspect
 from typing import Any
 
+from torchfwi.core.public import public
 from torchfwi.core.records import Records
 from torchfwi.data.spectrum import Spectrum
 from torchfwi.misfits.source_estimation import Signature, SourceEstimation
@@ -13,6 +14,7 @@ from torchfwi.workflows.config.keywords import resolve_keywords
 from torchfwi.workflows.method import build_method, build_schedule, suggest_bands
 
 
+@public
 def recipe(
     name: str | None,
     model: Model,

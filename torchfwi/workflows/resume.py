@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from torchfwi.core.errors import InputError
+from torchfwi.core.public import public
 from torchfwi.io.files import PathLike
 from torchfwi.training.monitors.progress import Monitor
 from torchfwi.workflows.config.keywords import compose_keywords
@@ -15,6 +16,7 @@ from torchfwi.workflows.job import started
 from torchfwi.workflows.runs.stored import open_run, script_folders
 
 
+@public
 def resume(
     folder: PathLike,
     *,

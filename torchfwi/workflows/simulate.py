@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.parameters.ground import blank_air
+from torchfwi.core.public import public
 from torchfwi.core.records import Records
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
@@ -45,6 +46,7 @@ class Simulation(Result):
     wavelet: Wavelet
 
 
+@public
 def simulate(
     model: ModelLike = None,
     survey: Survey | None = None,

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError, positive
+from torchfwi.core.public import public
 from torchfwi.core.survey import Survey
 from torchfwi.filters.slant_stack import SlantStack
 from torchfwi.imaging.monochromatic import Monochromatic
@@ -38,6 +39,7 @@ class Slownesses(Result):
     scans: Tensor
 
 
+@public
 def slowness(
     start: ModelLike = None,
     *,

@@ -12,12 +12,13 @@ from torchfwi.core.stage import LIMITS, Stage
 from torchfwi.objectives.base import TraceObjective
 from torchfwi.schedules.automatic import AutomaticScheduler, HeldStage
 from torchfwi.schedules.continuation import opening_to
+from torchfwi.training.method import STAGE_DEFAULTS
 from torchfwi.workflows.config.keys import unknown_key
 from torchfwi.workflows.config.objects import option
 from torchfwi.workflows.config.schema import as_band
 
 PACE_KEYS = ("iterations", "rounds", "settle", "all_offsets")
-STAGE_KEYS = ("band", "deflection", "misfit", "objective", "regularisation", "vertical_time")
+STAGE_KEYS = ("band", "deflection", "misfit", "objective", "vertical_time", *STAGE_DEFAULTS)
 
 
 def listed(

@@ -12,6 +12,7 @@ from torch import Tensor
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.ground import blank_air
+from torchfwi.core.public import public
 from torchfwi.core.survey import Survey
 from torchfwi.imaging.tomography import fit_picks
 from torchfwi.io.files import PathLike
@@ -49,6 +50,7 @@ class Tomography(Result):
     rms: float
 
 
+@public
 def tomography(
     records: RecordsLike = None,
     *,

@@ -14,6 +14,7 @@ from torch import Tensor
 
 from torchfwi.core.autograd.links import Tensors, is_transformed
 from torchfwi.core.autograd.modes import is_autocast, ordinary_modes
+from torchfwi.core.public import public
 
 Method = TypeVar("Method", bound=Callable[..., Tensor])
 Function = Callable[..., Tensors]
@@ -27,10 +28,12 @@ def is_differentiating() -> bool:
 
 
 def transformable(method: Method) -> Method:
-    """Run a function of tensors in `ordinary_modes`, and under any transform.
+    """Make a function of tensors `public`, and let it run under any transform.
 
     Under autocast, its arguments in half precision become float32.
     """
+
+    explained = public(method)
 
     @wraps(method)
     def call(*arguments: Any, **keywords: Any) -> Tensor:
@@ -40,7 +43,7 @@ def transformable(method: Method) -> Method:
         def function(*values: Tensor) -> Tensors:
             named = given | dict(zip(tensors, values, strict=True))
             positional = [named.pop(index) for index in range(len(arguments))]
-            return (method(*positional, **named),)
+            return (explained(*positional, **named),)
 
         with ordinary_modes():
             if is_transformed():

@@ -9,10 +9,12 @@ from torch import Tensor
 from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
+from torchfwi.core.public import public
 from torchfwi.io.files import PathLike, replacing
 from torchfwi.io.segy.writing import write_section
 
 
+@public
 def write_model(path: PathLike, values: Array, grid: Grid | None = None) -> None:
     """Write a model or an image in float32, as NumPy or SEG-Y.
 

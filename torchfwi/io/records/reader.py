@@ -14,6 +14,7 @@ from torch import Tensor
 
 from torchfwi.core.errors import InputError, concerning, one_of
 from torchfwi.core.grid import Grid
+from torchfwi.core.public import public
 from torchfwi.core.records import Records
 from torchfwi.core.signal.spreading import as_line_source
 from torchfwi.core.survey import COMPONENTS, SOURCES, Survey
@@ -40,6 +41,7 @@ INDEX_BYTES = 600
 DOUBLED = 0.1
 
 
+@public
 def read_records(
     path: PathLike | Sequence[PathLike], grid: Grid | None = None, **options: Any
 ) -> Records:

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
+from torchfwi.core.public import public
 from torchfwi.core.records import Records
 from torchfwi.io.files import PathLike, replacing
 from torchfwi.io.segy.file import OUR_MARK, scaled
@@ -53,6 +54,7 @@ def check_writable(dt: float, samples: int) -> int:
     return interval
 
 
+@public
 def write_records(path: PathLike, records: Records) -> None:
     """Write shots as SEG-Y. An offset is the distance on the map, with the sign of its x.
 

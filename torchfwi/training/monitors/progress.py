@@ -26,8 +26,8 @@ class Progress:
 
     Attributes:
         iteration: Its record.
-        model: The module that is being updated.
-        fields: The model that it left, by field.
+        model: The module that is being updated. The run goes on from any change that is made to it.
+        fields: Copies of the fields that it left, by name.
         gradients: Those that it began from, by inverted parameter.
         filtered: The same, scaled and filtered.
         delays: The cycle-skipping check of that model, if the objective makes one.
@@ -36,6 +36,9 @@ class Progress:
         image: Migrates in the model, if the objective works with an image.
         wavelets: The survey's estimated wavelet, then each shot's. Empty if it is known.
         sensitivity: How strongly the shots see each node, if the objective can tell.
+        penalty: What the regularisation adds to that model's misfit.
+        denoised: The most that the denoiser changed any node's velocity, in m/s, if there is one.
+        stop: Ends the run after this iteration, with its result.
     """
 
     iteration: Iteration
@@ -49,6 +52,9 @@ class Progress:
     image: Callable[[], Image | None]
     wavelets: Callable[[], list[Wavelet]]
     sensitivity: Callable[[], Tensor] | None
+    penalty: float
+    denoised: float | None
+    stop: Callable[[], None]
 
     @property
     def velocity(self) -> Tensor:

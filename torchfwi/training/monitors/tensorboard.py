@@ -17,6 +17,7 @@ from torchfwi.core.errors import InputError, count
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.ground import blank_air
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, reported
+from torchfwi.core.public import public
 from torchfwi.core.results.error_ratio import error_ratios
 from torchfwi.core.results.history import Iteration, ShotComparison
 from torchfwi.core.results.image import Image
@@ -44,6 +45,7 @@ class TensorBoardMonitor:
         labels: The run's settings, for the HParams tab.
     """
 
+    @public
     def __init__(
         self,
         folder: PathLike | None,
@@ -101,6 +103,8 @@ class TensorBoardMonitor:
         scalars: dict[str, float | None] = {
             "fit/misfit": iteration.misfit,
             "fit/step_m_per_s": iteration.step,
+            "prior/penalty": progress.penalty or None,
+            "prior/denoised_m_per_s": progress.denoised,
             "fit/cycle_skipped": iteration.skipped,
             "stage/low_hz": stage.band.low,
             "stage/high_hz": stage.band.high,

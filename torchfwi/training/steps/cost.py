@@ -8,6 +8,8 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.priors import penalty_of
+from torchfwi.core.regularisation import Regularisation
 from torchfwi.core.stage import Stage
 from torchfwi.models.base import Model
 from torchfwi.objectives.base import Evaluation, FilterRequest, Problem
@@ -27,7 +29,8 @@ class Cost:
     """A problem's misfit plus the stage's penalty, as a function of the optimiser's position.
 
     The position is the model's stacked values, in depth or in vertical time. It starts as the model
-    now is. The penalty is on its departure from ``reference``, or else from the start.
+    now is. A `Regularisation` is on its departure from ``reference``, or else from the start.
+    Any other is on its fields, and is added as it is.
 
     Attributes:
         weight: On the penalty: the first misfit that was evaluated.
@@ -69,7 +72,9 @@ class Cost:
         if self.weight is None:
             self.weight = result.misfit
         penalty = position.new_zeros(())
-        if self._penalty:
+        if not isinstance(self._penalty, Regularisation | None):
+            penalty = penalty + penalty_of(self._penalty, fields)
+        elif self._penalty:
             weight = self.weight if self._usual is None else math.sqrt(self.weight * self._usual)
             for departure in model.departures(position, self._reference):
                 penalty = penalty + weight * self._penalty(departure, self._spacing)

@@ -9,6 +9,8 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.core.priors import Denoiser, denoised, name_of
 from torchfwi.models.base import Model
 from torchfwi.models.grid import GridModel
 from torchfwi.objectives.base import Evaluation
@@ -28,11 +30,15 @@ class Descent(ABC):
         current: The misfit and gradient of the model as it stands.
         filtered: The preconditioned gradient that the last step began from.
         evaluations: Gradients computed so far.
+        denoiser: It follows each step.
+        denoised: The most that it changed any node's velocity in the last step, in m/s.
     """
 
     family: ClassVar[type]
     takes_vertical_time: ClassVar[bool] = True
     reevaluates_batches: ClassVar[bool] = True
+    denoiser: Denoiser | None = None
+    denoised: float | None = None
 
     def __init__(
         self,
@@ -111,6 +117,31 @@ class Descent(ABC):
             whole = self.cost.evaluate(self._position, None)
             self.current = replace(self.current, delays=whole.delays, sensitivity=whole.sensitivity)
         return self.current
+
+    def is_behind(self) -> bool:
+        """Whether something else has changed the model since the last step."""
+        left = self._model.fields(self.cost.values(self._position))
+        pairs = zip(left.values(), self._model.current_fields().values(), strict=True)
+        return self._broadcast(not all(torch.allclose(*pair, rtol=1e-6) for pair in pairs))
+
+    def catch_up(self) -> None:
+        """Go on from the model as it now is. The position must be in depth."""
+        self._model.confine()
+        self._position = self._broadcast(self._model.current())
+        self.current = finite(self._evaluate(self._position))
+
+    def _denoise(self, values: Tensor) -> Tensor:
+        """The values after the denoiser, within their bounds."""
+        self.denoised, model = None, self._model
+        if self.denoiser is None:
+            return values
+        before = model.fields(values)
+        inverted = [PARAMETERISATIONS[name].field for name in model.inverted]
+        after = model.values_of(denoised(self.denoiser, before, inverted))
+        model.check_units(after, f"the denoiser {name_of(self.denoiser)}")
+        after = self._broadcast(torch.where(model.free, model.project(after), values))
+        self.denoised = float((model.fields(after)["velocity"] - before["velocity"]).abs().max())
+        return after
 
     def _evaluate(self, position: Tensor) -> Evaluation:
         self.evaluations += 1

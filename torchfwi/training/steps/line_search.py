@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from torchfwi.models.grid import GridModel
@@ -22,7 +23,7 @@ LARGEST_CHANGE = 0.2
 
 
 class LineSearchDescent(Descent):
-    """Every step lowers the cost, or none is taken."""
+    """Every step lowers the cost, or none is taken. A denoiser costs it one more gradient."""
 
     family = Optimiser
     _model: GridModel
@@ -52,6 +53,14 @@ class LineSearchDescent(Descent):
             )
 
     def step(self, next_shots: Sequence[int] | None, left: int) -> bool:
+        moved, values = self._descend(), self._denoise(self._position)
+        if torch.equal(values, self._position):
+            return moved
+        self._model.assign(values)
+        self.catch_up()
+        return True
+
+    def _descend(self) -> bool:
         position, gradient = self._position, self.current.gradient
         self.filtered = self._precondition(self.current)
         had_memory = bool(self._optimiser.memory)

@@ -32,7 +32,7 @@ class MomentumDescent(Descent):
         sizes = model.sizes(self._position).abs()
         slope = self.current.gradient * sizes / (self.current.cost or 1.0)
         change = self._optimiser.change(self.filtered / sizes, slope, int(model.free.sum()), left)
-        position = self._broadcast(model.project(self._position + sizes * change))
+        position = self._denoise(self._broadcast(model.project(self._position + sizes * change)))
         self._shots = next_shots
         self._position, self.current = position, finite(self._evaluate(position))
         model.assign(self._broadcast(self.cost.values(position)))

@@ -67,6 +67,8 @@ class TorchOptimDescent(Descent):
         try:
             self._optimiser.step(self._closure)  # type: ignore[arg-type]
             self._model.confine()
+            if isinstance(self._model, GridModel):
+                self._model.assign(self._denoise(self._model.current()))
             self._follow()
         except FloatingPointError:
             weights, self._position, self.current = before

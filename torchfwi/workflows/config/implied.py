@@ -31,6 +31,8 @@ def implied_by(given: Mapping[str, object]) -> Implied:
             )
     if given.get("task") == "tomography" and "environment" not in given:
         choices["environment"] = "land"
+    if hasattr(given.get("model"), "training") and "optimiser" not in given:  # Any nn.Module.
+        choices["optimiser"] = "adam"
     inverts = given.get("task", "invert") in ("invert", "inspect")
     if inverts and {**given, **choices}.get("experiment") == "survey" and "recipe" not in given:
         changed = _changed_method(given)

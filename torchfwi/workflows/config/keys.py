@@ -59,6 +59,10 @@ def map_leaves(node: Any, change: Callable[[str, Any], Any], key: str = "") -> A
     return change(key, node)
 
 
+def names_target(section: object) -> bool:
+    return isinstance(section, dict) and "_target_" in section
+
+
 def within(key: str, section: str) -> bool:
     """Whether it is that section, or lies in it."""
     return f"{key}.".startswith(f"{section}.")
@@ -85,7 +89,7 @@ def check_keys(tree: Tree, defaults: Tree) -> None:
             known["task"] = task
 
     def check(given: Any, allowed: Tree, prefix: str) -> None:
-        if prefix == "regularisation." and given == OBJECT:  # A subclass, from Python.
+        if prefix == "regularisation." and (given == OBJECT or names_target(given)):
             return
         if not isinstance(given, dict):
             raise InputError(

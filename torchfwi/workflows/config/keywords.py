@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from torch import Tensor
+from torch import Tensor, nn
 
 from torchfwi.core.arrays import Array, as_tensor
 from torchfwi.core.errors import InputError, one_of
@@ -20,7 +20,6 @@ from torchfwi.io.files import PathLike
 from torchfwi.io.provenance import keys_that_give
 from torchfwi.io.text.nesting import DEEPEST, TOO_DEEP
 from torchfwi.misfits.source_estimation import SourceEstimation
-from torchfwi.models.base import Model
 from torchfwi.physics.equation import Equation
 from torchfwi.workflows.config.composition import GIVEN, Composition
 from torchfwi.workflows.config.explain import tracing_presets
@@ -154,7 +153,7 @@ def _check_source(name: str, value: object) -> None:
         )
     if not isinstance(value, np.ndarray | Tensor):
         reader = "read_wavelet" if name == "wavelet" else "read_model"
-        remedy = " To train a module, use Trainer." if isinstance(value, Model) else ""
+        remedy = " To train a module, give it as model=." if isinstance(value, nn.Module) else ""
         raise InputError(
             f"{name} is a path, an array or what {reader} returns, not "
             f"{type(value).__name__}.{remedy}"

@@ -81,6 +81,15 @@ class Objects:
         with _naming_keys(component):
             return make(**{name: value for name, value in offered.items() if name in parameters})
 
+    def function(self, component: object) -> Any:
+        """What is to be called with the fields. A target either is that, or builds it."""
+        if not isinstance(component, Target):
+            return self.get(component)
+        make = self.factory(component, "fields")
+        parameters = inspect.signature(make).parameters.values()
+        unbound = [p for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+        return make if unbound or component["_partial_"] else self.build(component)
+
     def factory(self, component: Target | Placeholder, *offered: str) -> Callable[..., Any]:
         """The target with its section's arguments, for a caller that adds those ``offered``."""
         if isinstance(component, Placeholder):
@@ -135,7 +144,9 @@ def _check_arguments(target: Any, node: Tree, key: str, offered: tuple[str, ...]
         for name in map(str, node):
             if name not in _SPECIAL and name not in parameters:
                 raise InputError(unknown_key(f"{key}.{name}", [f"{key}.{p}" for p in parameters]))
-    for name, parameter in list(parameters.items())[len(node.get("_args_", ())) :]:
+    # A function's first parameter takes the fields, whatever it is called.
+    bound = len(node.get("_args_", ())) + ("fields" in offered and inspect.isroutine(target))
+    for name, parameter in list(parameters.items())[bound:]:
         variadic = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
         if parameter.default is parameter.empty and not (variadic or name in (*node, *offered)):
             raise not_set(f"{key}.{name}")

@@ -10,8 +10,8 @@ from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, fields
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.physics.equation import Equation, equation_named, simplest_equation
 from torchfwi.workflows.config.composition import DEFAULT, GIVEN, Composition, interpolated
-from torchfwi.workflows.config.keys import check_keys, map_leaves
-from torchfwi.workflows.config.objects import Objects, Placeholder
+from torchfwi.workflows.config.keys import check_keys, map_leaves, names_target
+from torchfwi.workflows.config.objects import Objects, Placeholder, Target
 from torchfwi.workflows.config.parsing import parse, parse_section
 from torchfwi.workflows.config.schema import Config, DataKeys, FieldValue, ModelKeys
 from torchfwi.workflows.config.shipped import (
@@ -54,8 +54,15 @@ def resolve(composition: Composition, objects: Objects) -> Resolved:
                     f"parameters.{field} is set, but the model has no {field}. See {remedy}."
                 )
             composition = composition.with_note(f"parameters.{field} is not used by {chosen()}")
-    ready = {"composition": composition, "equation": equation, "start": start, "truth": truth}
+    ready: dict[str, Any] = {
+        "composition": composition,
+        "equation": equation,
+        "start": start,
+        "truth": truth,
+    }
     ready["data"] = _data_keys(values["data"], composition)
+    if names_target(values["regularisation"]):
+        ready["regularisation"] = _own_regularisation(values["regularisation"], composition)
     return Resolved(parse_section(Config, values, "", composition, **ready), objects)
 
 
@@ -119,6 +126,19 @@ def _data_keys(section: Mapping[str, Any], composition: Composition) -> DataKeys
         **{key: section[key] for key in default_keys()["data"] if key not in ("path", "picks")}
     )
     return parse_section(DataKeys, section, "data.", composition, reading=reading)
+
+
+def _own_regularisation(section: Tree, composition: Composition) -> Target:
+    """Of the built-in weights, its class is given only those that the user set."""
+
+    def is_own(key: str, default: object) -> bool:
+        is_set = composition.source(f"regularisation.{key}") == GIVEN and section[key] != default
+        return is_set or composition.was_given(f"regularisation.{key}")
+
+    unset = [
+        key for key, value in default_keys()["regularisation"].items() if not is_own(key, value)
+    ]
+    return Target("regularisation", {key: section[key] for key in section if key not in unset})
 
 
 def _with_default_physics(composition: Composition, start: ModelKeys) -> Composition:

@@ -244,7 +244,8 @@ class Config:
     iterations: IterationsKeys
     weights: WeightsKeys
     layering: NonNegative
-    regularisation: Regularisation | Placeholder
+    regularisation: Regularisation | Target | Placeholder
+    denoiser: Component
     batch: BatchKeys
     reciprocity: Flag | None
     validation: ValidationKeys

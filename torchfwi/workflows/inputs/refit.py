@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 JUDGED = 0.8
 # Without water, no wave is taken to be slower than this share of the start's top.
 SLOWEST = 0.7
+# The picks are timed by a trend that knows no station over this many wavelengths under the floor.
+BURIED = 1.0
 # The least Vp / Vs beside an S velocity that was given.
 LEAST_RATIO = 1.4
 
@@ -64,6 +66,8 @@ def _better(
     grid, fixed = start.grid, start.surface.fixed
     floor = grid.origin[0] + grid.spacing[0] * fixed.sum(0).double().numpy()
     top = start.velocity[fixed] if fixed[0].all() else SLOWEST * start.velocity[0]
+    if records.survey.deepest > floor.max() + BURIED * float(top.median()) / spectrum.peak:
+        raise InputError("the tomography needs the sources and receivers near the model's top.")
     arrivals = SeaArrivals(records, spectrum.low_cut)
     picks, trend = arrivals.timed(grid, floor, water := float(top.median()))
     if not arrivals.show_diving_waves(picks, water):

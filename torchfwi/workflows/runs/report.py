@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from torchfwi.core.errors import InputError
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.ground import blank_air
+from torchfwi.core.priors import name_of
 from torchfwi.core.results.error_ratio import error_ratios
 from torchfwi.core.results.history import Iteration, by_stage
 from torchfwi.core.results.section import Section
@@ -162,7 +163,7 @@ def labels(composition: Composition, objects: Objects) -> dict[str, str | float 
     found.pop("task", None)
     for key in (*MAIN_KEYS, *map(override_key, composition.overrides)):
         if composition.raw(key) == OBJECT:
-            found[key] = type(objects.held[key]).__name__
+            found[key] = name_of(objects.held[key])
         elif key not in groups and key not in ("resume", "overwrite"):
             value = composition[key]
             found[key] = value if isinstance(value, int | float) else str(value)
