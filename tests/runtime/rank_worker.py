@@ -69,6 +69,6 @@ def findings(ranks):
 
 
 if __name__ == "__main__":
-    dist.init_process_group("gloo")
+    dist.init_process_group("cuda:gloo")  # Like "nccl", it takes no tensor on the CPU.
     torch.save(findings(Ranks.joined()), f"{sys.argv[1]}/{dist.get_rank()}.pt")
     dist.destroy_process_group()

@@ -7,6 +7,7 @@ import sys
 from types import SimpleNamespace
 from unittest import mock
 
+import psutil
 import pytest
 import torch
 from command import QUICK, run
@@ -14,7 +15,7 @@ from omegaconf import OmegaConf
 from torch import distributed as dist
 
 from torchfwi import InputError
-from torchfwi.cli import sweeps
+from torchfwi.cli import sharing
 from torchfwi.cli import torchrun as ranks
 from torchfwi.runtime import memory, resources
 from torchfwi.runtime.ranks import Ranks
@@ -42,10 +43,10 @@ def test_the_budget_heeds_ulimit():
 
 
 def test_a_system_that_does_not_know_its_memory_sets_no_limit(monkeypatch):
-    monkeypatch.setattr(os, "sysconf", lambda name: -1 if "PHYS" in name else 4096)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=0))
     assert memory.machine_memory.__wrapped__() > 0
     monkeypatch.setattr(resources, "machine_memory", lambda: float("inf"))
-    sweeps._take_share(config := OmegaConf.create({"device": "cpu", "memory_gb": None}), 0, 2)
+    sharing._take_share(config := OmegaConf.create({"device": "cpu", "memory_gb": None}), 0, 2)
     assert config.memory_gb is None
 
 
@@ -53,8 +54,8 @@ def test_a_system_that_does_not_know_its_memory_sets_no_limit(monkeypatch):
 def two_gpus(monkeypatch):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
-    size = SimpleNamespace(total_memory=16 * 2**30)
-    monkeypatch.setattr(torch.cuda, "get_device_properties", lambda _: size)
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _: (16 * 2**30, 16 * 2**30))
+    monkeypatch.setattr(torch.cuda, "memory_reserved", lambda _: 2**30)
     monkeypatch.setattr(torch.cuda, "set_device", (chosen := []).append)
     return chosen
 
@@ -65,14 +66,52 @@ def test_parallel_jobs_share_out_the_gpus_and_their_memory(two_gpus, monkeypatch
     ]
     monkeypatch.setattr(resources, "machine_memory", lambda: 64 * 2**30)
     for slot, config in enumerate(configs):
-        sweeps._take_share(config, slot, 4)
+        sharing._take_share(config, slot, 4)
     assert two_gpus == [0, 1, 0, 1] and [own.memory_gb for own in configs] == [6] * 4 + [12]
     monkeypatch.setenv("LOCAL_WORLD_SIZE", "4")
     assert resources.default_budget(torch.device("cuda")) == 6 * 2**30
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _: (3 * 2**30, 16 * 2**30))
+    assert resources.default_budget(torch.device("cuda")) == 3 * 2**30
+
+
+def test_the_memory_is_known_on_a_system_without_sysconf(monkeypatch):
+    monkeypatch.delattr(os, "sysconf")
+    assert memory.machine_memory.__wrapped__() < 2**50
+
+
+@pytest.mark.parametrize(
+    ("launcher", "swept", "threads"),
+    [
+        ({"_target_": "x.JoblibLauncher", "n_jobs": -1}, ["a=1,2", "b=[1,2]"], 32),
+        ({"_target_": "x.JoblibLauncher", "n_jobs": 4}, ["a=range(3)", "b=x,y"], 16),
+        ({"_target_": "x.LocalLauncher", "cpus_per_task": None}, ["a=1,2"], 32),
+    ],
+)
+def test_a_sweeps_jobs_divide_the_machine_among_themselves(
+    two_gpus, monkeypatch, tmp_path, launcher, swept, threads
+):
+    sweeper = {"_target_": "x.BasicSweeper", "params": None, "max_batch_size": None}
+    hydra = {"launcher": launcher, "sweeper": sweeper, "overrides": {"task": swept}}
+    hydra |= {"runtime": {"cwd": "."}, "sweep": {"dir": str(tmp_path)}, "job": {"num": 0}}
+    config = OmegaConf.create({"hydra": hydra, "device": "auto", "memory_gb": None})
+    monkeypatch.setattr(sharing.HydraConfig, "get", lambda: config.hydra)
+    monkeypatch.setattr(sharing, "_cores", lambda: 64)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 64)
+    monkeypatch.setattr(torch, "set_num_threads", (counts := []).append)
+    monkeypatch.setenv(sharing.GPUS, "2,3")
+    sharing.note_launch(config, tmp_path)
+    if "n_jobs" in launcher:
+        monkeypatch.setattr(torch, "get_num_threads", lambda: 1)  # As joblib leaves a worker.
+    else:
+        monkeypatch.setenv(sharing.GPUS, "")
+    sharing.restore_gpus()
+    with sharing.sharing(config):
+        assert counts == [threads] and config.memory_gb == 12 * threads / 32
+        assert os.environ[sharing.GPUS] == "2,3"
 
 
 @pytest.mark.parametrize("device", ["cpu", "auto"])
-def test_nccl_is_for_runs_on_gpus_and_a_ranks_error_is_told_before_it_leaves(
+def test_ranks_need_no_nccl_and_a_ranks_error_is_told_before_it_leaves(
     two_gpus, monkeypatch, capsys, device
 ):
     def leave():
@@ -84,7 +123,7 @@ def test_nccl_is_for_runs_on_gpus_and_a_ranks_error_is_told_before_it_leaves(
     monkeypatch.setattr(dist, "destroy_process_group", leave)
     with pytest.raises(SystemExit), ranks.joined(device):
         sys.exit("error: its own fault")
-    assert ("nccl" in start.call_args.args[0]) == bool(two_gpus) == (device == "auto")
+    assert start.call_args.args[0] == "gloo" and bool(two_gpus) == (device == "auto")
 
 
 def test_a_failed_collective_hides_neither_a_ranks_error_nor_its_own_cause(monkeypatch):

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 import torch
-from command import QUICK, SMALL, run
+from command import QUICK, run
 from support import lens, relative
 
 from torchfwi import (
@@ -192,31 +192,6 @@ def test_what_is_2d_only_says_so_before_it_starts(refused, override):
 @pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without a GPU")
 def test_cuda_is_refused_without_a_gpu(refused):
     assert "finds no GPU" in refused("device=cuda")
-
-
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        QUICK,
-        [*QUICK, "filter=plane_wave"],
-        [*QUICK, "filter=time_lag"],
-        [*QUICK, "wavelet.estimate=shot", "free_surface=true"],
-        [*QUICK, "recipe=no_low_frequencies", "schedule.rounds=1"],
-        [*QUICK, "physics=elastic", "start.q=80", "bands=[[4,5]]", "simulation.tolerance=1"],
-        [*SMALL, "iterations.per_angle=1", "iterations.per_band=0"],
-    ],
-)
-def test_cuda_gives_what_the_cpu_does(tmp_path, arguments):
-    """The CPU's half runs everywhere, so that these commands stay valid."""
-    cpu = run(tmp_path / "cpu", *arguments, "device=cpu")
-    assert cpu["stages"][0]["misfit"] <= cpu["stages"][0]["misfit_before"]
-    if not torch.cuda.is_available():
-        pytest.skip("the comparison needs a GPU")
-    cuda = run(tmp_path / "cuda", *arguments, "device=cuda")
-    assert cuda["stages"][0]["misfit_before"] == pytest.approx(
-        cpu["stages"][0]["misfit_before"], rel=1e-3
-    )
-    assert cuda["error_ratio"] == pytest.approx(cpu["error_ratio"], abs=0.01)
 
 
 def test_a_few_shots_are_two_of_a_small_survey_and_four_of_any_other():

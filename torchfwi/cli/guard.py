@@ -15,6 +15,7 @@ from torchfwi.cli import torchrun
 from torchfwi.cli.lifetime import HELD
 from torchfwi.cli.messages import Refusal, short_errors
 from torchfwi.cli.resume import restore_config
+from torchfwi.cli.sharing import note_launch
 from torchfwi.cli.sweeps import report_sweep
 from torchfwi.core.errors import InputError
 from torchfwi.runtime.ranks import Ranks
@@ -88,6 +89,7 @@ class FolderGuard(Callback):
             claimed(folder := Path(str(config.hydra.sweep.dir)), Refusal, ".sweep.lock")
         )
         _check_unused(config, folder)
+        note_launch(config, folder)
 
     @_fatal()
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:

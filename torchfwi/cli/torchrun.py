@@ -14,24 +14,21 @@ def launched() -> bool:
 
 @contextmanager
 def joined(device: object = "auto") -> Iterator[None]:
-    """The process group: gloo for tensors on the CPU, and NCCL for those on CUDA."""
+    """The process group, which is gloo's on any device."""
     if not launched():
         yield
         return
-    from datetime import timedelta
-
     import torch
     from torch import distributed as dist
 
     # If loaded later, the parts of PyTorch that these import would keep the group alive, and its
     # threads would abort the process as it exits.
     import torchfwi.training.trainer  # noqa: F401
+    from torchfwi.runtime.ranks import PATIENCE
 
-    on_gpu = device != "cpu" and torch.cuda.is_available()
-    if on_gpu:
+    if device != "cpu" and torch.cuda.is_available():
         torch.cuda.set_device(int(os.environ.get("LOCAL_RANK", "0")) % torch.cuda.device_count())
-    # A rank may wait for as long as another takes over its shots. A dead one is noticed at once.
-    dist.init_process_group("cpu:gloo,cuda:nccl" if on_gpu else "gloo", timeout=timedelta(hours=12))
+    dist.init_process_group("gloo", timeout=PATIENCE)
     try:
         yield
     except SystemExit as stop:

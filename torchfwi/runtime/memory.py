@@ -1,10 +1,11 @@
 """Refusing what cannot fit in memory, before it is allocated."""
 
-import os
 import re
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+import psutil
 
 from torchfwi.core.errors import InputError
 
@@ -15,10 +16,7 @@ _LIMITS = (("", "memory.max"), ("memory", "memory.limit_in_bytes"))
 @cache
 def machine_memory() -> float:
     """Bytes that this process may use. Infinite where the system does not say."""
-    limits = [float("inf")]
-    with suppress(AttributeError, ValueError, OSError):
-        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
-            limits.append(os.sysconf("SC_PAGE_SIZE") * pages)
+    limits = [psutil.virtual_memory().total or float("inf")]
     with suppress(ImportError, OSError):
         limits += _left_by_ulimit()
     groups = {"/"}

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import torch
 from torch import Tensor
@@ -18,7 +20,9 @@ T = TypeVar("T")
 class Ranks:
     """One rank's place in `torch.distributed`'s default group. Alone, it needs no group.
 
-    Every rank must make the same calls of its methods, in the same order.
+    Every rank must make the same calls of its methods, in the same order. All that they exchange
+    goes through the CPU, so ranks may share a GPU, and need no NCCL. It is no more than a few
+    models for each gradient.
     """
 
     rank: int = 0
@@ -29,6 +33,7 @@ class Ranks:
         """The default group if there is one, or else this process alone."""
         if not (dist.is_available() and dist.is_initialized()):
             return cls()
+        _cpu_group()
         return cls(dist.get_rank(), dist.get_world_size())
 
     @property
@@ -53,7 +58,7 @@ class Ranks:
         try:
             with _connected():
                 dist.all_gather_object(
-                    outcomes, (result, fault if plain else RuntimeError(repr(fault)))
+                    outcomes, (result, fault if plain else RuntimeError(repr(fault))), _cpu_group()
                 )
         except ConnectionError as error:
             raise (fault or error) from (fault or error).__cause__
@@ -83,9 +88,10 @@ class Ranks:
             torch.zeros(size, dtype=kind, device=place) for size, kind, place in forms
         ]
         with _connected():
-            for part in parts:
-                dist.all_reduce(part)
-        return parts
+            totals = [part.cpu() for part in parts]
+            for total in totals:
+                dist.all_reduce(total, group=_cpu_group())
+        return [total.to(part) for total, part in zip(totals, parts, strict=True)]
 
     def broadcast(self, value: T) -> T:
         """Rank 0's value. Ranks on unlike processors round differently, and must not diverge."""
@@ -93,14 +99,28 @@ class Ranks:
             return value
         with _connected():
             if isinstance(value, Tensor):
-                shared: Any = value.detach().clone(memory_format=torch.contiguous_format)
-                dist.broadcast(shared, 0)
-                return shared
-            dist.broadcast_object_list(box := [value], 0)
+                shared: Any = value.detach().cpu().clone(memory_format=torch.contiguous_format)
+                dist.broadcast(shared, 0, _cpu_group())
+                return shared.to(value)
+            dist.broadcast_object_list(box := [value], 0, _cpu_group())
             return box[0]
 
 
 ALONE = Ranks()
+# A rank may wait for as long as another takes over its shots. A dead one is noticed at once.
+PATIENCE = timedelta(hours=12)
+
+_beside: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
+
+
+def _cpu_group() -> Any:
+    """None if the default group takes tensors on the CPU. One for NCCL alone gets a twin."""
+    world = dist.group.WORLD
+    if world is None or "cpu:" in dist.get_backend_config():
+        return None
+    if world not in _beside:
+        _beside[world] = dist.new_group(backend="gloo", timeout=PATIENCE)
+    return _beside[world]
 
 
 @contextmanager

@@ -58,11 +58,12 @@ LOCAL = Resources()
 
 
 def default_budget(device: torch.device) -> float:
-    """In bytes, for each of this machine's ranks."""
+    """In bytes, for each of this machine's ranks. What others hold of a GPU does not count."""
     ranks = int(os.environ.get("LOCAL_WORLD_SIZE", "1"))
     if device.type == "cuda":
         sharers = math.ceil(ranks / torch.cuda.device_count())
-        return SHARE * torch.cuda.get_device_properties(device).total_memory / sharers
+        free, total = torch.cuda.mem_get_info(device)
+        return SHARE * min(total / sharers, free + torch.cuda.memory_reserved(device))
     return SHARE * machine_memory() / ranks
 
 

@@ -1,12 +1,14 @@
 """Records modelled in a known earth."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from torchfwi.core.errors import InputError, positive
 from torchfwi.core.grid import Grid
+from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.records import Records
 from torchfwi.core.survey import Survey
 from torchfwi.core.wavelet import Wavelet
@@ -52,24 +54,18 @@ def simulate(
         f"a survey of {values:.3g} samples",
         "Use fewer shots, or a longer dt.",
     )
-    equation = (simplest_equation(others) if physics is None else equation_named(physics))()
-    fields, density = equation.complete(velocity, others), others.get("density")
-    # Room above the fastest velocity for the overshoot of a band-limited interface.
-    room = 1.1 if density is None else 1.25
-    velocity_range = equation.slowest(fields), room * equation.fastest(fields)
-    propagator = Propagator(
+    propagator = propagator_for(
+        {"velocity": velocity, **others},
         grid,
         survey,
         wavelet,
+        physics,
         duration=duration,
         dt=dt,
-        velocity_range=velocity_range,
         tolerance=tolerance,
         free_surface=free_surface,
         ground_depth=ground_depth,
-        physics=equation.name,
         q_frequency=q_frequency,
-        density_range=None if density is None else (float(density.min()), float(density.max())),
     )
     if ranks.size == 1:
         return Records(survey, propagator(velocity, **others).cpu(), dt)
@@ -83,3 +79,27 @@ def simulate(
     ):
         gathers[shot] = traces
     return Records(survey, gathers, dt)
+
+
+def propagator_for(
+    model: Fields,
+    grid: Grid,
+    survey: Survey,
+    wavelet: Wavelet,
+    physics: str | None,
+    **settings: Any,
+) -> Propagator:
+    """One whose ranges suit these fields."""
+    equation = (simplest_equation(model) if physics is None else equation_named(physics))()
+    fields, density = equation.complete(model["velocity"], model), model.get("density")
+    # Room above the fastest velocity for the overshoot of a band-limited interface.
+    room = 1.1 if density is None else 1.25
+    return Propagator(
+        grid,
+        survey,
+        wavelet,
+        velocity_range=(equation.slowest(fields), room * equation.fastest(fields)),
+        physics=equation.name,
+        density_range=None if density is None else (float(density.min()), float(density.max())),
+        **settings,
+    )

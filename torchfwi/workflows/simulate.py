@@ -3,11 +3,13 @@
 import logging
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+import torch
 from matplotlib.figure import Figure
 
-from torchfwi.core.errors import InputError
+from torchfwi.core.errors import InputError, one_of
 from torchfwi.core.parameters.ground import blank_air
 from torchfwi.core.public import public
 from torchfwi.core.records import Records
@@ -19,11 +21,13 @@ from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.io.segy.writing import check_writable, write_records
 from torchfwi.io.wavelets import write_wavelet
 from torchfwi.plots.inspection import inspection_figure
+from torchfwi.plots.movie import write_movie
+from torchfwi.synthetic.records import propagator_for
 from torchfwi.workflows.config.explain import announce_unused
 from torchfwi.workflows.config.keywords import ModelLike, WaveletLike, resolve_keywords
 from torchfwi.workflows.inputs.from_records import is_at_sea, start_keys
 from torchfwi.workflows.inputs.models import load_velocity, with_fields
-from torchfwi.workflows.inputs.records import synthesise
+from torchfwi.workflows.inputs.records import modelling_settings, synthesise
 from torchfwi.workflows.inputs.stations import lay_survey, placed_records
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.inputs.wavelets import load_wavelet
@@ -31,6 +35,8 @@ from torchfwi.workflows.inspect import sample_of
 from torchfwi.workflows.job import Job, Result, started
 
 log = logging.getLogger(__name__)
+
+FRAMES = 60
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -69,7 +75,8 @@ def simulate(
         folder: Where the command's files are written. None writes nothing.
         verbose: Print what is read and found.
         settings: The command's other keys, such as ``free_surface`` or ``noise``. With
-            ``records``, the new ones take their geometry and time axis.
+            ``records``, the new ones take their geometry and time axis. ``movie`` is the number of
+            a shot, whose wavefield is written as ``movie.gif``.
     """
     if model is not None and settings.get("start") is not None:
         raise InputError("start would replace the model. Give one, and its keys as keywords.")
@@ -99,6 +106,11 @@ def run_simulation(job: Job) -> Simulation:
         check_writable(timing.dt, round(timing.duration / timing.dt) + 1)
     survey = template.survey if template else lay_survey(reader, model)
 
+    if (filmed := config.task["movie"]) is not None:
+        one_of("task.movie", filmed, survey.numbers)
+        if job.folder is None:
+            raise InputError("movie needs a folder. Propagator.snapshots gives the frames alone.")
+
     records = synthesise(config, timing, model, survey, wavelet)
     traces = sum(len(table) for table in survey.receivers)
     summary = stamped(
@@ -109,12 +121,36 @@ def run_simulation(job: Job) -> Simulation:
         write_wavelet(folder / "wavelet.txt", wavelet)
         for name, known in models.items():
             write_fields(folder, blank_air(known.fields, known.surface.rock) if known else {}, name)
+        if filmed is not None:
+            settings = modelling_settings(config, timing, model)
+            _film(
+                folder / "movie.gif",
+                model,
+                survey.subset([survey.numbers.index(filmed)]),
+                wavelet,
+                settings,
+            )
         write_summary(folder, summary)
         log.info("wrote %s", folder / "shots.sgy")
     draw = partial(_figure, config.conditioning.low_cut, model, records)
     return Simulation(
         records=records, wavelet=wavelet, summary=summary, folder=job.folder, _draw=draw
     )
+
+
+def _film(
+    path: Path, model: VelocityModel, shot: Survey, wavelet: Wavelet, settings: dict[str, Any]
+) -> None:
+    times = torch.linspace(0, settings["duration"], FRAMES + 1, dtype=torch.float64)[1:]
+    propagator = propagator_for(model.fields, model.grid, shot, wavelet, **settings)
+    frames, velocity = (
+        propagator.snapshots(model.velocity, 0, times, **model.others),
+        model.velocity,
+    )
+    if model.grid.ndim == 3:  # The inline through the source.
+        inline = (model.grid.coordinates(1) - shot.sources[0, 1]).abs().argmin()
+        frames, velocity = frames[:, :, inline], velocity[:, inline]
+    write_movie(path, frames, times, velocity, model.grid, f"Shot {shot.numbers[0]}")
 
 
 def _figure(low_cut: float | None, model: VelocityModel, records: Records) -> Figure:

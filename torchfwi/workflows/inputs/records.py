@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 
@@ -172,6 +172,15 @@ def _blank(survey: Survey, timing: SimulationKeys) -> Records:
     return Records(survey, LazyGathers(zeros, len(survey), samples), timing.dt)
 
 
+def modelling_settings(
+    config: Config, timing: SimulationKeys, truth: VelocityModel
+) -> dict[str, Any]:
+    """The truth may have fields that the inversion's equation does not read."""
+    equation = simplest_equation(truth.fields) if config.equation.shipped else config.equation
+    top = {"free_surface": config.free_surface, "ground_depth": truth.ground_depth}
+    return vars(timing) | top | {"q_frequency": config.start.q_frequency, "physics": equation.name}
+
+
 def synthesise(
     config: Config,
     timing: SimulationKeys,
@@ -180,11 +189,9 @@ def synthesise(
     wavelet: Wavelet,
     ranks: Ranks = ALONE,
 ) -> Records:
-    """The truth may have fields that the inversion's equation does not read."""
     wavelet.check_timing(timing.dt, timing.duration)
     log.info("modelling %d shots", len(survey))
     device = choose_device(config.device)
-    equation = simplest_equation(truth.fields) if config.equation.shipped else config.equation
     samples = sum(map(len, survey.receivers)) * timing.duration / timing.dt / ranks.size
     size = SAMPLE_BYTES * samples + FIELD_BYTES * truth.velocity.numel() * len(truth.fields)
     what = f"modelling {samples:.3g} samples in a model of {truth.grid.shape} nodes"
@@ -195,14 +202,8 @@ def synthesise(
             truth.grid,
             survey,
             wavelet,
-            duration=timing.duration,
-            dt=timing.dt,
-            tolerance=timing.tolerance,
-            free_surface=config.free_surface,
-            ground_depth=truth.ground_depth,
-            q_frequency=config.start.q_frequency,
             ranks=ranks,
-            physics=equation.name,
+            **modelling_settings(config, timing, truth),
             **{name: values.to(device) for name, values in truth.others.items()},
         )
     noise = config.noise

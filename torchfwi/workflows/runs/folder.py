@@ -38,6 +38,7 @@ OUTPUTS = (
         "triggers.csv",
         "tomography.npy",
         "shots.pdf",
+        "movie.gif",
         RESOLVED,
     ),
 )
