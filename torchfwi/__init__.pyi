@@ -33,6 +33,7 @@ from .schedules.schedulers import CosineScheduler as CosineScheduler
 from .schedules.schedulers import LinearScheduler as LinearScheduler
 from .schedules.schedulers import PlateauScheduler as PlateauScheduler
 from .schedules.schedulers import StepScheduler as StepScheduler
+from .synthetic.geology import faulted_folds as faulted_folds
 from .training.layer import GradientFilter as GradientFilter
 from .training.monitors.tensorboard import TensorBoardMonitor as TensorBoardMonitor
 from .training.trainer import Trainer as Trainer

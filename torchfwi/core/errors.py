@@ -58,7 +58,8 @@ def count(name: str, value: object, least: int = 1, most: int = 2**63 - 1) -> in
 def one_of(name: str, value: T, choices: Iterable[object]) -> T:
     """``value``, if it is among ``choices``."""
     listed = list(choices)
-    if isinstance(value, bool) or getattr(value, "ndim", 0) or value not in listed:
+    is_array = getattr(value, "ndim", 0) > 0
+    if isinstance(value, bool) or is_array or value not in listed:
         raise InputError(f"{name} is one of {', '.join(map(str, listed))}, not {value!r}.")
     return value
 

@@ -197,14 +197,9 @@ def synthesise(
     what = f"modelling {samples:.3g} samples in a model of {truth.grid.shape} nodes"
     remedy = "Use fewer shots, a longer dt or a coarser model"
     with Resources.of(config.memory_gb, False).less(size, what, remedy, device).in_force():
-        records = simulate(
-            truth.velocity.to(device),
-            truth.grid,
-            survey,
-            wavelet,
-            ranks=ranks,
-            **modelling_settings(config, timing, truth),
-            **{name: values.to(device) for name, values in truth.others.items()},
-        )
+        others = {name: values.to(device) for name, values in truth.others.items()}
+        settings = modelling_settings(config, timing, truth) | others
+        velocity = truth.velocity.to(device)
+        records = simulate(velocity, truth.grid, survey, wavelet, ranks=ranks, **settings)
     noise = config.noise
     return records if noise.snr_db is None else Noise(noise.snr_db, noise.seed)(records, ranks)
