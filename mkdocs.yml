@@ -57,6 +57,7 @@ nav:
       - land.md
       - formats.md
       - faults.md
+      - trust.md
       - troubleshooting.md
   - Methods:
       - filters.md

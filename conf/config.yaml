@@ -312,6 +312,13 @@ score:
   # hold.
   band: null
 
+# What the sections show. A finished run redraws them if you resume it with these keys.
+report:
+  boreholes: null # A table of velocity logs, or a list of tables. They are drawn over the section and compared with it.
+  velocity: null # The colour limits [low, high] of the P velocity, in m/s. null spans the section's values.
+  shear_velocity: null # The colour limits [low, high] of the S velocity, in m/s. null spans the section's values.
+  ratio: null # The colour limits [low, high] of Vp / Vs. null spans the section's values.
+
 # What is logged for TensorBoard.
 tensorboard:
   image_interval: null # The iterations between two sets of pictures. null makes them every minute.

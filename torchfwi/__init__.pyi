@@ -37,6 +37,7 @@ from .synthetic.geology import faulted_folds as faulted_folds
 from .training.layer import GradientFilter as GradientFilter
 from .training.monitors.tensorboard import TensorBoardMonitor as TensorBoardMonitor
 from .training.trainer import Trainer as Trainer
+from .workflows.appraise import appraise as appraise
 from .workflows.compare import compare as compare
 from .workflows.inspect import inspect as inspect
 from .workflows.invert import invert as invert

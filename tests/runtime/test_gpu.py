@@ -65,6 +65,7 @@ def test_a_run_gives_the_cpus_model_and_resumes_on_either_device(tmp_path):
     with gpu():
         run(tmp_path / "gpu", *ONE, "device=cuda")
         run(tmp_path / "gpu", f"resume={tmp_path / 'gpu'}", *more, own_folder=False)
+        run(tmp_path / "bars", "task=appraise", f"task.run={tmp_path / 'gpu'}", "task.members=1")
     cpu, found = (np.load(tmp_path / name / "model.npy") for name in ("cpu", "gpu"))
     assert np.abs(found - cpu).max() < 1
     run(tmp_path / "gpu", f"resume={tmp_path / 'gpu'}", "device=cpu", own_folder=False)

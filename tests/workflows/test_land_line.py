@@ -10,7 +10,6 @@ from seg2_files import write_line
 from support import correlation, hillside
 
 import torchfwi as fwi
-from torchfwi.core.results.section import Section
 
 SHORT = {"bands": [[0, 30]], "iterations": {"per_angle": 2}, "verbose": False}
 
@@ -105,12 +104,3 @@ def test_the_hill_experiment_can_ignore_its_hill():
     start = {"spacing": 1, "topography": "flat", "q": 25}
     result = fwi.invert(experiment="hill", **(small | SHORT | {"start": start}))
     assert result.velocity.all() and "shear_velocity" in result.summary["lit_error_ratios"]
-
-
-@pytest.mark.parametrize(("lit", "expected"), [(35, 30 / (10 / 200 + 20 / 400)), (25, None)])
-def test_vs30_is_given_only_where_30_m_are_lit(lit, expected):
-    grid = fwi.Grid((45, 4), 1.0, (0.5, 0))
-    shear = torch.where(grid.depths() < 10, 200.0, 400).expand(grid.shape)
-    unlit = (grid.depths() > lit).expand(grid.shape)
-    section = Section(grid, {"shear_velocity": shear}, torch.zeros(4).double(), unlit)
-    assert section.summary()["vs30"] == (expected and pytest.approx(expected))

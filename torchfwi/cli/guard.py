@@ -15,7 +15,7 @@ from torchfwi.cli import torchrun
 from torchfwi.cli.lifetime import HELD
 from torchfwi.cli.messages import Refusal, short_errors
 from torchfwi.cli.resume import restore_config
-from torchfwi.cli.sharing import note_launch
+from torchfwi.cli.sharing import LAUNCH, note_launch
 from torchfwi.cli.sweeps import report_sweep
 from torchfwi.core.errors import InputError
 from torchfwi.runtime.ranks import Ranks
@@ -60,8 +60,10 @@ class FolderGuard(Callback):
         def claim() -> None:
             if fault:
                 raise fault
-            if ranks.size > 1 and not str(config.task._target_).endswith(".invert"):
-                raise InputError("only task=invert runs on several ranks. Leave torchrun out.")
+            if ranks.size > 1 and not str(config.task._target_).endswith((".invert", ".appraise")):
+                raise InputError(
+                    "only task=invert and task=appraise run on several ranks. Leave torchrun out."
+                )
             if ranks.is_main:
                 HELD.enter_context(claimed(folder, Refusal))
                 if not resumed:
@@ -90,6 +92,7 @@ class FolderGuard(Callback):
         )
         _check_unused(config, folder)
         note_launch(config, folder)
+        HELD.callback((folder / LAUNCH).unlink, missing_ok=True)
 
     @_fatal()
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:

@@ -6,6 +6,7 @@ from omegaconf import DictConfig
 from tqdm.contrib.logging import logging_redirect_tqdm
 
 from torchfwi.cli.job import running
+from torchfwi.workflows.appraise import run_appraisal
 from torchfwi.workflows.compare import run_comparison
 from torchfwi.workflows.inspect import run_inspection
 from torchfwi.workflows.invert import run_inversion
@@ -20,6 +21,11 @@ def invert(config: DictConfig, folder: Path, **keys: object) -> float:
     """Returns the result's score, for a sweep."""
     with running(config, folder) as job, logging_redirect_tqdm():
         return run_inversion(job).score
+
+
+def appraise(config: DictConfig, folder: Path, **keys: object) -> None:
+    with running(config, folder) as job, logging_redirect_tqdm():
+        run_appraisal(job)
 
 
 def migrate(config: DictConfig, folder: Path, **keys: object) -> float:

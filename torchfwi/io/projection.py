@@ -29,6 +29,11 @@ class Frame(NamedTuple):
         turn = math.radians(90 if self.azimuth is None else self.azimuth)
         return np.array([math.sin(turn), math.cos(turn)])
 
+    def on_map(self, x: Column, y: Column | float = 0.0) -> Column:
+        """``[point, (easting, northing)]``, from the model's axes."""
+        across = np.array([-self.along[1], self.along[0]])
+        return np.array(self.origin or (0, 0)) + np.outer(x, self.along) + np.outer(y, across)
+
     def is_near(self, points: Column) -> bool:
         """Whether these lie on its map, and not in coordinates of their own."""
         middle = points.mean(0)
@@ -47,10 +52,11 @@ def is_crooked(points: Column) -> bool:
 
 def into_model(
     source: Column, receiver: Column, frame: Frame, grid: Grid | None, notes: set[str]
-) -> tuple[Column, Column]:
+) -> tuple[Column, Column, Frame | None]:
     """``[trace, (z, y, x)]`` on the map, in the order shot, to ``[trace, axis]`` in the model.
 
-    Without a model, a survey that is no line stays 3D.
+    Without a model, a survey that is no line stays 3D. The last result is where the model then
+    lies on the map, if the survey has one.
     """
     both = np.concatenate([source, receiver])
     points = both[:, :0:-1]
@@ -82,7 +88,10 @@ def into_model(
         )
     y, x = (points - origin) @ np.array([-along[1], along[0]]), (points - origin) @ along
     placed = np.column_stack([both[:, 0], y, x] if ndim == 3 else [both[:, 0], x])
-    return placed[: len(source)], placed[len(source) :]
+    if ndim == 2:
+        origin = origin + y.mean() * np.array([-along[1], along[0]])
+    lies = Frame(tuple(origin.tolist()), math.degrees(math.atan2(*along)))
+    return placed[: len(source)], placed[len(source) :], lies if points[:, 1].any() else None
 
 
 def _check_not_degrees(points: Column) -> None:

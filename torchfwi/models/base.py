@@ -166,7 +166,7 @@ class Model(nn.Module, ABC):
         return dict(zip(self._names, self.start, strict=True))
 
     def restate(self, name: str, values: Tensor) -> None:
-        """Give a field that is held other values, before an inversion has begun."""
+        """Give a field other starting values, before an inversion has begun."""
         self.start[self._names.index(name)] = values
         self._fit_equation()
 

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+from torchfwi.core.parameters.fields import Fields
 from torchfwi.models.base import Model
 
 
@@ -59,6 +60,12 @@ class GridModel(Model):
     def assign(self, values: Tensor) -> None:
         for name, part in zip(self.inverted, values, strict=True):
             self.get_parameter(name).copy_(part)
+
+    def restart(self, fields: Fields) -> None:
+        """Take these as the start, before an inversion has begun. The bounds stay."""
+        for name, values in fields.items():
+            self.restate(name, values)
+        self.assign(self.start_values())
 
     def confine(self) -> None:
         self.assign(self.project(self.current()))

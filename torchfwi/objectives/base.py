@@ -38,7 +38,6 @@ class Evaluation:
         penalty: What regularisation adds to the misfit. ``gradient`` includes its gradient.
         unresolved: The part of ``gradient`` that no wavefield gave.
         others: The gradients with respect to the model's other fields.
-        sensitivity: Gives the RMS over the shots of each one's own gradient, at the model's nodes.
     """
 
     misfit: float
@@ -49,7 +48,6 @@ class Evaluation:
     penalty: float = 0.0
     unresolved: Tensor | None = None
     others: Fields = field(default_factory=dict)
-    sensitivity: Callable[[], Tensor] | None = None
 
     @property
     def cost(self) -> float:

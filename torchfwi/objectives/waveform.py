@@ -9,13 +9,9 @@ from torch import Tensor, nn
 
 from torchfwi.core.errors import count, flag, non_negative
 from torchfwi.core.frequencies import FrequencyBand
+from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.results.delays import Delays
 from torchfwi.core.results.history import ShotComparison
-from torchfwi.core.signal.separable import (
-    apply_along_axes,
-    gaussian_smoothing,
-    linear_interpolation,
-)
 from torchfwi.core.stage import Stage
 from torchfwi.core.survey import COMPONENTS
 from torchfwi.core.wavelet import Wavelet
@@ -25,9 +21,13 @@ from torchfwi.data.observations import Observations
 from torchfwi.misfits.source_independent import SourceIndependent
 from torchfwi.models.base import Model
 from torchfwi.objectives.base import Evaluation, FilterRequest, TraceObjective, misfit_and_residual
+from torchfwi.objectives.probes import probe
 from torchfwi.objectives.resolved import ResolvedGradient, evaluation
 from torchfwi.physics.settings import PML_WIDTH, Numerics
 from torchfwi.physics.shots.shot import model_shot, stored_shot
+
+# More probes scatter less, and fewer keep more cores busy.
+FEWEST_PROBES, MOST_PROBES = 4, 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,13 +121,19 @@ class WaveformProblem:
             fields = [shot.gradient(residual, spectra[1:])]
             if resolver:
                 fields.append(resolver.part(part, cropped, *spectra))
-            relative = (fields[0] * cropped).reshape(-1, *part.grid.shape)[solver.leading].sum(0)
-            return [misfit, *map(part.put, [relative.double() ** 2, *fields])]
+            return [misfit, *map(part.put, fields)]
 
-        misfit, squares, *on_mesh = self._data.sum(work, shots)
+        misfit, *on_mesh = self._data.sum(work, shots)
         result = evaluation(pull_back, model["velocity"], misfit, on_mesh, resolver)
-        delays = self._delays(self._data.ranks.merge(lambda: lags))
-        return replace(result, delays=delays, sensitivity=partial(self._sensitivity, squares))
+        return replace(result, delays=self._delays(self._data.ranks.merge(lambda: lags)))
+
+    def probes(self, fields: Fields) -> tuple[list[Fields], float]:
+        """A `probe` for each of a few groups that share out the shots, and the band's middle."""
+        shots = range(len(self._data.solver.survey))
+        groups = min(MOST_PROBES, max(FEWEST_PROBES, len(shots) // 2), len(shots))
+        take = partial(probe, self._data, self._compared_shots, self._as_compared, fields)
+        found = [take(shots[first::groups]) for first in range(groups)]
+        return found, self._data.solver.source.quantile(0.5)
 
     def _as_compared(self, modelled: Tensor, compared: ComparedShot) -> Tensor:
         """A misfit that fits its own source leaves the stage's wavelet behind."""
@@ -135,12 +141,6 @@ class WaveformProblem:
             return modelled
         live = compared.check.any(1, keepdim=True)
         return self._misfit.matched(modelled * live, compared.traces * live)
-
-    def _sensitivity(self, squares: Tensor) -> Tensor:
-        """Averaged over the ripples of the band's waves."""
-        mesh = self._data.solver.mesh
-        smooth = gaussian_smoothing(squares, mesh.grid.spacing, 3 * mesh.grid.spacing[0])
-        return apply_along_axes(linear_interpolation(mesh.grid, mesh.model), smooth).sqrt()
 
     def _delays(self, lags: dict[int, Tensor]) -> Delays:
         solver = self._data.solver

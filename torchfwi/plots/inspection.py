@@ -13,7 +13,7 @@ from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.grid import Grid
 from torchfwi.core.survey import Survey
 from torchfwi.plots import panels
-from torchfwi.plots.land import Dispersion, draw_dispersion
+from torchfwi.plots.dispersion import Dispersion, draw_dispersion
 
 MOST_POINTS = 20_000
 

@@ -117,7 +117,7 @@ def _draw_models(
     for row, (name, model, colours, ends) in zip(cells, rows, strict=True):
         veiled = dark if name in ("Result", "Update") and dark is not None and dark.any() else None
         if grid.ndim == 2:
-            title = name if veiled is None else f"{name}, grey where the waves do not light it"
+            title = name if veiled is None else f"{name}, grey below the depth of investigation"
             image = panels.draw_section(row[0], model, grid, title, colours, ends)
             panels.shade(row[0], veiled)
         else:

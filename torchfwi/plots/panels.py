@@ -1,6 +1,7 @@
 """Single panels, with axes and units, from which the figures are made."""
 
 import io
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from torch import Tensor
 
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.core.results.verdict import Verdict
+from torchfwi.core.signal.separable import gaussian_smoothing
 
 VELOCITY_COLOURS = "turbo"
 
@@ -38,6 +41,18 @@ def fixed_figure(width: float, height: float) -> Figure:
     figure = NotebookFigure(figsize=(width, height), dpi=100)
     figure.subplots_adjust(0.75 / width, 0.55 / height, 1 - 0.25 / width, 1 - 0.35 / height)
     return figure
+
+
+def stamp(figure: Figure, verdict: Verdict) -> Figure:
+    """Write the verdict under it, so that the two are passed on together."""
+    text = textwrap.fill(str(verdict), round(14 * figure.get_figwidth()) + 10)
+    figure.supxlabel(text, fontsize=9, color="k" if verdict.passed else "#b00020")
+    return figure
+
+
+def softened(values: Tensor) -> Tensor:
+    """Smoothed over a node or so, for contours that a reader can follow."""
+    return gaussian_smoothing(values, (1.0, 1.0), max(0.7, len(values) / 80))
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -82,7 +97,7 @@ def draw_section(
 
 
 def shade(axes: Axes, dark: Tensor | None) -> None:
-    """Veil the nodes that the waves do not light, over a section that is already drawn."""
+    """Veil the nodes below the depth of investigation, over a section that is already drawn."""
     if dark is None or not dark.any():
         return
     veil = np.ones((*dark.shape, 4), np.float32)

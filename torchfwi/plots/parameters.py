@@ -13,7 +13,7 @@ from torchfwi.plots import panels
 
 
 def parameters_figure(
-    grid: Grid, start: Fields, result: Fields, truth: Fields, dark: Tensor | None = None
+    grid: Grid, start: Fields, result: Fields, truth: Fields, dark: Fields
 ) -> Figure:
     """A row for each that changed or should have: the result, the update and the true one."""
     result = {
@@ -24,19 +24,20 @@ def parameters_figure(
             (model - start[name]).nan_to_num().any() for model in (values, truth.get(name, values))
         )
     }
-    dark = None if dark is None else torch.from_numpy(panels.section(dark))
+    veils = {name: torch.from_numpy(panels.section(nodes)) for name, nodes in dark.items()}
     figure = panels.new_figure(15 if truth else 10, 2.4 * len(result) + 0.3)
     cells = figure.subplots(len(result), 3 if truth else 2, squeeze=False)
     for row, (name, values) in zip(cells, result.items(), strict=True):
         limits = panels.value_limits(values, truth.get(name))
         panels.draw_field(row[0], values, grid, name, limits)
-        panels.shade(row[0], dark)
+        veil = veils.get(PARAMETERISATIONS[name].field, veils.get("velocity"))
+        panels.shade(row[0], veil)
         changes = {"Update": values - start[name]}
         changes |= {"True difference": truth[name] - start[name]} if name in truth else {}
         most = max(float(change.nan_to_num().abs().max()) for change in changes.values()) or 1.0
         for axes, (title, change) in zip(row[1:], changes.items(), strict=False):
             image = panels.draw_section(axes, change, grid, title, "RdBu_r", (-most, most))
-        panels.shade(row[1], dark)
+        panels.shade(row[1], veil)
         figure.colorbar(image, ax=row[1:], label=PARAMETERISATIONS[name].unit, pad=0.01)
         for axes in row[1 + len(changes) :]:
             axes.set_axis_off()

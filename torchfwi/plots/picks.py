@@ -7,7 +7,7 @@ from torchfwi.core.arrays import Values
 from torchfwi.core.picks import Picks
 from torchfwi.core.results.section import Section
 from torchfwi.plots import panels
-from torchfwi.plots.land import draw_velocity
+from torchfwi.plots.section import Marks, draw_velocity
 
 
 def picks_figure(picks: Picks, modelled: Values, section: Section) -> Figure:
@@ -31,5 +31,5 @@ def picks_figure(picks: Picks, modelled: Values, section: Section) -> Figure:
     dots.set_clim(-limit, limit)
     cells["B"].set(title="Picked minus modelled", xlabel="receiver x (m)", ylabel="source x (m)")
     figure.colorbar(dots, ax=cells["B"], label="ms", pad=0.01)
-    draw_velocity(cells["C"], section, "velocity", "P velocity, grey below the rays")
+    draw_velocity(cells["C"], section, "velocity", "P velocity, grey below the rays", Marks())
     return figure

@@ -1,24 +1,22 @@
 """What to try after a run that ended cycle-skipped."""
 
-import logging
 from collections.abc import Sequence
 
 from torchfwi.core.results.delays import MOST_SKIPPED
 from torchfwi.core.results.history import Iteration
+from torchfwi.core.results.verdict import Check
 from torchfwi.core.stage import Stage
 from torchfwi.core.surface import Surface
 
-log = logging.getLogger(__name__)
 
-
-def warn_of_skipping(history: Sequence[Iteration], surface: Surface) -> None:
-    if history and (skipped := history[-1].skipped or 0) > MOST_SKIPPED:
-        log.warning(
-            "WARNING: the run ended cycle-skipped. %.0f%% of the traces lie more than half a "
-            "period from the records, so the model is probably wrong where they travel. %s",
-            100 * skipped,
-            remedy([iteration.stage for iteration in history], surface),
-        )
+def skipping_check(history: Sequence[Iteration], surface: Surface) -> Check | None:
+    """None if the last iteration measured no delays."""
+    if not history or (skipped := history[-1].skipped) is None:
+        return None
+    if skipped <= MOST_SKIPPED:
+        return Check(f"{1 - skipped:.1%} of the traces are matched within half a period")
+    stages = [iteration.stage for iteration in history]
+    return Check(f"{skipped:.1%} of the traces ended cycle-skipped", remedy(stages, surface))
 
 
 def remedy(stages: Sequence[Stage], surface: Surface) -> str:

@@ -14,6 +14,7 @@ from torch import Tensor
 from torch.optim import Optimizer
 
 from torchfwi.core.errors import InputError
+from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.public import public
 from torchfwi.core.records import Records
 from torchfwi.core.results.history import Iteration
@@ -27,7 +28,7 @@ from torchfwi.misfits.source_estimation import SourceEstimation, with_guess
 from torchfwi.models.base import Model
 from torchfwi.models.grid import GridModel
 from torchfwi.objectives.base import Evaluation, Problem, TraceObjective
-from torchfwi.objectives.waveform import WaveformObjective
+from torchfwi.objectives.waveform import WaveformObjective, WaveformProblem
 from torchfwi.optim.base import Optimiser
 from torchfwi.optim.lbfgs import LBFGS
 from torchfwi.optim.momentum import Momentum
@@ -36,9 +37,10 @@ from torchfwi.runtime.resources import Resources
 from torchfwi.schedules.edits import REFERENCE, Workspace
 from torchfwi.schedules.groups import drop_unfiltered_angles
 from torchfwi.schedules.schedulers import Scheduler
-from torchfwi.training.advice import warn_of_skipping
+from torchfwi.training.advice import skipping_check
 from torchfwi.training.batches import BatchSize
 from torchfwi.training.checkpoint import moved_to
+from torchfwi.training.investigation import investigated
 from torchfwi.training.method import Denoisers, Method, Penalties
 from torchfwi.training.monitors.progress import Monitor, Progress
 from torchfwi.training.plan import TrainingPlan
@@ -170,6 +172,15 @@ class Trainer:
         Raises:
             FloatingPointError: If a gradient is not finite. The model keeps its last good values.
         """
+        self.iterate(monitors)
+        if (check := skipping_check(self.history, self.model.surface)) and check.remedy:
+            log.warning(
+                "WARNING: the model is probably wrong, since %s. %s", check.finding, check.remedy
+            )
+        return self.history
+
+    def iterate(self, monitors: Sequence[Monitor]) -> None:
+        """As `fit`, for a caller that judges the result itself."""
         self._stopping, monitors = False, list(monitors)
         if not all(map(callable, monitors)):
             raise InputError(f"monitors is a list of functions of the progress, not {monitors!r}.")
@@ -189,8 +200,6 @@ class Trainer:
         if self._descent and not self.schedule.finished:
             log.info("a monitor ends the run after iteration %d", len(self.history))
             self._descent.check_all_shots()
-        warn_of_skipping(self.history, self.model.surface)
-        return self.history
 
     def _iterate(self, stage: Stage) -> Tensor:
         """Take a step and record it. Returns the gradient that it began from."""
@@ -283,11 +292,19 @@ class Trainer:
             compare_shot=cache(partial(problem.compare_shot, **fields)),
             image=partial(problem.image, fields["velocity"]),
             wavelets=problem.wavelets,
-            sensitivity=self._descent.current.sensitivity,
             penalty=self._descent.current.penalty,
             denoised=self._descent.denoised,
             stop=partial(setattr, self, "_stopping", True),
         )
+
+    def investigated(self) -> Fields:
+        """For each inverted field, the nodes that the records set. It costs about one gradient."""
+        assert self._descent and self._stage, "it is asked for after an iteration"
+        problem = self._descent.problem
+        if not isinstance(problem, WaveformProblem):
+            plain = WaveformObjective(weights=self._observations.weights)
+            problem = plain.problem(self._observations, self.model, Stage(band=self._stage.band))
+        return investigated(self.model, *problem.probes(self.model.current_fields()))
 
     def _named(self, stacked: Tensor) -> dict[str, Tensor]:
         return dict(zip(self.model.inverted, stacked, strict=True))

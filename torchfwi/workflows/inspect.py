@@ -24,8 +24,8 @@ from torchfwi.io.files import PathLike
 from torchfwi.io.records.reader import ShotFiles
 from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.io.runs.trace_lists import write_bad_traces
+from torchfwi.plots.dispersion import Dispersion
 from torchfwi.plots.inspection import Sample, inspection_figure
-from torchfwi.plots.land import Dispersion
 from torchfwi.plots.panels import save
 from torchfwi.workflows.config.explain import explain_environment, tracing_presets
 from torchfwi.workflows.config.keywords import ModelLike, RecordsLike, WaveletLike, resolve_keywords

@@ -43,8 +43,10 @@ from torchfwi.workflows.runs.fingerprints import Fingerprints, with_first_origin
 from torchfwi.workflows.runs.folder import INPUTS
 from torchfwi.workflows.runs.keeper import Keeper
 from torchfwi.workflows.runs.picks import PickReport, write_arrivals
-from torchfwi.workflows.runs.report import Report, labels
+from torchfwi.workflows.runs.report import Report, labels, write_models
+from torchfwi.workflows.runs.sections import section_report
 from torchfwi.workflows.scores import Validation, final_score
+from torchfwi.workflows.verdict import announce
 
 log = logging.getLogger(__name__)
 
@@ -176,11 +178,21 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
             ours: list[Monitor] = [*kept, board] if job.folder else []
             ours += [shown.enter_context(ProgressBar())] if job.verbose and ranks.is_main else []
             # A user's monitor may fail, or may change the model.
-            history = trainer.fit([*ours, *monitors, *(kept if monitors else ())])
-        report = Report(trainer.progress(), history, start_values, true_values)
+            trainer.iterate([*ours, *monitors, *(kept if monitors else ())])
+        history, last = trainer.history, trainer.progress()
+        if folder:  # The model is worth more than its checks, so it is written before them.
+            write_models(folder, last.parameters, start.grid)
+        picked = (
+            PickReport(inputs.arrivals, last.velocity, start.surface) if inputs.arrivals else None
+        )
+        checked = {"validation": validation.summary(history[-1].stage.band) if validation else None}
+        checked |= {"picks": picked.summary()} if picked else {}
+        drawn = section_report(plan, trainer, picked, checked)
+        report = Report(last, history, start_values, true_values, drawn)
         if folder:
             report.write(folder)
-        validated = validation.summary(history[-1].stage.band) if validation else None
+        if folder and picked:
+            picked.write(folder, drawn.verdict)
         board.finish(score := final_score(plan), len(history))
 
     summary = report.summary() | {
@@ -194,18 +206,14 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
         "q": q,
         "traces_turned_down": len({bad[:2] for bad in bad_traces if bad.trust < 1}),
         "faults": dict(Counter(bad.fault for bad in bad_traces)),
-        "validation": validated,
+        "verdict": drawn.verdict.summary(),
     }
-    if inputs.arrivals:
-        picked = PickReport(inputs.arrivals, report.result["velocity"], start.surface)
-        summary["picks"] = picked.summary()
-        if folder:
-            picked.write(folder)
-    summary = stamped(summary)
+    summary = stamped(summary | checked)
     if folder:
         write_summary(folder, summary)
     place = f"; results in {folder}" if folder else ""
     log.info("ended at iteration %d after %.0f s%s", len(history), summary["seconds"], place)
+    announce(drawn.verdict)
     fields = fill_air({name: report.result[name] for name in start.fields}, start.surface.rock)
     return Inversion(
         velocity=report.result["velocity"],

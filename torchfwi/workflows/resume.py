@@ -8,6 +8,7 @@ from torchfwi.core.errors import InputError
 from torchfwi.core.public import public
 from torchfwi.io.files import PathLike
 from torchfwi.training.monitors.progress import Monitor
+from torchfwi.workflows.appraise import Appraisal, run_appraisal
 from torchfwi.workflows.config.keywords import compose_keywords
 from torchfwi.workflows.config.resolve import completed, resolve
 from torchfwi.workflows.config.shipped import option_keys
@@ -24,8 +25,8 @@ def resume(
     verbose: bool = True,
     distributed: bool = False,
     **settings: Any,
-) -> Inversion:
-    """Continue an inversion in its folder, whether `invert` or the command began it.
+) -> Inversion | Appraisal:
+    """Continue an inversion or an appraisal in its folder, whether Python or the command began it.
 
     A finished run takes no further step, and returns its result.
 
@@ -40,8 +41,17 @@ def resume(
     place = Path(folder).expanduser().absolute()
     given, objects = compose_keywords("invert", settings)
     run = open_run(place, completed(given, objects), objects, script_folders())
-    if run.composition["task._target_"] != option_keys("task", "invert")["task"]["_target_"]:
+    task = run.composition["task._target_"]
+    if task not in (_target("invert"), _target("appraise")):
         raise InputError(f"resume: {place} holds no inversion. Run its task again instead.")
     resolved = resolve(run.composition, run.objects)
     with started(resolved, place, verbose, distributed, run.checkpoint) as job:
-        return run_inversion(job, monitors)
+        if task == _target("invert"):
+            return run_inversion(job, monitors)
+        if monitors:
+            raise InputError("resume: an appraisal takes no monitors. Leave them out.")
+        return run_appraisal(job)
+
+
+def _target(task: str) -> str:
+    return option_keys("task", task)["task"]["_target_"]

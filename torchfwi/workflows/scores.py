@@ -45,8 +45,6 @@ class Validation:
             before.residual,
             after.residual,
         )
-        if after.correlation <= before.correlation:
-            log.warning("WARNING: the left-out shots fit no better, so do not trust the update.")
         if skipped is not None:
             log.info("%.1f%% of the left-out shots' traces are cycle-skipped", 100 * skipped)
         return {

@@ -3,6 +3,7 @@
 import logging
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,19 +17,21 @@ from torchfwi.core.public import public
 from torchfwi.core.survey import Survey
 from torchfwi.imaging.tomography import fit_picks
 from torchfwi.io.files import PathLike
-from torchfwi.io.models.writer import write_fields
-from torchfwi.io.runs.section import write_section_tables
 from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.io.runs.trace_lists import write_bad_traces
-from torchfwi.io.segy.writing import write_section
+from torchfwi.plots.section import Marks
 from torchfwi.workflows.config.explain import announce_unused
 from torchfwi.workflows.config.keywords import RecordsLike, resolve_keywords
 from torchfwi.workflows.inputs.arrivals import given_picks, load_arrivals
 from torchfwi.workflows.inputs.from_records import blank_model
+from torchfwi.workflows.inputs.load import load_boreholes
 from torchfwi.workflows.inputs.reader import Reader
 from torchfwi.workflows.inputs.velocity_model import VelocityModel
 from torchfwi.workflows.job import Job, Result, started
 from torchfwi.workflows.runs.picks import PickReport, write_arrivals
+from torchfwi.workflows.runs.report import write_models
+from torchfwi.workflows.runs.sections import SectionReport
+from torchfwi.workflows.verdict import announce, judge
 
 log = logging.getLogger(__name__)
 
@@ -75,13 +78,14 @@ def tomography(
 
 def run_tomography(job: Job) -> Tomography:
     began, config, reader = time.perf_counter(), job.config, job.reader()
-    announce_unused(config, "tomography", ["validation"])
+    announce_unused(config, "tomography", ["validation", "report"])
     for key in ("start.path", "start.linear", "start.builtin", "truth.path"):
         if config.composition[key] is not None:
             raise InputError(f"task=tomography makes its model from the picks. Leave {key} out.")
     if config.start.topography is None:
         raise InputError("task=tomography is for land lines. Set environment=land.")
     blank = blank_model(reader, _survey(reader))
+    marks = Marks(None, load_boreholes(reader, blank), config.report.limits)
     arrivals, grid = load_arrivals(reader, blank, timed=False), blank.grid
     assert blank.ground_depth is not None
     found = fit_picks(arrivals.fitted, grid, blank.ground_depth.numpy())
@@ -93,21 +97,23 @@ def run_tomography(job: Job) -> Tomography:
         "model_spacing": grid.spacing,
         "model_origin": grid.origin,
     }
-    summary["lit_depth"] = report.section.summary()["lit_depth"]
+    verdict = judge(summary, [], model.surface)
+    drawn = SectionReport(report.section, {}, marks, reader.frame(blank), verdict)
+    summary |= drawn.summary() | {"verdict": verdict.summary()}
     summary = stamped(summary | {"seconds": time.perf_counter() - began})
     if folder := job.output_folder():
-        write_fields(folder, {"velocity": velocity})
-        write_section(folder / "model.sgy", velocity, grid)
-        write_section_tables(folder, report.section)
+        write_models(folder, {"velocity": velocity}, grid)
+        drawn.write(folder)
         write_arrivals(folder, arrivals)
         write_bad_traces(folder, reader.bad_traces)
-        report.write(folder)
+        report.write(folder, verdict)
         write_summary(folder, summary)
         log.info(
             "results in %s. To start from them, set start.path to its model.sgy, or to its "
             "model.npy with start.spacing=[%g,%g] start.origin=[%.10g,%.10g]",
             *(folder, *grid.spacing, *grid.origin),
         )
+    announce(verdict)
     return Tomography(
         velocity=velocity,
         grid=grid,
@@ -115,7 +121,7 @@ def run_tomography(job: Job) -> Tomography:
         rms=arrivals.picks.rms(report.times),
         summary=summary,
         folder=job.folder,
-        _draw=report.figure,
+        _draw=partial(report.figure, verdict),
     )
 
 

@@ -8,10 +8,6 @@ import torch
 DEVICES = ("cpu", "cuda")
 
 
-def is_autocast() -> bool:
-    return any(map(torch.is_autocast_enabled, DEVICES))
-
-
 @contextmanager
 def ordinary_modes() -> Iterator[None]:
     """A context, or a decorator, for whatever a user calls.

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.autograd.links import Tensors, is_transformed
-from torchfwi.core.autograd.modes import is_autocast, ordinary_modes
+from torchfwi.core.autograd.modes import ordinary_modes
 from torchfwi.core.public import public
 
 Method = TypeVar("Method", bound=Callable[..., Tensor])
@@ -30,7 +30,7 @@ def is_differentiating() -> bool:
 def transformable(method: Method) -> Method:
     """Make a function of tensors `public`, and let it run under any transform.
 
-    Under autocast, its arguments in half precision become float32.
+    Arguments in half precision, as autocast makes them, become float32.
     """
 
     explained = public(method)
@@ -55,8 +55,7 @@ def transformable(method: Method) -> Method:
 
 
 def _usable(value: Tensor) -> Tensor:
-    is_half = value.dtype in (torch.float16, torch.bfloat16)
-    return value.float() if is_half and is_autocast() else value
+    return value.float() if value.dtype in (torch.float16, torch.bfloat16) else value
 
 
 class _Opaque(torch.autograd.Function):

@@ -48,6 +48,10 @@ class Parameterisation(NamedTuple):
         """The change since ``start``, in units of `size`."""
         return (values / start).log() / self.power if self.power else values - start
 
+    def departed(self, start: Tensor, departure: Tensor) -> Tensor:
+        """The values that have this `departure`."""
+        return start * (self.power * departure).exp() if self.power else start + departure
+
 
 def power_of(field: str, unit: str, power: int = 1, **options: Any) -> Parameterisation:
     if power in (0, 1):

@@ -101,6 +101,7 @@ class ShotFiles(Sequence[Tensor]):
     Attributes:
         survey: None if the files hold no geometry.
         water_depths: Rows of ``(x, depth)``, where the headers state any.
+        on_map: Where the survey's axes lie, if it has map coordinates.
         notes: What was assumed.
     """
 
@@ -117,6 +118,7 @@ class ShotFiles(Sequence[Tensor]):
         self._path = ", ".join(map(str, paths))
         self._options, self._grid, self._frame = options, grid, frame
         self.notes: set[str] = set()
+        self.on_map: Frame | None = None
         self._doubled = 0
         self._warned, self._spoilt = set[int](), set[int]()
         with original_names():
@@ -242,7 +244,8 @@ class ShotFiles(Sequence[Tensor]):
         if self._frame and frame.origin is None and self._frame.is_near(receiver[:, :0:-1]):
             self.notes.add("the survey lies on the model's map (data.origin, data.azimuth)")
             frame = self._frame
-        return into_model(source, receiver, frame, self._grid, self.notes)
+        source, receiver, self.on_map = into_model(source, receiver, frame, self._grid, self.notes)
+        return source, receiver
 
     def _source(self) -> str:
         """The kind that torchfwi's own files state, where their geophones are read as such."""

@@ -45,14 +45,12 @@ class Solver(ABC):
         grid: The part of the mesh that it solves on.
         channels: The fields in a snapshot, as a shape. The first shows the illumination.
         joins: It has `joined`.
-        leading: The medium's channels whose gradient shows where the waves light the model.
         forward_workers: The shots that may be in flight if they keep no wavefield.
         interval: Seconds between the wavefields that an observer sees.
     """
 
     channels: tuple[int, ...] = ()
     joins = False
-    leading = slice(1)
 
     def __init__(
         self, plan: SimulationPlan, histories: int = 1, budget: float | None = None

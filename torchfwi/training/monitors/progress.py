@@ -1,6 +1,5 @@
 """What the trainer tells its monitors."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,9 +14,6 @@ from torchfwi.core.results.image import Image
 from torchfwi.core.stage import Stage
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.models.base import Model
-
-# A node is lit if the shots see it at least this share as strongly as the brightest tenth.
-LIT = 0.03
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +31,6 @@ class Progress:
         compare_shot: Models one shot, to show beside the observed one. An idle rank has none.
         image: Migrates in the model, if the objective works with an image.
         wavelets: The survey's estimated wavelet, then each shot's. Empty if it is known.
-        sensitivity: How strongly the shots see each node, if the objective can tell.
         penalty: What the regularisation adds to that model's misfit.
         denoised: The most that the denoiser changed any node's velocity, in m/s, if there is one.
         stop: Ends the run after this iteration, with its result.
@@ -51,7 +46,6 @@ class Progress:
     compare_shot: Callable[[], ShotComparison | None]
     image: Callable[[], Image | None]
     wavelets: Callable[[], list[Wavelet]]
-    sensitivity: Callable[[], Tensor] | None
     penalty: float
     denoised: float | None
     stop: Callable[[], None]
@@ -59,14 +53,6 @@ class Progress:
     @property
     def velocity(self) -> Tensor:
         return self.fields["velocity"]
-
-    def unlit(self) -> Tensor | None:
-        """The free nodes that the waves hardly light, on the CPU."""
-        if self.sensitivity is None:
-            return None
-        seen, free = self.sensitivity(), self.model.free
-        bright = seen[free].kthvalue(math.ceil(0.9 * int(free.sum()))).values
-        return (free & (seen < LIT * bright)).cpu()
 
     @property
     def parameters(self) -> Fields:

@@ -111,11 +111,11 @@ class Descent(ABC):
             self.current = finite(self._evaluate(self._position))
 
     def check_all_shots(self) -> Evaluation:
-        """Extend the cycle-skipping check and the sensitivity from the batch to every shot."""
+        """Extend the cycle-skipping check from the batch to every shot."""
         if self._shots is not None:
             self.evaluations += 1
             whole = self.cost.evaluate(self._position, None)
-            self.current = replace(self.current, delays=whole.delays, sensitivity=whole.sensitivity)
+            self.current = replace(self.current, delays=whole.delays)
         return self.current
 
     def is_behind(self) -> bool:

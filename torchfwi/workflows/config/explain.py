@@ -21,7 +21,7 @@ MOST_TRACED = 3
 INVERSION_KEYS = (
     *("bands", "deflections", "iterations", "schedule", "batch", "reciprocity", "validation"),
     *("model", "parameters", "bounds", "filter", "objective", "misfit", "weights"),
-    *("optimiser", "scaling", "layering", "regularisation", "denoiser", "score"),
+    *("optimiser", "scaling", "layering", "regularisation", "denoiser", "score", "report"),
 )
 
 

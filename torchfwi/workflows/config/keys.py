@@ -19,6 +19,8 @@ from torchfwi.workflows.config.shipped import (
 PATH_KEYS = (
     "data.path",
     "data.picks",
+    "task.run",
+    "report.boreholes",
     "data.geometry",
     "data.sources",
     "data.receivers",

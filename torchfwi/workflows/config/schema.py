@@ -34,6 +34,16 @@ def _as_pair(meaning: str, key: str, value: object) -> tuple[float, float]:
     return positive(key, value[0]), positive(key, value[1])
 
 
+def _as_limits(key: str, value: object) -> tuple[float, float]:
+    if (
+        not isinstance(value, list)
+        or len(value) != 2
+        or finite(key, value[0]) >= finite(key, value[1])
+    ):
+        raise InputError(f"{key} is [low,high], not {value!r}.")
+    return float(value[0]), float(value[1])
+
+
 def _as_text(key: str, value: object) -> str:
     """A name such as 2024 reaches the config as a number."""
     if not isinstance(value, str | int | float):
@@ -54,6 +64,7 @@ Bands = Annotated[tuple[FrequencyBand, ...], _as_bands]
 Pair = tuple[float, float]
 Factors = Annotated[Pair, partial(_as_pair, "two factors, such as [0.5,1.5]")]
 Speeds = Annotated[Pair, partial(_as_pair, "[top,bottom] in m/s")]
+Limits = Annotated[Pair, _as_limits]
 PerAxis = tuple[Finite, ...] | Finite
 Counts = tuple[Count, ...] | Count
 FieldValue = Finite | str | Target | Placeholder
@@ -192,6 +203,22 @@ class ScoreKeys:
 
 
 @dataclass(frozen=True)
+class ReportKeys:
+    boreholes: tuple[Text, ...] | Text | None
+    velocity: Limits | None
+    shear_velocity: Limits | None
+    ratio: Limits | None
+
+    @property
+    def limits(self) -> dict[str, Pair | None]:
+        return {
+            "velocity": self.velocity,
+            "shear_velocity": self.shear_velocity,
+            "ratio": self.ratio,
+        }
+
+
+@dataclass(frozen=True)
 class TensorBoardKeys:
     image_interval: Count | None
 
@@ -252,6 +279,7 @@ class Config:
     simulation: SimulationKeys
     noise: NoiseKeys
     score: ScoreKeys
+    report: ReportKeys
     tensorboard: TensorBoardKeys
     acquisition: Component
     model: Component

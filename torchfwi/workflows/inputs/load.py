@@ -2,8 +2,12 @@
 
 import logging
 from dataclasses import dataclass
+from pathlib import Path
 
+from torchfwi.core.results.borehole import Borehole
 from torchfwi.imaging.picking import NoFirstArrivals
+from torchfwi.io.boreholes import read_boreholes
+from torchfwi.io.projection import Frame
 from torchfwi.misfits.source_estimation import Signature
 from torchfwi.runtime.ranks import ALONE, Ranks
 from torchfwi.workflows.config.objects import Objects
@@ -23,6 +27,7 @@ class Inputs:
     """What an inversion or a migration works on. The truth only makes records and scores.
 
     Attributes:
+        frame: Where the model lies on the map, if that is known.
         replaced: The user's start, if a tomography has taken its place.
     """
 
@@ -32,6 +37,8 @@ class Inputs:
     wavelet: Signature
     recording: Recording
     arrivals: Arrivals | None
+    frame: Frame | None
+    boreholes: list[Borehole]
     replaced: VelocityModel | None = None
 
 
@@ -42,10 +49,19 @@ def load(reader: Reader, ranks: Ranks = ALONE, start: VelocityModel | None = Non
     if truth is not None:
         under_same_ground(truth, start).on(start.grid)  # It must cover the start.
     wavelet = load_signature(reader)
+    frame, boreholes = reader.frame(start), load_boreholes(reader, start)
     arrivals = _arrivals(reader, start)
     late = arrivals.corrected if arrivals else {}
     recording = Recording(reader, start, truth, wavelet, ranks, late)
-    return Inputs(reader.objects, start, truth, wavelet, recording, arrivals)
+    return Inputs(reader.objects, start, truth, wavelet, recording, arrivals, frame, boreholes)
+
+
+def load_boreholes(reader: Reader, model: VelocityModel) -> list[Borehole]:
+    given = reader.config.report.boreholes or ()
+    paths = [Path(path).expanduser() for path in ([given] if isinstance(given, str) else given)]
+    return [
+        own for path in paths for own in read_boreholes(path, model.surface, reader.frame(model))
+    ]
 
 
 def _arrivals(reader: Reader, start: VelocityModel) -> Arrivals | None:

@@ -6,6 +6,7 @@ from torchfwi.core.errors import InputError
 from torchfwi.core.picks import Picks
 from torchfwi.core.records import Records
 from torchfwi.data.screening.survey import BadTrace, Checks, Screening, screen
+from torchfwi.io.projection import Frame
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.io.records.reader import ShotFiles
 from torchfwi.runtime.ranks import ALONE, Ranks
@@ -28,6 +29,12 @@ class Reader:
         if self._shots is None:
             self._shots = self._open(model)
         return self._shots
+
+    def frame(self, model: VelocityModel) -> Frame | None:
+        """Where the model lies on the map, if the records or its own file say."""
+        shots = self.shots(model)
+        files = shots.traces if isinstance(shots, Records) else shots
+        return (files.on_map if isinstance(files, ShotFiles) else None) or model.frame
 
     def screening(self, records: Records) -> Screening:
         """Of the shots that were given, however they are placed. All ranks must ask alike."""

@@ -198,7 +198,7 @@ def synthesise(
     remedy = "Use fewer shots, a longer dt or a coarser model"
     with Resources.of(config.memory_gb, False).less(size, what, remedy, device).in_force():
         others = {name: values.to(device) for name, values in truth.others.items()}
-        settings = modelling_settings(config, timing, truth) | others
+        settings: dict[str, Any] = {**modelling_settings(config, timing, truth), **others}
         velocity = truth.velocity.to(device)
         records = simulate(velocity, truth.grid, survey, wavelet, ranks=ranks, **settings)
     noise = config.noise

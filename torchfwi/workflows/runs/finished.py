@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from torchfwi.core.errors import InputError
 from torchfwi.models.base import Model
@@ -29,6 +30,7 @@ class FinishedRun:
     config: Config
     inputs: Inputs
     model: Model
+    checkpoint: dict[str, Any]
 
     def result(self) -> VelocityModel:
         fields = {name: values.cpu() for name, values in self.model.current_fields().items()}
@@ -50,7 +52,7 @@ def _opened(job: Job, folder: Path) -> FinishedRun:
     given, ranks = job.config.composition, job.resources.ranks
     others = [o for o in given.overrides if override_key(o).partition(".")[0] != "task"]
     run = open_run(folder, replace(given, overrides=tuple(others)), job.objects, script_folders())
-    if run.checkpoint is None:
+    if run.checkpoint is None or "members" in run.checkpoint:
         raise InputError(f"task.run: {folder} holds no inversion. Give one with a checkpoint.pt.")
     config, objects = resolve(run.composition, run.objects)
     if run.checkpoint["format_version"] == 1:
@@ -63,4 +65,4 @@ def _opened(job: Job, folder: Path) -> FinishedRun:
     log.info("the model is that of %s, after %d iterations", folder, iterations)
     if not (folder / "summary.json").exists():
         log.warning("WARNING: that run has not finished")
-    return FinishedRun(folder, config, inputs, model)
+    return FinishedRun(folder, config, inputs, model, run.checkpoint)

@@ -29,18 +29,9 @@ OUTPUTS = (
     *("image.npy", "gathers.npy", "kernel.npy", "slowness.npy", "parameters.png", "radiation.png"),
     *("ranking.csv", "comparison.png", "optimization_results.yaml", "multirun.yaml"),
     *("shots.sgy", "image.sgy", "gathers.sgy", "wavelet.txt", "wavelets.npy", "lit.npy"),
-    *(
-        "section.png",
-        "section.csv",
-        "ground.csv",
-        "picks.sgt",
-        "picks.png",
-        "triggers.csv",
-        "tomography.npy",
-        "shots.pdf",
-        "movie.gif",
-        RESOLVED,
-    ),
+    *("section.png", "section.pdf", "section.csv", "ground.csv", "model.vtk", "appraisal.png"),
+    *("picks.sgt", "picks.png", "triggers.csv", "tomography.npy", "shots.pdf", "movie.gif"),
+    RESOLVED,
 )
 
 # What is written before a task has begun.
@@ -53,6 +44,8 @@ def outputs(folder: Path) -> list[Path]:
         field_file(n, role) for n in PARAMETERISATIONS for role in ("model", "start", "truth")
     ]
     models += [field_file(name, suffix=".sgy") for name in PARAMETERISATIONS]
+    kinds = ("lit", "uncertainty", "resolution")
+    models += [f"{name}_{kind}.npy" for name in PARAMETERISATIONS for kind in kinds]
     return [file for pattern in (*OUTPUTS, *models) for file in sorted(folder.glob(pattern))]
 
 

@@ -21,10 +21,14 @@ class Keeper:
     Args:
         folder: None is for a rank that writes nothing.
         state: Gives what a checkpoint holds. All ranks take part in that.
+        with_model: Write the model's own files too.
     """
 
-    def __init__(self, folder: Path | None, state: Callable[[], dict[str, Any]]) -> None:
+    def __init__(
+        self, folder: Path | None, state: Callable[[], dict[str, Any]], with_model: bool = True
+    ) -> None:
         self._folder, self._state, self._due = folder, state, 0.0
+        self._with_model = with_model
         self._unwritten: tuple[dict[str, Any], Fields] | None = None
 
     def __enter__(self) -> Self:
@@ -35,7 +39,7 @@ class Keeper:
             self._write()
 
     def __call__(self, progress: Progress) -> None:
-        self._unwritten = self._state(), progress.parameters
+        self._unwritten = self._state(), progress.parameters if self._with_model else {}
         if (began := time.perf_counter()) >= self._due:
             self._write()
             self._due = began + (time.perf_counter() - began) / SHARE

@@ -11,11 +11,12 @@ from torch import Tensor
 
 from torchfwi.core.parameters.ground import fill_air
 from torchfwi.core.results.section import Section
+from torchfwi.core.results.verdict import Verdict
 from torchfwi.core.surface import Surface
 from torchfwi.io.runs.trace_lists import write_table
 from torchfwi.io.sgt import write_sgt
 from torchfwi.physics.rays import RayGraph, reached
-from torchfwi.plots.panels import save
+from torchfwi.plots.panels import save, stamp
 from torchfwi.plots.picks import picks_figure
 from torchfwi.workflows.inputs.arrivals import Arrivals
 
@@ -40,8 +41,8 @@ class PickReport:
         slowness = 1 / fill_air({"p": velocity.cpu()}, surface.rock)["p"].double().numpy()
         paths = RayGraph.of(self._picks, grid, surface.ground.numpy()).trace(slowness)
         self.times = paths @ slowness.ravel()
-        unlit = torch.from_numpy(~reached(paths, grid, self._picks.interval))
-        self.section = Section(grid, {"velocity": velocity.cpu()}, surface.ground, unlit)
+        lit = torch.from_numpy(reached(paths, grid, self._picks.interval)) & surface.rock
+        self.section = Section(surface, {"velocity": velocity.cpu()}, {"velocity": lit})
 
     def summary(self) -> dict[str, Any]:
         """It is logged too. Times are in seconds."""
@@ -52,20 +53,15 @@ class PickReport:
             "the model fits %d picks to %.2f ms RMS; their own error is %.2f ms",
             *(len(picks), 1e3 * rms, 1e3 * error),
         )
-        if missed:
-            log.warning(
-                "WARNING: the model misses its picks, so do not trust its P velocity. Check the "
-                "picks in picks.sgt, and give corrected ones as data.picks."
-            )
         corrected = {str(shot): delay for shot, delay in self._arrivals.corrected.items()}
         found = {"count": len(picks), "rms": rms, "error": error, "missed": missed}
         return found | {"trigger_errors": corrected}
 
-    def figure(self) -> Figure:
-        return picks_figure(self._picks, self.times, self.section)
+    def figure(self, verdict: Verdict) -> Figure:
+        return stamp(picks_figure(self._picks, self.times, self.section), verdict)
 
-    def write(self, folder: Path) -> None:
-        save(self.figure(), folder / "picks.png")
+    def write(self, folder: Path, verdict: Verdict) -> None:
+        save(self.figure(verdict), folder / "picks.png")
 
 
 def write_arrivals(folder: Path, arrivals: Arrivals) -> None:

@@ -9,21 +9,19 @@ import torch
 from matplotlib.figure import Figure
 
 from torchfwi.core.errors import InputError
+from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.ground import blank_air
 from torchfwi.core.priors import name_of
 from torchfwi.core.results.error_ratio import error_ratios
 from torchfwi.core.results.history import Iteration, by_stage
-from torchfwi.core.results.section import Section
 from torchfwi.core.wavelet import Wavelet
 from torchfwi.io.models.writer import field_file, write_array, write_fields
-from torchfwi.io.runs.section import write_section_tables
 from torchfwi.io.runs.trace_lists import write_skipped
 from torchfwi.io.segy.writing import write_section
 from torchfwi.io.wavelets import write_wavelet
 from torchfwi.plots.inversion import report_figure
-from torchfwi.plots.land import section_figure
-from torchfwi.plots.panels import save
+from torchfwi.plots.panels import save, stamp
 from torchfwi.plots.parameters import parameters_figure
 from torchfwi.plots.wavelets import wavelet_figure
 from torchfwi.training.monitors.progress import Progress
@@ -31,6 +29,7 @@ from torchfwi.workflows.config.composition import Composition
 from torchfwi.workflows.config.keys import override_key
 from torchfwi.workflows.config.objects import Objects
 from torchfwi.workflows.config.shipped import OBJECT
+from torchfwi.workflows.runs.sections import SectionReport
 
 log = logging.getLogger(__name__)
 
@@ -45,27 +44,26 @@ class Report:
         history: Of all iterations.
         start: Each reported parameter's starting values.
         truth: The true values of those that are known.
+        shown: The result's section.
 
     Attributes:
         result: Each reported parameter, on the CPU.
-        unlit: The nodes that the waves hardly light, if the objective can tell.
-        section: On land, the velocities as far down as they are lit.
         wavelets: The survey's estimated wavelet, then each shot's. Empty if it is known.
     """
 
     def __init__(
-        self, last: Progress, history: list[Iteration], start: Fields, truth: Fields
+        self,
+        last: Progress,
+        history: list[Iteration],
+        start: Fields,
+        truth: Fields,
+        shown: SectionReport,
     ) -> None:
         self.grid, self.history, self.start, self.truth = last.model.grid, history, start, truth
-        self.result, self.unlit, self.wavelets = last.parameters, last.unlit(), last.wavelets()
+        self.result, self.wavelets, self._shown = last.parameters, last.wavelets(), shown
         self._shot, self._delays = last.compare_shot(), last.delays
-        self._rock, ground, self.section = last.model.rock.cpu(), last.model.surface.ground, None
-        if ground is not None and self.unlit is not None:
-            speeds: Fields = {
-                n: self.result[n] for n in ("velocity", "shear_velocity") if n in self.result
-            }
-            self.section = Section(self.grid, speeds, ground, self.unlit)
-            self.unlit = self._rock & ~self.section.lit
+        self._rock, free = last.model.rock.cpu(), last.model.free.cpu()
+        self._unlit = {name: free & ~nodes for name, nodes in shown.section.lit.items()}
 
     def _drawn(self) -> list[Fields]:
         """The start, the result and the truth, with blank air."""
@@ -79,10 +77,11 @@ class Report:
             raise InputError("this rank has no shot to draw. Plot on rank 0.")
         start, result, truth = self._drawn()
         name, label = "velocity", "m/s"
-        if self.section and "shear_velocity" in result:  # It is what surface waves resolve.
+        if self._shown.section.main == "shear_velocity":
             name, label = "shear_velocity", "S velocity (m/s)"
-        details = self.history, self._shot, self._delays, self.unlit, label
-        return report_figure(self.grid, start[name], result[name], truth.get(name), *details)
+        details = self.history, self._shot, self._delays, self._unlit.get(name), label
+        figure = report_figure(self.grid, start[name], result[name], truth.get(name), *details)
+        return stamp(figure, self._shown.verdict)
 
     def summary(self) -> dict[str, Any]:
         """Its part of ``summary.json``. The main figures are logged."""
@@ -95,42 +94,38 @@ class Report:
             "model_spacing": self.grid.spacing,
             "model_origin": self.grid.origin,
         }
-        if self.section:
-            summary |= self.section.summary()
-            vs30 = summary["vs30"]
-            site = "Vs30 needs 30 m" if vs30 is None else f"Vs30 is {vs30:.0f} m/s"
-            log.info("the waves light about the top %.3g m; %s", summary["lit_depth"], site)
+        summary |= self._shown.summary()
         ratios = error_ratios(self.result, self.start, self.truth)
         if "velocity" in ratios:
             summary["error_ratio"] = ratios["velocity"]
         if ratios:
             summary["error_ratios"] = ratios
             log.info("error ratio of %s (1 is no progress, 0 is the true model)", _listed(ratios))
-        if ratios and self.section:
-            lit = self._rock & self.section.lit
+        section = self._shown.section
+        if ratios and section.surface.on_land and (lit := section.lit[section.main]).any():
             models = (blank_air(fields, lit) for fields in (self.result, self.start, self.truth))
             ratios = summary["lit_error_ratios"] = error_ratios(*models)
-            log.info("error ratio where the waves light the model: %s", _listed(ratios))
+            log.info("error ratio within the depth of investigation: %s", _listed(ratios))
         return summary
 
     def write(self, folder: Path) -> None:
-        write_fields(folder, self.result)
-        for name, values in self.result.items():
-            write_section(folder / field_file(name, suffix=".sgy"), values, self.grid)
         save(self.figure(), folder / "report.png")
         if len(self.result) > 1:
             start, result, truth = self._drawn()
-            figure = parameters_figure(self.grid, start, result, truth, self.unlit)
-            save(figure, folder / "parameters.png")
-        if self.section:
-            save(section_figure(self.section), folder / "section.png")
-            write_section_tables(folder, self.section)
-        if self.unlit is not None:
-            write_array(folder / "lit.npy", self._rock & ~self.unlit)
+            figure = parameters_figure(self.grid, start, result, truth, self._unlit)
+            save(stamp(figure, self._shown.verdict), folder / "parameters.png")
+        self._shown.write(folder)
         if self._delays:
             write_skipped(folder / "skipped.csv", self._delays)
         if self.wavelets:
             _write_estimates(folder, *self.wavelets)
+
+
+def write_models(folder: Path, fields: Fields, grid: Grid) -> None:
+    """Each as NumPy and as SEG-Y."""
+    write_fields(folder, fields)
+    for name, values in fields.items():
+        write_section(folder / field_file(name, suffix=".sgy"), values, grid)
 
 
 def _stage_summary(iterations: list[Iteration]) -> dict[str, Any]:

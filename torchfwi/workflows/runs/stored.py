@@ -21,7 +21,7 @@ from torchfwi.workflows.runs.arrays import load_arrays
 from torchfwi.workflows.runs.folder import HYDRAS, INPUTS
 
 # What may differ when a run is resumed, beside the files' paths. Their content may not.
-CHANGEABLE = ("iterations.", "bands", "tensorboard.", "score.", "device", "memory_gb")
+CHANGEABLE = ("iterations.", "bands", "tensorboard.", "score.", "report.", "device", "memory_gb")
 # So may how the records are read, since what was read is checked.
 READING = ("headers", "source_depth", "receiver_depth", "elevations", "unit", "sample_format")
 # A run from before these keys goes on as it began. A screen of null leaves only turn_down.

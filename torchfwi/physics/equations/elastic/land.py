@@ -51,8 +51,6 @@ class LandSolver(ElasticSolver):
     A sinc would ring at the water table, and the inversion would learn that mesh's own ringing.
     """
 
-    leading = slice(1, 3)
-
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._points: dict[tuple[Any, ...], Points] = {}

@@ -1,0 +1,96 @@
+"""The depth of investigation, and the ensemble behind an appraisal."""
+
+from functools import cache
+
+import pytest
+import torch
+from support import lens
+
+import torchfwi as fwi
+from torchfwi.core.signal.separable import gaussian_smoothing
+from torchfwi.data.observations import Observations
+from torchfwi.objectives.probes import LEAST_NOISE
+from torchfwi.objectives.waveform import WaveformObjective
+from torchfwi.training.ensemble import Ensemble
+from torchfwi.training.investigation import investigated
+
+BAND = fwi.FrequencyBand(0, 9)
+
+
+def probed(records, velocity):
+    case, objective = lens(), WaveformObjective()
+    model = fwi.GridModel(velocity, case.grid)
+    observations = Observations(records, case.wavelet, objective.weights)
+    problem = objective.problem(observations, model, fwi.Stage(band=BAND))
+    return model, *problem.probes(model.current_fields())
+
+
+def test_the_probes_scatter_as_much_as_a_patch_moves_the_traces():
+    case = lens()
+    _, probes, _ = probed(case.records, case.truth)
+    settings = {"duration": 1.8, "velocity_range": (1700, 3200), "band": BAND, "tolerance": 0.1}
+    waves = fwi.Propagator(case.grid, case.survey, case.wavelet, **settings)
+    z, x = case.grid.depths(), case.grid.coordinates(1)
+    places = [(down, along) for down in (100, 220, 340) for along in range(400, 2100, 240)]
+    patches = torch.stack(
+        [torch.exp(-(((z - a) / 50) ** 2) - ((x - b) / 80) ** 2) for a, b in places]
+    )
+    patches = 10 * patches.float()
+    shapes = torch.nn.functional.normalize(
+        waves(case.truth + torch.cat([0 * patches[:1], patches])), dim=-1
+    )
+    moved = (shapes[1:] - shapes[0]).square().sum(-1).mean(-1).sum() / LEAST_NOISE
+    found = sum((patches * probe["velocity"]).sum((1, 2)).square().sum() for probe in probes)
+    assert 0.5 < found / moved < 2  # There are only four probes.
+
+
+def test_noise_and_short_records_raise_the_depth_of_investigation():
+    case = lens()
+    traces = torch.stack(list(case.records))
+    noise = torch.randn(traces.shape, generator=torch.Generator().manual_seed(0))
+    short = (traces + 1e-3 * traces.std() * noise)[..., :50]
+    variants = [traces, traces + 3 * traces.std(-1, keepdim=True) * noise, short]
+    clean, noisy, short = (
+        investigated(*probed(fwi.Records(case.survey, own, 0.008), case.truth))["velocity"]
+        for own in variants
+    )
+    assert clean[:10, 25:-25].all() and not clean[-3:].any() and noisy.sum() < 0.7 * clean.sum()
+    assert not short[20:].any()  # No wave comes back from there in 0.4 s.
+
+
+@cache
+def ensemble():
+    grid = fwi.Grid((64, 200), 10.0)
+    model = fwi.GridModel(torch.full(grid.shape, 2000.0), grid, fixed_depth=25)
+    rough = torch.randn(grid.shape, generator=torch.Generator().manual_seed(1))
+    update = gaussian_smoothing(rough, (1, 1 / 3), 3)
+    model.assign(model.start_values() * (0.04 * model.free * update / update.std()).exp())
+    return model, Ensemble(model, {"velocity": model.free}, 10.0, seed=0)
+
+
+def test_a_perturbation_is_as_large_as_the_update_and_spares_the_water():
+    model, own = ensemble()
+    first, second = (model.departures(own.start(member))[0] for member in (0, 1))
+    assert not first[:3].any() and 0.04 < first[3:].std() < 0.06
+    assert torch.equal(own.start(0), own.start(0)) and (first - second).std() > 0.04
+
+
+@pytest.mark.parametrize("length", [15.0, 40.0])
+def test_a_known_blur_gives_its_own_width_and_a_larger_one_a_larger_deviation(length):
+    model, own = ensemble()
+
+    def results(blur):
+        given = [model.departures(own.start(member))[0] for member in range(2)]
+        left = [part - gaussian_smoothing(part, (10, 10 / 3), blur) for part in given]
+        return [model.current() * part.exp() for part in left]
+
+    widths = own.resolution(results(length))
+    assert widths["velocity"][10:-10].median() == pytest.approx(2.355 * length, rel=0.2)
+    sharp, blurred = (own.deviations(results(b))["velocity"] for b in (length, 3 * length))
+    assert not sharp[:3].any() and (sharp[3:] > 0).all() and blurred.mean() > sharp.mean()
+
+
+def test_what_no_member_corrects_is_unresolved():
+    model, own = ensemble()
+    unmoved = [model.current() * own.start(member) / model.start_values() for member in range(2)]
+    assert own.resolution(unmoved)["velocity"][3:].isinf().all()

@@ -1,0 +1,80 @@
+"""The depth of investigation: where the records, and not the start, set each field.
+
+The records set a patch of the model if a change of it would move them by much, beside what the
+model leaves unexplained. `torchfwi.objectives.probes` gives that for all patches at once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from torchfwi.core.parameters.fields import Fields, fill_water
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.core.signal.separable import apply_along_axes, gaussian_weights
+from torchfwi.models.base import Model
+
+# A start may be off by this share.
+CHANGE = 0.2
+# A field is hidden where a change of this size in another would move the records as much.
+RIVAL_CHANGE = 0.05
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A Gaussian change of the model.
+
+    Attributes:
+        down: Its standard deviation in depth, in dominant wavelengths.
+        along: The same along the horizontal.
+        felt: A `CHANGE` must move the records by this many times one shot's unexplained energy.
+    """
+
+    down: float
+    along: float
+    felt: float
+
+
+SURFACE_WAVES = Patch(0.15, 0.4, 0.08)
+# It is too smooth to reflect, since a reflection tells little of the velocity. Most of the delay
+# that it causes could also come from other places along the rays, so far more is asked of it.
+BODY_WAVES = Patch(0.4, 0.8, 40.0)
+
+
+def investigated(model: Model, probes: Sequence[Fields], frequency: float) -> Fields:
+    """For each inverted field, the free nodes that the records set. They are on the CPU."""
+    patch = SURFACE_WAVES if model.equation.dominant_speed == "shear_velocity" else BODY_WAVES
+    energies = patch_energies(model, probes, frequency, patch)
+    felt = CHANGE**2 * energies > (RIVAL_CHANGE**2 * energies.amax(0)).clamp(min=patch.felt)
+    if model.surface.reflects:  # The waves come from above, so nothing under a gap is settled.
+        felt = (felt | ~model.free).cumprod(1).bool()
+    names = (PARAMETERISATIONS[name].field for name in model.inverted)
+    return dict(zip(names, (felt & model.free).cpu(), strict=True))
+
+
+def dominant_wavelength(model: Model, frequency: float) -> float:
+    speeds = fill_water(model.current_fields())[model.equation.dominant_speed][model.free]
+    return 1 / float(speeds.reciprocal().mean()) / frequency
+
+
+@torch.enable_grad()
+def patch_energies(
+    model: Model, probes: Sequence[Fields], frequency: float, patch: Patch
+) -> Tensor:
+    """``[parameter, *grid]``: what a relative change of 1 in the patch about each node moves."""
+    grid, values = model.grid, model.current().requires_grad_()
+    wavelength = dominant_wavelength(model, frequency)
+    patches = [
+        gaussian_weights(nodes, step, wavelength * (patch.along if axis else patch.down), values)
+        for axis, (nodes, step) in enumerate(zip(grid.shape, grid.spacing, strict=True))
+    ]
+    # A node on the bottom or a side stands for all that lies beyond it.
+    inner = torch.zeros_like(model.free)
+    inner[(slice(-1), *[slice(1, -1)] * (grid.ndim - 1))] = True
+    fields, total = model.fields(values), torch.zeros_like(values)
+    for probe in probes:
+        product = sum((fields[name] * gradient).sum() for name, gradient in probe.items())
+        (gradient,) = torch.autograd.grad(torch.as_tensor(product), values, retain_graph=True)
+        total += apply_along_axes(patches, gradient * model.sizes(values.detach()) * inner) ** 2
+    return apply_along_axes([weights / weights.sum(1, keepdim=True) for weights in patches], total)
