@@ -55,9 +55,8 @@ def investigation() -> None:
     for name, line in land_lines().items():
         runs = twins(name, line)
         verdicts = [summary_of(own)["verdict"]["passed"] for own in runs]
-        print(
-            f"| {name} | {agreement(runs, 'shear_velocity')} | {agreement(runs, 'velocity')} | {verdicts} |"
-        )
+        found = (agreement(runs, own) for own in ("shear_velocity", "velocity"))
+        print(f"| {name} | {' | '.join(found)} | {verdicts} |")
 
 
 def score(name: str) -> None:

@@ -1,7 +1,7 @@
 """A network that maps records to velocity, trained through the wave equation under Lightning.
 
 The shapes are OpenFWI's: models of 70 x 70 nodes at 10 m, and five shots of 70 traces with 1000
-samples of 1 ms. The network never sees a true model. Its loss is the misfit of its own records.
+samples of 1 ms. The loss is the model's error plus the misfit of that model's own records.
 
 Amplitudes: torchfwi solves ``u_tt / v^2 - laplacian(u) = w(t) delta(x - source)``, so the traces do
 not depend on the mesh. Deepwave's ``scalar`` gives ``-dz * dx`` times ours, which is -100 here.
@@ -21,7 +21,7 @@ from torch.utils.data import DataLoader
 import torchfwi as fwi
 
 QUICK = "--quick" in sys.argv
-MODELS, UNSEEN, EPOCHS, BATCH = (2, 2, 2, 2) if QUICK else (96, 16, 6, 4)
+MODELS, UNSEEN, EPOCHS, BATCH = (6, 3, 2, 6) if QUICK else (96, 16, 4, 8)
 SLOWEST, FASTEST = 1500.0, 4500.0
 torch.manual_seed(0)
 
@@ -30,6 +30,7 @@ sources = [[10, x] for x in (0, 170, 340, 520, 690)]
 survey = fwi.Survey(sources, [[[10, x] for x in range(0, 700, 10)]] * len(sources))
 wavelet = fwi.Wavelet.ricker(15.0, dt=0.001)
 settings = {"duration": 0.999, "dt": 0.001, "velocity_range": (SLOWEST, FASTEST)}
+guess = (2050 + 1.5 * grid.depths()).expand(grid.shape).float()  # The mean of the trends below.
 
 
 def pairs(seeds: range) -> list[tuple[Tensor, Tensor]]:
@@ -56,37 +57,32 @@ class Inverter(lightning.LightningModule):
         super().__init__()
         self.waves = fwi.Propagator(grid, survey, wavelet, tolerance=0.3, pml_width=6, **settings)
         self.network = nn.Sequential(
-            nn.AvgPool2d((20, 5)),
-            nn.Flatten(),
-            nn.LayerNorm(3500),
-            nn.Linear(3500, 64),
-            nn.GELU(),
-            nn.Linear(64, 4 * 3),
+            *(nn.AvgPool2d((20, 5)), nn.Flatten(), nn.BatchNorm1d(3500, momentum=None, eps=1e-3)),
+            *(nn.Linear(3500, 64), nn.GELU(), nn.Linear(64, 3)),
         )
-        self.register_buffer("guess", torch.linspace(-2.0, 0.0, 70)[:, None].expand(70, 70).clone())
 
     def forward(self, records: Tensor) -> Tensor:
-        coarse = self.network(envelope(records)).unflatten(1, (1, 4, 3))
-        return self.bounded(F.interpolate(coarse, grid.shape, mode="bilinear", align_corners=True))
-
-    def bounded(self, change: Tensor | float) -> Tensor:
-        return SLOWEST + (FASTEST - SLOWEST) * torch.sigmoid(self.guess + change)
+        """The network gives a relative change at three depths."""
+        change = F.interpolate(self.network(envelope(records))[:, None], 70, mode="linear")
+        return (guess.to(change) * (1 + 0.1 * change[..., None])).clamp(SLOWEST, FASTEST)
 
     def misfit(self, velocities: Tensor, records: Tensor) -> Tensor:
         modelled = self.waves(velocities[:, 0]).transpose(-1, -2)
         return F.mse_loss(envelope(modelled), envelope(records))
 
     def training_step(self, batch: tuple[Tensor, Tensor]) -> Tensor:
-        return self.misfit(self(batch[0]), batch[0])
+        records, truth = batch
+        found = self(records)
+        return (found / truth - 1).square().mean() + self.misfit(found, records)
 
     def test_step(self, batch: tuple[Tensor, Tensor]) -> None:
         records, truth = batch
         found = self(records)
         self.log("misfit", self.misfit(found, records))
-        self.log("ratio", torch.dist(found, truth) / torch.dist(self.bounded(0.0), truth))
+        self.log("ratio", torch.dist(found, truth) / torch.dist(guess.to(truth), truth))
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.parameters(), lr=1e-4)
+        return torch.optim.Adam(self.parameters(), lr=5e-4)
 
 
 training = DataLoader(pairs(range(MODELS)), BATCH, shuffle=True)

@@ -47,7 +47,7 @@ class Appraisal(Result):
     """The result of `appraise`.
 
     Attributes:
-        uncertainty: Each inverted field's standard deviation, in its own unit, and 0 at fixed nodes.
+        uncertainty: Each inverted field's standard deviation in its own unit, or 0 at fixed nodes.
         resolution: The full width at half height of each one's point-spread function, in metres of
             depth. It is infinite where nothing is resolved, and NaN at fixed nodes.
         grid: Where their nodes lie.
