@@ -20,8 +20,7 @@ LINES = {
 # All have the same iterations, bands and regularisation.
 RIVALS = {
     "no_start": [],
-    "smoothing": ["filter=smoothing"],
-    "all_angles": ["deflections=[180,180,180]"],
+    "angles": ["filter=velocity_extension"],
 }
 # Reflection FWI is acoustic and lossless, so it is a run of its own.
 REFLECTION = ["physics=scalar", "start.q=null", "recipe=none", "schedule=reflection"]
@@ -101,12 +100,14 @@ def no_start() -> None:
 
 def methods() -> None:
     """What the angle continuation and a reflection stage are each worth, with no start."""
+    measure_all({"cable_angles": [*without_start("cable"), *RIVALS["angles"]]})
+    score("cable_angles", "cable", ["model"])
     for line in ("streamer", "shelf"):
         given = without_start(line)
         runs = {f"{line}_{name}": [*given, *own] for name, own in RIVALS.items()}
         measure_all(runs | {f"{line}_reflection": [*given, *REFLECTION]})
         refined = f"start.path='{RUNS}/{line}_reflection/model.npy'"
-        after = [*given, refined, "recipe=poor_start", "start.refit=null"]
+        after = [*given, refined, "recipe=poor_start", "start.refit=null", *RIVALS["angles"]]
         measure_all({f"{line}_after_reflection": after})
         for name in (*RIVALS, "reflection", "after_reflection"):
             score(f"{line}_{name}", line, ["model"])

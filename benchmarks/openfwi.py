@@ -39,8 +39,13 @@ def own(tolerance: float, boundary: int) -> Modelling:
     return fwi.Propagator(GRID, SURVEY, WAVELET, duration=0.999, dt=DT, **options)
 
 
+def in_turn(modelling: Modelling) -> Modelling:
+    """A call of Deepwave for each model is faster than one for the batch."""
+    return lambda velocity: torch.cat([modelling(one) for one in velocity.split(1)])
+
+
 def plain(order: int, boundary: int, rate: float, substeps: int) -> Modelling:
-    """One call of Deepwave for the batch."""
+    """On the model's grid."""
     sources, receivers = (torch.tensor(places) // 10 for places in PLACES)
     dt, stride = DT / substeps, int(substeps / (rate * TOP.high * DT))
     steps = stride * -(-1000 * substeps // stride)
@@ -66,11 +71,11 @@ def plain(order: int, boundary: int, rate: float, substeps: int) -> Modelling:
         ).receiver_amplitudes
         return recorded[..., : 1000 * substeps : substeps].unflatten(0, (-1, 5))
 
-    return modelling
+    return in_turn(modelling)
 
 
 def expert(boundary: int, **choices: float) -> Modelling:
-    """One call of Deepwave for the batch, on the `Layout`."""
+    """On the `Layout`."""
     layout = Layout(GRID, SURVEY, WAVELET, None, TIMES, SPEEDS, **choices)
     nodes, amplitudes = zip(*map(layout.source, range(5)), strict=True)
     nodes = pad_sequence([part[0] for part in nodes], True, deepwave.IGNORE_LOCATION)
@@ -96,7 +101,7 @@ def expert(boundary: int, **choices: float) -> Modelling:
         traces = gathering @ recorded @ layout.stepping.to_traces().like(recorded)
         return traces.unflatten(0, (-1, 5))
 
-    return modelling
+    return in_turn(modelling)
 
 
 def both_ways(modelling: Modelling, velocity: Tensor, residual: Tensor) -> tuple[Tensor, Tensor]:
@@ -139,7 +144,8 @@ def loosened(
 def main() -> None:
     judge, batch, thinner = Judge(), models(0, BATCH), {"boundary": BOUNDARIES}
     residual, rougher = own(0.1, 8)(batch), thinner | {"rate": RATES}
-    meshes = [(4, 6), (4, 7), (4, 8), (4, 9), (6, 10), (6, 11), (6, 12), (8, 11), (8, 12), (8, 13)]
+    meshes = [(4, 7), (4, 8), (4, 9), (6, 10), (6, 11), (6, 12), (6, 13)]
+    meshes += [(8, spacing) for spacing in (12, 13, 13.5, 14, 14.5, 15)]
     tried = {
         own: [({"tolerance": tolerance}, thinner) for tolerance in TOLERANCES[8:30:3]],
         plain: [({"order": o, "substeps": n}, rougher) for o in (4, 6, 8) for n in (1, 2)],

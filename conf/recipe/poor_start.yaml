@@ -1,8 +1,9 @@
 # @package _global_
-# For field records and a start that may be cycle-skipped: the angle opens in a band below the usual ones.
+# For field records and a start that may be cycle-skipped: ever finer updates in a band below the usual ones.
 defaults:
   - mini_batches
   - override /schedule: step
+  - override /filter: smoothing
 
 start:
   refit: 0.4

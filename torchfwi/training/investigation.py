@@ -45,11 +45,13 @@ BODY_WAVES = Patch(0.4, 0.8, 40.0)
 def investigated(model: Model, probes: Sequence[Fields], frequency: float) -> Fields:
     """For each inverted field, the free nodes that the records set. They are on the CPU."""
     patch = SURFACE_WAVES if model.equation.dominant_speed == "shear_velocity" else BODY_WAVES
-    energies = patch_energies(model, probes, frequency, patch)
+    names = [PARAMETERISATIONS[name].field for name in model.inverted]
+    energies = torch.stack(
+        [patch_energies(model, name, probes, frequency, patch) for name in names]
+    )
     felt = CHANGE**2 * energies > (RIVAL_CHANGE**2 * energies.amax(0)).clamp(min=patch.felt)
     if model.surface.reflects:  # The waves come from above, so nothing under a gap is settled.
         felt = (felt | ~model.free).cumprod(1).bool()
-    names = (PARAMETERISATIONS[name].field for name in model.inverted)
     return dict(zip(names, (felt & model.free).cpu(), strict=True))
 
 
@@ -58,12 +60,11 @@ def dominant_wavelength(model: Model, frequency: float) -> float:
     return 1 / float(speeds.reciprocal().mean()) / frequency
 
 
-@torch.enable_grad()
 def patch_energies(
-    model: Model, probes: Sequence[Fields], frequency: float, patch: Patch
+    model: Model, name: str, probes: Sequence[Fields], frequency: float, patch: Patch
 ) -> Tensor:
-    """``[parameter, *grid]``: what a relative change of 1 in the patch about each node moves."""
-    grid, values = model.grid, model.current().requires_grad_()
+    """What a relative change of 1 in one field moves, in the patch about each node."""
+    grid, values = model.grid, model.current_fields()[name]
     wavelength = dominant_wavelength(model, frequency)
     patches = [
         gaussian_weights(nodes, step, wavelength * (patch.along if axis else patch.down), values)
@@ -72,9 +73,8 @@ def patch_energies(
     # A node on the bottom or a side stands for all that lies beyond it.
     inner = torch.zeros_like(model.free)
     inner[(slice(-1), *[slice(1, -1)] * (grid.ndim - 1))] = True
-    fields, total = model.fields(values), torch.zeros_like(values)
+    sizes = PARAMETERISATIONS[name].size(values) * (inner & model.free)
+    total = torch.zeros_like(values)
     for probe in probes:
-        product = sum((fields[name] * gradient).sum() for name, gradient in probe.items())
-        (gradient,) = torch.autograd.grad(torch.as_tensor(product), values, retain_graph=True)
-        total += apply_along_axes(patches, gradient * model.sizes(values.detach()) * inner) ** 2
+        total += apply_along_axes(patches, probe[name] * sizes) ** 2
     return apply_along_axes([weights / weights.sum(1, keepdim=True) for weights in patches], total)
