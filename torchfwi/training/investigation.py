@@ -39,7 +39,7 @@ class Patch:
 SURFACE_WAVES = Patch(0.15, 0.4, 0.08)
 # It is too smooth to reflect, since a reflection tells little of the velocity. Most of the delay
 # that it causes could also come from other places along the rays, so far more is asked of it.
-BODY_WAVES = Patch(0.4, 0.8, 40.0)
+BODY_WAVES = Patch(0.4, 0.8, 20.0)
 
 
 def investigated(model: Model, probes: Sequence[Fields], frequency: float) -> Fields:
