@@ -12,7 +12,7 @@ from torchfwi.data.observations import Observations
 from torchfwi.objectives.probes import LEAST_NOISE
 from torchfwi.objectives.waveform import WaveformObjective
 from torchfwi.training.ensemble import Ensemble
-from torchfwi.training.investigation import investigated
+from torchfwi.training.investigation import BODY_WAVES, CHANGE, investigated, patch_energies
 
 BAND = fwi.FrequencyBand(0, 9)
 
@@ -56,6 +56,16 @@ def test_noise_and_short_records_raise_the_depth_of_investigation():
     )
     assert clean[:10, 25:-25].all() and not clean[-3:].any() and noisy.sum() < 0.7 * clean.sum()
     assert not short[20:].any()  # No wave comes back from there in 0.4 s.
+
+
+def test_a_patch_that_the_sea_floor_cuts_off_does_not_hide_its_column():
+    grid = fwi.Grid((60, 80), 20.0)
+    model = fwi.GridModel(torch.full(grid.shape, 2000.0), grid, fixed_depth=200, free_surface=True)
+    even = [{"velocity": torch.ones(grid.shape)}]
+    deep = patch_energies(model, "velocity", even, 10.0, BODY_WAVES)[30, 40]
+    size = (2 * BODY_WAVES.felt / CHANGE**2 / deep).sqrt()  # Twice the limit, in a whole patch.
+    lit = investigated(model, [{"velocity": size * even[0]["velocity"]}], 10.0)["velocity"]
+    assert lit[10:45, 40].all() and not lit[:10].any()
 
 
 @cache

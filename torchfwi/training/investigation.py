@@ -12,6 +12,7 @@ from torch import Tensor
 
 from torchfwi.core.parameters.fields import Fields, fill_water
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
+from torchfwi.core.parameters.water import from_below
 from torchfwi.core.signal.separable import apply_along_axes, gaussian_weights
 from torchfwi.models.base import Model
 
@@ -77,4 +78,8 @@ def patch_energies(
     total = torch.zeros_like(values)
     for probe in probes:
         total += apply_along_axes(patches, probe[name] * sizes) ** 2
-    return apply_along_axes([weights / weights.sum(1, keepdim=True) for weights in patches], total)
+    total = apply_along_axes([weights / weights.sum(1, keepdim=True) for weights in patches], total)
+    # The sea floor or the ground cuts a patch off, so the top nodes may count as those below them.
+    whole = grid.spacing[0] * model.free.cumsum(0) > wavelength * patch.down
+    whole[-1] = True
+    return total.maximum(from_below(total, whole))

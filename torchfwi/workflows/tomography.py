@@ -85,7 +85,8 @@ def run_tomography(job: Job) -> Tomography:
     if config.start.topography is None:
         raise InputError("task=tomography is for land lines. Set environment=land.")
     blank = blank_model(reader, _survey(reader))
-    marks = Marks(None, load_boreholes(reader, blank), config.report.limits)
+    frame = reader.frame(blank)
+    marks = Marks(None, load_boreholes(reader, blank, frame), config.report.limits)
     arrivals, grid = load_arrivals(reader, blank, timed=False), blank.grid
     assert blank.ground_depth is not None
     found = fit_picks(arrivals.fitted, grid, blank.ground_depth.numpy())
@@ -98,7 +99,7 @@ def run_tomography(job: Job) -> Tomography:
         "model_origin": grid.origin,
     }
     verdict = judge(summary, [], model.surface)
-    drawn = SectionReport(report.section, {}, marks, reader.frame(blank), verdict)
+    drawn = SectionReport(report.section, {}, marks, frame, verdict)
     summary |= drawn.summary() | {"verdict": verdict.summary()}
     summary = stamped(summary | {"seconds": time.perf_counter() - began})
     if folder := job.output_folder():

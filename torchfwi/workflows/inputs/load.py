@@ -49,19 +49,18 @@ def load(reader: Reader, ranks: Ranks = ALONE, start: VelocityModel | None = Non
     if truth is not None:
         under_same_ground(truth, start).on(start.grid)  # It must cover the start.
     wavelet = load_signature(reader)
-    frame, boreholes = reader.frame(start), load_boreholes(reader, start)
+    frame = reader.frame(start)
+    boreholes = load_boreholes(reader, start, frame)
     arrivals = _arrivals(reader, start)
     late = arrivals.corrected if arrivals else {}
     recording = Recording(reader, start, truth, wavelet, ranks, late)
     return Inputs(reader.objects, start, truth, wavelet, recording, arrivals, frame, boreholes)
 
 
-def load_boreholes(reader: Reader, model: VelocityModel) -> list[Borehole]:
+def load_boreholes(reader: Reader, model: VelocityModel, frame: Frame | None) -> list[Borehole]:
     given = reader.config.report.boreholes or ()
     paths = [Path(path).expanduser() for path in ([given] if isinstance(given, str) else given)]
-    return [
-        own for path in paths for own in read_boreholes(path, model.surface, reader.frame(model))
-    ]
+    return [own for path in paths for own in read_boreholes(path, model.surface, frame)]
 
 
 def _arrivals(reader: Reader, start: VelocityModel) -> Arrivals | None:
