@@ -21,7 +21,7 @@ PAPERS = {"marmousi": ("Kazei & Tessmer", KAZEI), "marmousi2_thin": ("Luo & Xie"
 # The recipe's lowest band, which decides whether it converges. Two of the shots only score it.
 RECIPE = ["experiment=no_low_frequencies", "bands=[[4,6.5]]", "acquisition.shots=8"]
 RECIPE += ["validation.shots=0.25", "start.refit=null"]
-STYLES = ("C1o-", "C1s--", "C1x:", "C0o-", "C0s--")
+STYLES = ("C1o-", "C1x:", "C0o-")
 
 
 def start_file(case: str, name: str) -> Path:
@@ -47,10 +47,8 @@ def methods(case: str) -> dict[str, list[str]]:
     plain = [override for override in paper if not override.startswith("filter=")]
     return {
         "Paper": paper,
-        "Paper, smoothing": [*plain, "filter=smoothing"],
         "Paper, no filter": [*plain, "filter=none"],
         "Recipe": RECIPE,
-        "Recipe, smoothing": [*RECIPE, "filter=smoothing"],
     }
 
 

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from common import public_data
+import numpy as np
+from common import RUNS, public_data
+from sh_survey import write_line
 
 MARMOUSI2_RECORDS = {"streamer": ["streamer"], "cable": ["cable_p", "cable_vx", "cable_vz"]}
 SODA_SHOTS = list(range(1001, 1048, 2))
@@ -48,6 +50,21 @@ def trench() -> list[str]:
     folder = public_data() / "land_trench"
     line = ["environment=land", f"data.path='{folder}/shots.sgy'"]
     return [*line, "start.spacing=0.5", *elastic_models(folder)]
+
+
+def sh_line() -> list[str]:
+    folder = public_data() / "sh_line"
+    tables = [f"data.{own}='{folder}/{own}.csv'" for own in ("sources", "receivers")]
+    line = [f"data.path='{folder}/shots'", *tables, "data.spreading_correction=true"]
+    return ["environment=land", "data.components=vy", *line]
+
+
+def sh_trench() -> list[str]:
+    """Without a start. Its records are made on first use, which takes a few minutes."""
+    folder, path = public_data() / "land_trench", RUNS / "sh_trench.sgy"
+    if not path.exists():
+        write_line(path, *(np.load(folder / f"true_{own}.npy") for own in ("vs", "rho", "qs")))
+    return ["environment=land", "data.components=vy", f"data.path='{path}'"]
 
 
 def soda_lakes(left_out: list[int] = SODA_LEFT_OUT) -> list[str]:

@@ -283,6 +283,8 @@ weights:
 
 # Favours layered models. An update that is continuous along the horizontal gets 1 + layering times the weight.
 layering: 0.0
+# Smooths each update along the horizontal, over this many times a node's depth below the ground.
+depth_smoothing: 0.0
 
 # A plug-and-play step after each iteration, as a _target_ that takes the fields by name and returns those it changes.
 denoiser: null

@@ -3,7 +3,8 @@
     rho u_tt = div(mu grad(u)) + force,    mu = rho v^2
 
 That is Deepwave's acoustic equation with 1 / mu in the place of the density. From this folder, the
-command can use it too, with ``physics=own_equation.SHWaves``.
+command can use it too, with ``physics=own_equation.SHWaves``. For real SH lines use ``physics=sh``,
+which has a free surface.
 """
 
 import sys
@@ -19,7 +20,7 @@ import torchfwi as fwi
 class SHWaves(fwi.WaveEquation):
     """``velocity`` is the S velocity, and the receivers record the displacement."""
 
-    name = "sh"
+    name = "unbounded_sh"
     fields = ("density",)
     wavefield = "pressure_0"
     stability = 0.5  # Stiff rock beside soft rock needs a shorter time step.

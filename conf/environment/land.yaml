@@ -32,8 +32,9 @@ regularisation:
   total_variation: 0.15
   damping: 0.2
   lateral: 4.0
+depth_smoothing: 1.5
 scaling:
-  power: 1.5
+  power: 1.25
   velocity_power: 3.0
 
 environment:
@@ -55,5 +56,6 @@ environment:
     weights.min_offset: null leaves out the traces within 1.75 receiver intervals, which are often clipped
     conditioning.top: the bands end at this multiple of the peak frequency, since cost goes as its cube
     bounds.room: soil varies far more than deep rock, so the bounds are these factors on the start's range, unless a tomography sets their tops
+    depth_smoothing: a surface wave that reaches a depth resolves nothing much shorter than that
     recipe: many iterations on a few shots each converge sooner than a few on all
     data.spreading_correction: nothing tells a line source from a point source. Set it to true for real records

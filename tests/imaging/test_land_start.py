@@ -20,7 +20,7 @@ def test_the_layers_resonate_at_the_modes_that_disba_finds():
     layers = [0.0, 2, 6], [300.0, 1500, 1600], [140.0, 220, 380]
     tops, p, s = (torch.tensor(own).double() for own in layers)
     for mode in (0, 1):
-        speed = Profile(*map(np.array, layers)).rayleigh(np.array([30.0]), mode)[0]
+        speed = Profile(*map(np.array, layers)).phase_velocities(np.array([30.0]), mode)[0]
         speeds = speed * torch.linspace(0.95, 1.05, 101).double()
         wavenumbers = 2 * math.pi * 30 / speeds
         motion = surface_response(tops, p[None], s[None], tops.new_tensor([30]), wavenumbers, 1e4)

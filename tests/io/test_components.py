@@ -55,7 +55,7 @@ def test_lists_that_cannot_be_meant_are_refused(files):
     with pytest.raises(InputError, match="2 names for 3 paths"):
         read_records(files, components=["vx", "vz"])
     with pytest.raises(InputError, match="one of"):
-        read_records(files[0], components="vy")
+        read_records(files[0], components="vw")
 
 
 def test_written_components_are_read_back(tmp_path):

@@ -11,6 +11,7 @@ from processes import Program
 from support import best_fit, green
 
 import torchfwi as fwi
+from torchfwi.physics.equation import EQUATIONS
 
 SH = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "own_equation.py"))["SHWaves"]
 GRID, WAVELET = fwi.Grid((41, 61), 20.0), fwi.Wavelet.ricker(6.0, 0.002)
@@ -36,7 +37,7 @@ class Scaled(torchfwi.WaveEquation):
 
 
 def test_the_example_matches_the_analytic_trace_and_its_gradient_a_finite_difference():
-    propagator = fwi.Propagator(GRID, SURVEY, WAVELET, SETTINGS, physics="sh")
+    propagator = fwi.Propagator(GRID, SURVEY, WAVELET, SETTINGS, physics="unbounded_sh")
     velocity = torch.full(GRID.shape, 2000.0, dtype=torch.float64, requires_grad=True)
     trace = propagator(velocity, density=2000.0)[0, 0]
     assert best_fit(trace.detach(), green(WAVELET, 700, 2000, 0.004, len(trace))) < 0.04
@@ -80,4 +81,11 @@ def test_a_faulty_subclass_is_refused_as_it_is_defined(members, cause):
 
 def test_it_has_no_free_surface():
     with pytest.raises(fwi.InputError, match="free surface"):
-        fwi.Propagator(GRID, SURVEY, WAVELET, SETTINGS, physics="sh", free_surface=True)
+        fwi.Propagator(GRID, SURVEY, WAVELET, SETTINGS, physics="unbounded_sh", free_surface=True)
+
+
+def test_one_that_was_named_before_torchfwi_had_that_name_keeps_it(monkeypatch):
+    monkeypatch.setitem(EQUATIONS, "sh", EQUATIONS["sh"])
+    type("Older", (SH,), {"name": "sh"})
+    hydrophones = fwi.Propagator(GRID, SURVEY, WAVELET, SETTINGS, physics="sh")
+    assert hydrophones(torch.full(GRID.shape, 2000.0), density=1900.0).any()

@@ -12,10 +12,10 @@ from torchfwi.core.errors import InputError, one_of
 from torchfwi.core.grid import Grid
 from torchfwi.core.public import public
 
-# What a receiver records: pressure, or particle velocity downwards or along x. A component's
-# code is its place here. By reciprocity, each answers to the kind of source in the same place.
-COMPONENTS = ("pressure", "vz", "vx")
-SOURCES = ("explosive", "force_z", "force_x")
+# What a receiver records: pressure, or particle velocity downwards, along x or across the line. A
+# component's code is its place here. By reciprocity, each answers to the source in the same place.
+COMPONENTS = ("pressure", "vz", "vx", "vy")
+SOURCES = ("explosive", "force_z", "force_x", "force_y")
 SIMULTANEOUS = " To fire several together, list each, and call a Propagator with shots=[[0, 1]]."
 
 
@@ -31,8 +31,10 @@ class Survey:
             shot. Their lengths may differ.
         numbers: What messages and files call each shot. The default counts from 1.
         components: What the receivers record: ``pressure``, or the particle velocity ``vz``
-            (downwards) or ``vx``. It is one name, or for each shot a name for each receiver.
-        source: ``explosive``, as an air gun is, or a force: ``force_z`` or ``force_x``.
+            (downwards), ``vx`` or ``vy`` (across a 2D line). It is one name, or for each shot a
+            name for each receiver.
+        source: ``explosive``, as an air gun is, or a force: ``force_z``, ``force_x`` or
+            ``force_y``.
 
     Attributes:
         recorded: The codes of the components that it has.
@@ -67,6 +69,11 @@ class Survey:
         self.source = one_of("the source", source, SOURCES)
         self._codes = _codes(components, [len(table) for table in self.receivers])
         self.recorded: list[int] = torch.cat(self._codes).unique().tolist()
+        if len(self.recorded) > 1 and self.is_across:
+            raise InputError(
+                "the survey mixes vy with other components, and no 2D wave moves both. Keep vy "
+                "alone for SH waves (data.components=vy), or leave it out for the others."
+            )
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -74,6 +81,11 @@ class Survey:
     @property
     def ndim(self) -> int:
         return self.sources.shape[1]
+
+    @property
+    def is_across(self) -> bool:
+        """Its geophones lie across the line, so they record SH waves."""
+        return COMPONENTS.index("vy") in self.recorded
 
     def sensors(self, shot: int) -> Tensor:
         """The code of the component that each of a shot's traces holds."""

@@ -45,6 +45,7 @@ class DispersionImage:
         offsets: Of the traces on a usual side of a shot.
         places: The x of some places along the line.
         local: ``[place, frequency, velocity]``: the coherence of the traces around each.
+        love: Its waves are Love waves, and not Rayleigh waves.
     """
 
     frequencies: Values
@@ -54,6 +55,7 @@ class DispersionImage:
     offsets: Values
     places: Values
     local: Values
+    love: bool = False
 
     def _measured(self) -> Values:
         """The image's peaks, where the spreads can measure them."""
@@ -144,6 +146,5 @@ def dispersion_image(records: Records, band: FrequencyBand) -> DispersionImage:
     ranked = sizes.argsort().repeat(np.sort(sizes))
     wavelengths = 1.1 * interval, 0.7 * sides[ranked[-1]].max()
     peaked, usual = (strength / strength.max()).numpy(), sides[ranked[len(ranked) // 2]]
-    return DispersionImage(
-        frequencies.numpy(), coherence, peaked, wavelengths, usual, places, np.array(local)
-    )
+    along_line = places, np.array(local), records.survey.is_across
+    return DispersionImage(frequencies.numpy(), coherence, peaked, wavelengths, usual, *along_line)

@@ -1,4 +1,4 @@
-"""Flat layers over a half-space: their Rayleigh modes, their head waves and their full response."""
+"""Flat layers over a half-space: their surface waves, their head waves and their full response."""
 
 import math
 from dataclasses import dataclass
@@ -33,8 +33,8 @@ class Profile:
         p, s = (speeds[:rows].double().mean(1).numpy() for speeds in level)
         return cls((grid.spacing[0] * (np.arange(rows) - 0.5)).clip(0), p, s)
 
-    def rayleigh(self, frequencies: Values, mode: int = 0) -> Values:
-        """A mode's phase velocity at rising frequencies. NaN where it has none."""
+    def phase_velocities(self, frequencies: Values, mode: int = 0, love: bool = False) -> Values:
+        """A Rayleigh or a Love mode's, at rising frequencies. NaN where it has none."""
         from disba import DispersionError, PhaseDispersion  # Numba is slow to import.
 
         thickness, density = np.diff(self.tops, append=2 * self.tops[-1]), 310 * self.p**0.25
@@ -42,7 +42,7 @@ class Profile:
         speeds = np.full(len(frequencies), np.nan)
         modes = PhaseDispersion(*layers, dc=float(self.s.min()) / 2e5)
         try:
-            found = modes(1 / frequencies[::-1], mode)
+            found = modes(1 / frequencies[::-1], mode, "love" if love else "rayleigh")
         except DispersionError:
             return speeds
         speeds[: len(found.velocity)] = 1000 * found.velocity
@@ -89,6 +89,25 @@ def surface_response(
         impedance = _product(pulled, _inverse(moved))
     assert impedance is not None, "there is a half-space at least"
     return _inverse(impedance)[3] / wavenumbers
+
+
+def love_response(
+    tops: Tensor, s: Tensor, frequencies: Tensor, wavenumbers: Tensor, q: float
+) -> Tensor:
+    """As `surface_response`, for motion and a force across the line, at one density."""
+    lossy, impedance = (1 + 0.5j / q) ** 2, None
+    squares = (2 * math.pi * frequencies[:, None] / wavenumbers) ** 2 / lossy
+    for layer in reversed(range(len(tops))):
+        slow = s[:, layer, None, None]
+        decay = (1 - squares / slow**2).sqrt()
+        own = slow**2 * decay
+        if impedance is not None:
+            echo = torch.exp(-2 * decay * wavenumbers * tops.diff()[layer])
+            echo = echo * (own - impedance) / (own + impedance)
+            own = own * (1 - echo) / (1 + echo)
+        impedance = own
+    assert impedance is not None, "there is a half-space at least"
+    return 1 / (lossy * impedance * wavenumbers)
 
 
 def _sum(m: Matrix, n: Matrix, sign: int = 1) -> Matrix:

@@ -87,7 +87,8 @@ def pick_line(records: Records, grid: Grid, ground: Values) -> Picked:
     kept = line.checked(picks[near])
     common = common_delay(kept.earlier(delays), line.strong.earlier(delays), line.period)
     delays = {shot: delay + common for shot, delay in delays.items()}
-    line.check_not_surface_wave(picks, delays, near)
+    if not records.survey.is_across:  # An SH wave may well be both the first and the strongest.
+        line.check_not_surface_wave(picks, delays, near)
     if abs(np.median(list(delays.values()))) > line.period / 8:
         kept = replace(kept, errors=np.hypot(kept.errors, SETTINGS.clock_error * line.period))
     return Picked(kept.earlier(delays), delays, line.period, len(picks))

@@ -1,4 +1,4 @@
-"""The S velocity under a land line, from its dispersion image and a known P velocity.
+"""The S velocity under a land line, from its dispersion image and the first arrivals' velocity.
 
 The whole image is fitted, and no curve is picked (Forbriger, 2003). Over stiff ground or a shallow
 water table the strongest ridge passes from one mode to another, and a fit of the fundamental mode
@@ -18,7 +18,7 @@ from torchfwi.core.errors import InputError
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.ground import draped
 from torchfwi.imaging.dispersion import VELOCITIES, DispersionImage
-from torchfwi.imaging.layers import head_waves, surface_response
+from torchfwi.imaging.layers import head_waves, love_response, surface_response
 
 LAYERS, FREQUENCIES, WAVENUMBERS = 12, 16, 96
 # Vp / Vs is at least this.
@@ -45,7 +45,8 @@ def fitted_shear(
 ) -> tuple[Tensor, float]:
     """The S velocity on the grid, and the correlation of its own image with the records'."""
     fit = _Fit(image, draped(velocity, grid, 2 * grid.origin[0] - ground), grid)
-    _check_surface_wave(image, fit)
+    if not image.love:
+        _check_surface_wave(image, fit)
     whole, local = slice(1), slice(1, None)
     with torch.no_grad():
         trials = fit.trials()
@@ -85,7 +86,7 @@ class _Fit:
 
     Args:
         image: The records'.
-        velocity: The P velocity, whose rows are depths below the ground.
+        velocity: That of the first arrivals, whose rows are depths below the ground.
         grid: Its spacing and its columns.
 
     Attributes:
@@ -98,7 +99,7 @@ class _Fit:
             raise _refusal("no wave lines up across the spread")
         rows = rows[np.linspace(0, len(rows) - 1, FREQUENCIES).round().astype(int)]
         self._frequencies = torch.tensor(image.frequencies[rows]).float()
-        self._ridge = image.ridge()[rows]
+        self._ridge, self._love = image.ridge()[rows], image.love
         lengths = self._ridge / image.frequencies[rows]
         first = lengths.min() / 7
         self.tops = torch.tensor(
@@ -134,15 +135,19 @@ class _Fit:
         return s + (4 * crust - 3.4).clamp(min=0) * (layers < level / 2)
 
     def correlation(self, values: Tensor, places: slice) -> Tensor:
-        s = values.exp()
-        p = self.p[places].maximum(LEAST_RATIO * s)
-        waves = surface_response(self.tops, p, s, self._frequencies, self._wavenumbers, Q)
+        s, sampling = values.exp(), (self._frequencies, self._wavenumbers, Q)
+        if self._love:
+            waves = love_response(self.tops, s, *sampling)
+        else:
+            p = self.p[places].maximum(LEAST_RATIO * s)
+            waves = surface_response(self.tops, p, s, *sampling)
         stack = (waves @ self._to_traces).sgn() @ self._to_image
         image = normalize(stack.abs() ** 2 - len(self._to_image), dim=2)
         return (image * self._observed[places]).sum(2) @ self._weights
 
     def cost(self, values: Tensor, places: slice) -> Tensor:
-        excess = (values - (self.p[places] / LEAST_RATIO).log()).clamp(min=0)
+        most = self.p[places] / (1 if self._love else LEAST_RATIO)
+        excess = (values - most.log()).clamp(min=0)
         penalties = SMOOTHING * values.diff(n=2).square().sum(1) + EXCESS * excess.square().sum(1)
         falls = -values.diff().clamp(max=0).sum(1)
         changes = ((values - self.p[places].log()).diff() ** 2 + 0.1**2).sqrt().sum(1)

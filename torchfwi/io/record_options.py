@@ -35,7 +35,7 @@ class RecordOptions:
         components: What the traces hold: ``pressure``, ``vz`` or ``vx``, for all or for each path.
             ``headers`` takes it from each trace's code, as a list of paths does anyway. Otherwise
             one component is read, and taken for pressure.
-        source: ``explosive``, ``force_z`` or ``force_x``.
+        source: ``explosive``, ``force_z``, ``force_x`` or ``force_y``.
         merge_shots: Files that share a shot, as receiver gathers do, give one gather for it.
         stack: Shots with the same source position and the same receivers give one gather.
         spreading_correction: Turn a field line's point sources into 2D's line sources.

@@ -111,6 +111,9 @@ class Model(nn.Module, ABC):
             for name, value in given.items()
             if isinstance(value, str) and value in PARAMETERISATIONS
         }
+        if not equation.has_p_waves:
+            invert, hold = _without_p_waves(self._names, invert, hold)
+            bounds = bounds if isinstance(bounds, Mapping) else {invert[0]: bounds}
         self.inverted, self.held = _roles(self._names, invert, hold, ties)
         self.register_buffer("start", torch.stack(list(fields.values())).detach())
         self.register_buffer("free", free)
@@ -192,6 +195,8 @@ class Model(nn.Module, ABC):
         """
         start = self.start_fields()
         fields = to_fields(self._held() | dict(zip(self.inverted, values, strict=True)))
+        if not self.equation.has_p_waves:
+            fields["velocity"] = fields["shear_velocity"]
         return {name: torch.where(self.free, fields[name], start[name]) for name in start}
 
     def sizes(self, values: Tensor) -> Tensor:
@@ -237,6 +242,16 @@ class Model(nn.Module, ABC):
         self.fastest = max(speeds)
         density_range = (min(densities), max(densities)) if densities else None
         self.equation = replace(self.equation, density_range=density_range).under(self.surface)
+
+
+def _without_p_waves(
+    fields: Sequence[str], invert: Sequence[str] | None, hold: Sequence[str]
+) -> tuple[Sequence[str], Sequence[str]]:
+    """What is inverted and held. The ``velocity`` only follows the S velocity."""
+    if others := [name for name in invert or () if name not in ("shear_velocity", "density")]:
+        raise InputError(f"SH waves invert the shear_velocity and the density, not {others[0]}.")
+    usual = [name for name in ("shear_velocity", "density") if name in fields and name not in hold]
+    return invert or usual, hold
 
 
 def _roles(

@@ -66,6 +66,7 @@ class Equation:
         born: It has a Born operator, as reflection FWI needs.
         migrates: Its solver shows the P waves of both wavefields, and can scatter them.
         shows_wavefields: Its gradient shows both wavefields, as some filters need.
+        has_p_waves: Otherwise its models' ``velocity`` is their S velocity, and is not reported.
         dominant_speed: The field that the strongest waves of its records travel by.
         has_onsets: Its traces begin clearly.
         solver: Builds its `Solver`, which makes the call to Deepwave.
@@ -94,6 +95,7 @@ class Equation:
     born: ClassVar[bool] = False
     migrates: ClassVar[bool] = False
     shows_wavefields: ClassVar[bool] = False
+    has_p_waves: ClassVar[bool] = True
     dominant_speed: ClassVar[str] = "velocity"
     has_onsets: ClassVar[bool] = True
     solver: ClassVar[Callable[..., Any]]
@@ -223,10 +225,12 @@ class Equation:
         used[COMPONENTS[SOURCES.index(survey.source)]] = f"inject a {survey.source} source"
         if lacking := used.keys() - set(self.components):
             component = min(lacking)
-            able = next(kind.name for kind in EQUATIONS.values() if component in kind.components)
+            kinds = (kind.name for kind in EQUATIONS.values() if component in kind.components)
+            able = next(kinds, "sh under torchfwi's own definition")
+            own = ", ".join(self.components)
             raise InputError(
-                f"{self} cannot {used[component]}. Use physics={able}, or keep to hydrophones and "
-                "explosive sources."
+                f"{self} cannot {used[component]}. Use physics={able}, or keep to {own} and "
+                "their kinds of source (data.components, data.source)."
             )
 
     def check_dimensions(self, ndim: int) -> None:
@@ -301,7 +305,7 @@ def simplest_equation(names: Collection[str]) -> type[Equation]:
         raise InputError(
             f"no wave equation reads {min(unknown)!r}. The fields are {', '.join(FIELDS)}."
         )
-    able = [kind for kind in EQUATIONS.values() if kind.reads(names)]
+    able = [kind for kind in EQUATIONS.values() if kind.has_p_waves and kind.reads(names)]
     if not able:
         listed = ", ".join(name for name in names if name != "velocity")
         raise InputError(f"no wave equation reads all of {listed}. Leave some out.")

@@ -11,9 +11,13 @@ from torch import Tensor
 from torchfwi.core.errors import InputError
 from torchfwi.core.parameters.fields import FIELDS, Field, Fields, not_positive
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, power_of
-from torchfwi.physics.equation import EQUATIONS, Equation, Order
+from torchfwi.physics.equation import Equation, Order
 from torchfwi.physics.numerics.points import Points
 from torchfwi.physics.shots.solver import SIX_CELLS, Observer, Solver
+
+# An equation that torchfwi adds beyond these gives way to a user's of the same name, whose programs
+# may be older than it.
+RESERVED = ("scalar", "variable_density", "viscoacoustic", "vti", "elastic")
 
 
 class _Solver(Solver):
@@ -76,7 +80,7 @@ class WaveEquation(Equation):
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
-            if cls.name in EQUATIONS and EQUATIONS[cls.name].shipped:
+            if cls.name in RESERVED:
                 raise InputError(f"torchfwi has a physics={cls.name} already. Choose another name.")
             if not hasattr(cls, "wavefield") or cls.propagate is WaveEquation.propagate:
                 raise InputError(f"{cls.__name__} needs a wavefield and a propagate method.")

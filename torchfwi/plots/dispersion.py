@@ -12,15 +12,15 @@ class Dispersion(NamedTuple):
     """A ``[frequency, velocity]`` image, and the start's curves and mean profile if there is one.
 
     Attributes:
-        curves: The phase velocity of the fundamental Rayleigh mode, and of the first higher one.
-        profile: Depths below the ground, then the P and the S velocity.
+        curves: The phase velocity of the fundamental mode, and of the first higher one.
+        profile: Depths below the ground, then the P velocity if there is one, and the S velocity.
     """
 
     frequencies: Values
     velocities: Values
     coherence: Values
     curves: list[Values] | None = None
-    profile: tuple[Values, Values, Values] | None = None
+    profile: tuple[Values, Values | None, Values] | None = None
 
 
 def draw_dispersion(image: Axes, profile: Axes, dispersion: Dispersion) -> None:
@@ -38,7 +38,8 @@ def draw_dispersion(image: Axes, profile: Axes, dispersion: Dispersion) -> None:
         image.plot(frequencies, curve, style, label=f"the start's {mode} mode")
     image.legend(loc="upper right")
     for name, speeds in zip("PS", start[1:], strict=True):
-        profile.plot(speeds, start[0], label=name)
+        if speeds is not None:
+            profile.plot(speeds, start[0], label=name)
     profile.set(title="The start's mean profile", xlabel="m/s", ylabel="depth below ground (m)")
     profile.set_xlim(left=0)
     profile.invert_yaxis()

@@ -7,11 +7,11 @@ from torchfwi.core.arrays import Values
 from torchfwi.core.picks import Picks
 from torchfwi.core.results.section import Section
 from torchfwi.plots import panels
-from torchfwi.plots.section import Marks, draw_velocity
+from torchfwi.plots.section import TITLES, Marks, draw_velocity
 
 
 def picks_figure(picks: Picks, modelled: Values, section: Section) -> Figure:
-    """Picked against modelled times, their differences, and the P velocity as far as rays go."""
+    """Picked against modelled times, their differences, and the velocity as far as rays go."""
     figure = panels.new_figure(13, 8)
     cells = figure.subplot_mosaic("AB;CC", width_ratios=[3, 2], height_ratios=[3, 2])
     x, misses = picks.receivers[:, 1], 1e3 * (picks.times - modelled)
@@ -31,5 +31,6 @@ def picks_figure(picks: Picks, modelled: Values, section: Section) -> Figure:
     dots.set_clim(-limit, limit)
     cells["B"].set(title="Picked minus modelled", xlabel="receiver x (m)", ylabel="source x (m)")
     figure.colorbar(dots, ax=cells["B"], label="ms", pad=0.01)
-    draw_velocity(cells["C"], section, "velocity", "P velocity, grey below the rays", Marks())
+    title = f"{TITLES[section.main]}, grey below the rays"
+    draw_velocity(cells["C"], section, section.main, title, Marks())
     return figure

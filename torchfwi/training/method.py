@@ -53,6 +53,7 @@ class Method:
     optimiser: Any
     scaling: Scaling
     layering: float
+    depth_smoothing: float = 0.0
     regularisation: Penalties
     denoiser: Denoisers = None
     batch: BatchSize
@@ -80,6 +81,7 @@ class Method:
         groups = parameter_groups(model, self.filter, self.groups)
         descent, filtered = descent_for(self.optimiser), False
         non_negative("layering", self.layering)
+        non_negative("depth_smoothing", self.depth_smoothing)
         if not callable(self.scaling):
             raise InputError(f"scaling is an object, not {self.scaling!r}. Names work in invert().")
         for name in STAGE_DEFAULTS:

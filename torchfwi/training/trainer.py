@@ -71,6 +71,8 @@ class Trainer:
         scaling: Lifts the weak parts of the gradient. The default divides by illumination.
         layering: Favours layered models. An update that is continuous along the horizontal gets
             ``1 + layering`` times the weight of one that is not.
+        depth_smoothing: Smooths each update along the horizontal, over this many times a node's
+            depth below the ground. It suits surface waves.
         regularisation: For the stages that name none: a `Regularisation`, or any function or module
             of the fields by name, whose result is added to the misfit. It may be a scheduler.
         denoiser: A plug-and-play step for the stages that name none. It takes the fields by name
@@ -104,6 +106,7 @@ class Trainer:
         optimiser: Optimiser | Momentum | Optimizer | None = None,
         scaling: Scaling | None = None,
         layering: float = 0.0,
+        depth_smoothing: float = 0.0,
         regularisation: Penalties = None,
         denoiser: Denoisers = None,
         batch: BatchSize = None,
@@ -120,6 +123,7 @@ class Trainer:
             optimiser=optimiser or LBFGS(),
             scaling=scaling or IlluminationScaling(),
             layering=layering,
+            depth_smoothing=depth_smoothing,
             regularisation=regularisation,
             denoiser=denoiser,
             batch=batch,
@@ -336,9 +340,8 @@ class Trainer:
 
     def _preconditioner(self, problem: Problem, stage: Stage, values: Tensor) -> Preconditioner:
         method, groups = self._plan.method, self._plan.groups
-        return Preconditioner(
-            self.model, values, problem, method.scaling, groups, stage, method.layering
-        )
+        parts = self.model, values, problem, method.scaling, groups, stage
+        return Preconditioner(*parts, method.layering, method.depth_smoothing)
 
     def _advance(self, stage: Stage, result: Evaluation, stalled: bool) -> None:
         self.schedule.step(result.cost, result.delays)

@@ -74,7 +74,7 @@ def run_comparison(job: Job) -> Comparison:
         log.warning("WARNING: these scores are from different bands. Give all runs one score.band.")
 
     best, keys = finished[0], differing_keys(found)
-    roles = [role for role in ("truth", "start") if (best.folder / f"{role}.npy").is_file()]
+    roles = [role for role in ("truth", "start") if _speed_file(best, role).is_file()]
     panels = [_panel(best, role, role.capitalize()) for role in roles]
     for rank, run in enumerate(finished[:MOST_DRAWN], 1):
         figures = [(name, run.summary.get(name)) for name in ("score", "error_ratio")]
@@ -101,8 +101,13 @@ def _places(runs: str | list[str]) -> list[Path]:
     return places
 
 
+def _speed_file(run: Run, role: str) -> Path:
+    is_sh = run.summary.get("physics") == "sh"
+    return run.folder / field_file("shear_velocity" if is_sh else "velocity", role)
+
+
 def _panel(run: Run, role: str, title: str) -> Panel:
-    values = read_field(run.folder / field_file("velocity", role), "velocity")
+    values = read_field(_speed_file(run, role), "velocity")
     return Panel(
         title, values, Grid(values.shape, run.summary["model_spacing"], run.summary["model_origin"])
     )

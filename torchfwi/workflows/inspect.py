@@ -227,8 +227,10 @@ def _dispersion(reader: Reader, model: VelocityModel | None) -> Dispersion | Non
     if model is None or model.ground_depth is None or "shear_velocity" not in model.others:
         return drawn
     mean = Profile.mean(model.fields, model.grid, model.ground_depth)
-    curves = [mean.rayleigh(image.frequencies, mode) for mode in (0, 1)]
-    return drawn._replace(curves=curves, profile=(mean.tops, mean.p, mean.s))
+    curves = [mean.phase_velocities(image.frequencies, mode, image.love) for mode in (0, 1)]
+    return drawn._replace(
+        curves=curves, profile=(mean.tops, None if image.love else mean.p, mean.s)
+    )
 
 
 def _start_keys(reader: Reader, problems: list[str]) -> ModelKeys | None:

@@ -204,6 +204,7 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
         "physics": trainer.model.physics,
         "simulations": trainer.simulations,
         "q": q,
+        "q_frequency": plan.q_frequency,
         "traces_turned_down": len({bad[:2] for bad in bad_traces if bad.trust < 1}),
         "faults": dict(Counter(bad.fault for bad in bad_traces)),
         "verdict": drawn.verdict.summary(),
@@ -214,9 +215,10 @@ def run(plan: Plan, job: Job, monitors: Sequence[Monitor], began: float) -> Inve
     place = f"; results in {folder}" if folder else ""
     log.info("ended at iteration %d after %.0f s%s", len(history), summary["seconds"], place)
     announce(drawn.verdict)
-    fields = fill_air({name: report.result[name] for name in start.fields}, start.surface.rock)
+    result = report.result | {"velocity": report.result[report.speed]}
+    fields = fill_air({name: result[name] for name in start.fields}, start.surface.rock)
     return Inversion(
-        velocity=report.result["velocity"],
+        velocity=result["velocity"],
         fields=report.result,
         grid=report.grid,
         model=replace(start, velocity=fields.pop("velocity"), others=fields),
@@ -248,5 +250,6 @@ def _known_parameters(plan: Plan, start: VelocityModel) -> tuple[Fields, Fields]
     )
     # Where the truth borrows a field from the start, that is true only of synthetic records.
     stated = truth.fields if plan.inputs.recording.is_synthetic else forms_of(plan.config.truth)
-    known = [name for name in start_values if PARAMETERISATIONS[name].field in stated]
+    speeds = [] if plan.config.equation.has_p_waves else ["shear_velocity"]
+    known = [name for name in start_values if PARAMETERISATIONS[name].field in (*stated, *speeds)]
     return start_values, {name: true_values[name] for name in known}

@@ -9,6 +9,7 @@ import numpy as np
 
 from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.records import Records
+from torchfwi.core.survey import Survey
 from torchfwi.data.observations import Observations
 from torchfwi.data.spectrum import SHOTS_SAMPLED, evenly_spread
 from torchfwi.imaging.dispersion import median_frequency, vertical_traces
@@ -20,13 +21,15 @@ log = logging.getLogger(__name__)
 
 # The bands always rise to this multiple of the records' peak frequency.
 SURE = 1.42
-# That peak counts as at most this multiple of a usual trace's median frequency.
-ABOVE_MEDIAN = 1.4
+# That peak must lie within these factors of a usual trace's median frequency.
+BELOW_MEDIAN, ABOVE_MEDIAN = 2.0, 1.4
 # A higher band is inverted if the traces already correlate this well in it,
 GOOD = 0.66
 # or if they lose no more than this by it.
 LOSS = 0.05
 SHOTS = 8
+# The longest offset holds at least this many of the first band's shortest waves.
+WAVES = 1.5
 # Up to there, each band reaches at most this many times higher than the one before.
 GROWTH = 1.45
 # A line of up to so many shots may take so many updates of a node, which is about ten minutes on
@@ -35,11 +38,21 @@ USUAL_SHOTS, WORK = 30, 8e10
 FEWEST_ITERATIONS = 15
 
 
-def highest_peak(records: Records) -> float:
-    """The loud traces beside a source may put the spectrum's peak far above all the others'."""
+def usual_peak(records: Records, peak: float) -> float:
+    """The loud traces beside a source, or a broad spectrum, may put ``peak`` almost anywhere."""
     shots = evenly_spread(len(records), SHOTS_SAMPLED)
     gathers = [vertical_traces(records, shot)[0].numpy() for shot in shots]
-    return ABOVE_MEDIAN * median_frequency(gathers, records.dt)
+    median = median_frequency(gathers, records.dt)
+    return peak if 1 / BELOW_MEDIAN < peak / median < ABOVE_MEDIAN else ABOVE_MEDIAN * median
+
+
+def without_longest(
+    bands: Sequence[FrequencyBand], model: Model, survey: Survey
+) -> Sequence[FrequencyBand]:
+    """Without the bands whose waves are nearly as long as the spread, which cannot time them."""
+    speed = model.start_fields()[model.equation.dominant_speed][model.rock].median()
+    longest = max(survey.offsets(shot).max() for shot in range(len(survey)))
+    return [band for band in bands if band.high * longest >= WAVES * speed] or bands[-1:]
 
 
 def through(bands: Sequence[FrequencyBand], sure: float) -> list[FrequencyBand]:

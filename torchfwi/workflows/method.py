@@ -130,6 +130,7 @@ def build_method(config: Config, objects: Objects, model: Model, survey: Survey)
         optimiser=_optimiser(config, objects, model),
         scaling=objects.build(config.scaling),
         layering=config.layering,
+        depth_smoothing=config.depth_smoothing,
         regularisation=objects.function(config.regularisation),
         denoiser=objects.function(config.denoiser),
         batch=config.batch.shots,

@@ -25,7 +25,14 @@ from torchfwi.workflows.config.schema import Config
 from torchfwi.workflows.inputs.load import Inputs
 from torchfwi.workflows.inputs.reader import Reader
 from torchfwi.workflows.inputs.refit import refitted
-from torchfwi.workflows.land_bands import SURE, RisingBands, affordable, highest_peak, through
+from torchfwi.workflows.land_bands import (
+    SURE,
+    RisingBands,
+    affordable,
+    through,
+    usual_peak,
+    without_longest,
+)
 from torchfwi.workflows.method import (
     build_method,
     build_model,
@@ -59,14 +66,20 @@ class Plan:
     last_band: FrequencyBand
 
     def observe(self, records: Records) -> Observations:
-        """For a score or an estimate, which makes its own first guess at an unknown wavelet."""
-        resources = self.training.observations.resources
-        return Observations(records, self.inputs.wavelet, self.weights, resources)
+        """With the run's own wavelet or guess, whose peak is where the velocities hold with a Q."""
+        own = self.training.observations
+        return Observations(records, own.wavelet, self.weights, own.resources)
 
     @property
     def bands(self) -> list[FrequencyBand]:
         """Each different one, in the order that they are first inverted."""
         return list(dict.fromkeys(planned.stage.band for planned in self.training.stages))
+
+    @property
+    def q_frequency(self) -> float | None:
+        """At which the velocities hold, if there is attenuation."""
+        lossy = "q" in self.inputs.start.others
+        return self.training.stages[0].simulation.q_frequency if lossy else None
 
     @property
     def q_bands(self) -> list[FrequencyBand]:
@@ -174,6 +187,8 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
             log.info("below %.2g Hz the records are noise (conditioning.low_cut)", low_cut)
         bands = _suggest(config, inputs)
         usual = SURE * _peak(inputs)
+        if inputs.arrivals:
+            bands = without_longest(bands, model, outline.survey)
         if inputs.arrivals and bands[0].high < usual < bands[-1].high / 1.1:
             bands, sure = through(bands, usual), usual
         log.info("bands chosen from the records: %s", ", ".join(map(str, bands)))
@@ -187,7 +202,7 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
         spectrum = recording.spectrum
         if config.conditioning.low_cut is not None:  # That key is only for choosing the bands.
             spectrum = Spectrum(recording.conditioned.records, ranks=resources.ranks)
-        wavelet = with_guess(wavelet, spectrum.peak, outline.dt)
+        wavelet = with_guess(wavelet, _peak(inputs, spectrum), outline.dt)
     ends = {}
     if inputs.arrivals and model.equation.dominant_speed == "shear_velocity":
         ends = signal_ends(recording.conditioned.records, {stage.band for stage in stages})
@@ -234,7 +249,7 @@ def _suggest(config: Config, inputs: Inputs) -> list[FrequencyBand]:
     )
 
 
-def _peak(inputs: Inputs) -> float:
+def _peak(inputs: Inputs, spectrum: Spectrum | None = None) -> float:
     recording = inputs.recording
-    peak = recording.spectrum.peak
-    return min(peak, highest_peak(recording.conditioned.records)) if inputs.arrivals else peak
+    peak = (spectrum or recording.spectrum).peak
+    return usual_peak(recording.conditioned.records, peak) if inputs.arrivals else peak

@@ -10,6 +10,7 @@ import torch
 from matplotlib.figure import Figure
 
 from torchfwi.core.errors import InputError, one_of
+from torchfwi.core.parameters.fields import with_own_speeds
 from torchfwi.core.parameters.ground import blank_air
 from torchfwi.core.public import public
 from torchfwi.core.records import Records
@@ -120,7 +121,9 @@ def run_simulation(job: Job) -> Simulation:
         write_records(folder / "shots.sgy", records)
         write_wavelet(folder / "wavelet.txt", wavelet)
         for name, known in models.items():
-            write_fields(folder, blank_air(known.fields, known.surface.rock) if known else {}, name)
+            if known:
+                fields = with_own_speeds(known.fields)
+                write_fields(folder, blank_air(fields, known.surface.rock), name)
         if filmed is not None:
             settings = modelling_settings(config, timing, model)
             _film(

@@ -17,6 +17,7 @@ from torchfwi.core.public import public
 from torchfwi.core.survey import Survey
 from torchfwi.imaging.tomography import fit_picks
 from torchfwi.io.files import PathLike
+from torchfwi.io.models.writer import field_file
 from torchfwi.io.runs.summary import stamped, write_summary
 from torchfwi.io.runs.trace_lists import write_bad_traces
 from torchfwi.plots.section import Marks
@@ -103,16 +104,17 @@ def run_tomography(job: Job) -> Tomography:
     summary |= drawn.summary() | {"verdict": verdict.summary()}
     summary = stamped(summary | {"seconds": time.perf_counter() - began})
     if folder := job.output_folder():
-        write_models(folder, {"velocity": velocity}, grid)
+        write_models(folder, {arrivals.field: velocity}, grid)
         drawn.write(folder)
         write_arrivals(folder, arrivals)
         write_bad_traces(folder, reader.bad_traces)
         report.write(folder, verdict)
         write_summary(folder, summary)
         log.info(
-            "results in %s. To start from them, set start.path to its model.sgy, or to its "
-            "model.npy with start.spacing=[%g,%g] start.origin=[%.10g,%.10g]",
-            *(folder, *grid.spacing, *grid.origin),
+            "results in %s. To start from them, set start.path to its %s, or to its %s with "
+            "start.spacing=[%g,%g] start.origin=[%.10g,%.10g]",
+            *(folder, field_file(arrivals.field, suffix=".sgy"), field_file(arrivals.field)),
+            *(*grid.spacing, *grid.origin),
         )
     announce(verdict)
     return Tomography(

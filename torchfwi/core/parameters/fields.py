@@ -145,6 +145,12 @@ def field_keys() -> list[str]:
     return [key for field in FIELDS if field != "velocity" for key in keys_of(field)]
 
 
+def with_own_speeds(fields: Fields) -> Fields:
+    """Without the ``velocity`` of a model that has no P waves, where it repeats the S velocity."""
+    is_repeated = "shear_velocity" in fields and fields["velocity"].equal(fields["shear_velocity"])
+    return {name: own for name, own in fields.items() if name != "velocity" or not is_repeated}
+
+
 def fill_water(fields: Fields) -> Fields:
     """With the rock's values carried up into the water, for those that vanish there."""
     return {

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from torchfwi.core.parameters.fields import THOMSEN_LIMITS, Fields
+from torchfwi.core.parameters.fields import THOMSEN_LIMITS, Fields, with_own_speeds
 from torchfwi.core.parameters.relations import mudrock
 
 # The default bounds of Thomsen's parameters lie this far from the start's least and greatest value.
@@ -124,4 +124,5 @@ def to_fields(values: Mapping[str, Tensor]) -> Fields:
 
 def reported(fields: Fields, inverted: Iterable[str]) -> Fields:
     """Every field, and each inverted parameter that is not one itself."""
-    return {name: PARAMETERISATIONS[name].of(fields) for name in (*fields, *inverted)}
+    names = (*with_own_speeds(fields), *inverted)
+    return {name: PARAMETERISATIONS[name].of(fields) for name in names}

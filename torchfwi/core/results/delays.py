@@ -12,7 +12,7 @@ from torchfwi.core.frequencies import FrequencyBand
 from torchfwi.core.survey import Survey
 
 # A run that ends with more than this share of its traces cycle-skipped is warned about.
-MOST_SKIPPED = 0.01
+MOST_SKIPPED = 0.025
 # A delay is the median over this many neighbouring traces, or over a quarter of a short gather.
 NEIGHBOURS = 9
 

@@ -135,10 +135,11 @@ class Indexer:
 
     def _segy(self) -> TraceIndex:
         tables, masks, samplings, notes = [], [], [], set[str]()
-        for file in self.files:
+        stated = self.stated or [None] * len(self.files)
+        for file, component in zip(self.files, stated, strict=True):
             tables.append(file.words(self.notes))
             with concerning(self.name):
-                masks.append(seismic_traces(tables[-1], notes, self.by_code))
+                masks.append(seismic_traces(tables[-1], notes, self.by_code, component))
             samplings.append(file.sampling(masks[-1], self.notes))
         words = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
         kept = np.concatenate(masks)
@@ -146,7 +147,7 @@ class Indexer:
             self.notes.update(notes)
         else:  # One file may hold another component than the rest.
             with concerning(self.name):
-                kept &= seismic_traces(words, self.notes, self.by_code)
+                kept &= seismic_traces(words, self.notes, self.by_code, stated[0])
 
         def times() -> TimeAxis:
             parts = zip(samplings, self._split(kept), masks, strict=True)
@@ -199,7 +200,7 @@ class Indexer:
         numbers = np.repeat(keywords.shot_numbers(files), [f.count for f in files]).astype(float)
         codes = np.concatenate(list(map(keywords.trace_codes, files)))
         with concerning(self.name):
-            kept = by_component(codes, self.notes, self.by_code, self.stated is not None)
+            kept = by_component(codes, self.notes, self.by_code, self.stated)
         # With two tables, they only tell the tables' unit.
         notes = self.notes if len(self._tabled) < 2 else set()
         places: Places

@@ -65,7 +65,7 @@ def write_records(path: PathLike, records: Records) -> None:
     survey, sizes = records.survey, [len(table) for table in records.survey.receivers]
     source = survey.sources.numpy().repeat(sizes, 0)
     receiver = torch.cat(survey.receivers).numpy()
-    kinds = np.array((1,) if survey.recorded == [0] else (11, 12, 14))  # For each of COMPONENTS.
+    kinds = np.array((1,) if survey.recorded == [0] else (11, 12, 14, 13))  # Of COMPONENTS.
     span = (receiver - source)[:, 1:]
     words = {
         TraceField.FieldRecord: np.repeat(survey.numbers, sizes),

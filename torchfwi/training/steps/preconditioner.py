@@ -9,12 +9,13 @@ from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import FIELDS, fill_water
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
 from torchfwi.core.signal.fourier import ramp
-from torchfwi.core.signal.separable import apply_along_axes, gaussian_weights
+from torchfwi.core.signal.separable import apply_along_axes
 from torchfwi.core.stage import Stage
 from torchfwi.filters.base import Needs, needs
 from torchfwi.models.base import Model
 from torchfwi.objectives.base import Evaluation, FilterRequest, Problem
 from torchfwi.schedules.groups import Group
+from torchfwi.training.steps.smoothing import DepthSmoothing, horizontal_smoothing
 
 # Grid, velocity and illumination in; a positive weight for each node out.
 Scaling = Callable[[Grid, Tensor, Tensor], Tensor]
@@ -35,7 +36,8 @@ class Preconditioner:
 
     With ``layering``, ``D`` also boosts what is continuous along the horizontal. That carries
     layers into the model's dim ends, and across the gaps between a batch's shots. Once all angles
-    are open, ``F`` is then left out if it declares that it would pass them.
+    are open, ``F`` is then left out if it declares that it would pass them. With
+    ``depth_smoothing``, a `DepthSmoothing` follows ``F``.
 
     Attributes:
         values: The model's, as they were then.
@@ -51,6 +53,7 @@ class Preconditioner:
         groups: Mapping[str, Group],
         stage: Stage,
         layering: float = 0.0,
+        depth_smoothing: float = 0.0,
     ) -> None:
         self.values, self._frequency = values.detach(), problem.frequency
         fields = fill_water(model.fields(self.values))
@@ -70,7 +73,10 @@ class Preconditioner:
         ]
         self._boost = (1 + layering) ** 0.5 - 1  # It is applied twice.
         length = LAYER_LENGTH * float(velocity.mean()) / stage.band.high
-        self._along_layers = _horizontal_smoothing(model.grid, length, root) if layering else []
+        self._along_layers = horizontal_smoothing(model.grid, length, root) if layering else []
+        self._by_depth = None
+        if depth_smoothing:
+            self._by_depth = DepthSmoothing(model.surface, model.free, depth_smoothing, root)
         self.request = None
         if model.equation.shows_wavefields:
             ((name, group),) = groups.items()
@@ -98,6 +104,8 @@ class Preconditioner:
         filtered = self._layered(torch.stack(parts))
         if resolved is not None and evaluation.unresolved is not None:
             filtered = filtered + self._roots * evaluation.unresolved  # It has no angle.
+        if self._by_depth:
+            filtered = self._by_depth(filtered)
         return self._roots * filtered
 
     def _layered(self, values: Tensor) -> Tensor:
@@ -112,16 +120,6 @@ def _within(rows: int, like: Tensor) -> Tensor:
         return like.new_ones(())
     fade = ramp(torch.arange(len(like)), rows, (1 - FADED_ROWS) * rows)
     return fade.to(like).view(-1, *[1] * (like.ndim - 1))
-
-
-def _horizontal_smoothing(grid: Grid, length: float, like: Tensor) -> list[Tensor]:
-    """A symmetric, positive semi-definite matrix for each horizontal axis."""
-    matrices = []
-    for nodes, step in zip(grid.shape[1:], grid.spacing[1:], strict=True):
-        weights = gaussian_weights(nodes, step, length, like)
-        roots = weights.sum(1).rsqrt()
-        matrices.append(roots[:, None] * weights * roots)
-    return matrices
 
 
 def needs_wavefields(group: Group, stage: Stage, name: str) -> bool:

@@ -21,7 +21,8 @@ MOST_TRACED = 3
 INVERSION_KEYS = (
     *("bands", "deflections", "iterations", "schedule", "batch", "reciprocity", "validation"),
     *("model", "parameters", "bounds", "filter", "objective", "misfit", "weights"),
-    *("optimiser", "scaling", "layering", "regularisation", "denoiser", "score", "report"),
+    *("optimiser", "scaling", "layering", "depth_smoothing", "regularisation", "denoiser"),
+    *("score", "report"),
 )
 
 

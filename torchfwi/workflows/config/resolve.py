@@ -35,7 +35,8 @@ def resolve(composition: Composition, objects: Objects) -> Resolved:
     composition = completed(composition, objects)
     values = _values(composition)
     start, truth = (_model_keys(name, values[name], composition) for name in ("start", "truth"))
-    composition = _with_default_physics(composition, start)
+    data = _data_keys(values["data"], composition)
+    composition = _with_default_physics(_with_physics_of(composition, data), start)
     chosen, parameters = _named_equation(composition, objects), values["parameters"]
     unused = [form for form in start.fields if not _reads(chosen, form)]
     if values.get("environment") is not None:  # It may be tried with simpler physics.
@@ -43,8 +44,18 @@ def resolve(composition: Composition, objects: Objects) -> Resolved:
         for form in unused:
             composition = composition.with_note(f"start.{form} is not used by {chosen()}")
     equation = _equation_for(chosen, start)
+    present = {*forms_of(start), *equation.fields}
+    if not equation.has_p_waves:
+        start, truth, present = _by_shear(start), _by_shear(truth), {*present, "shear_velocity"}
+        first = parameters.pop("velocity")
+        own = {k: v for k, v in parameters["shear_velocity"].items() if v is not None}
+        shared = {key: first[key] for key in ("min", "max")} | {"form": "shear_velocity"}
+        parameters["shear_velocity"] |= shared | own
+        for key in (f"parameters.velocity.{name}" for name in first):
+            if composition.was_given(key):
+                raise InputError(f"{equation()} has no {key}. Set parameters.shear_velocity.")
     for field, defaults in _defaults()["parameters"].items():
-        if equation.reads([field]) and (field not in equation.optional or field in forms_of(start)):
+        if field in present:
             continue
         if parameters.pop(field) != defaults:
             typed = any(composition.source(f"parameters.{field}.{k}") == GIVEN for k in defaults)
@@ -59,8 +70,8 @@ def resolve(composition: Composition, objects: Objects) -> Resolved:
         "equation": equation,
         "start": start,
         "truth": truth,
+        "data": data,
     }
-    ready["data"] = _data_keys(values["data"], composition)
     if names_target(values["regularisation"]):
         ready["regularisation"] = _own_regularisation(values["regularisation"], composition)
     return Resolved(parse_section(Config, values, "", composition, **ready), objects)
@@ -139,6 +150,26 @@ def _own_regularisation(section: Tree, composition: Composition) -> Target:
         key for key, value in default_keys()["regularisation"].items() if not is_own(key, value)
     ]
     return Target("regularisation", {key: section[key] for key in section if key not in unset})
+
+
+def _by_shear(model: ModelKeys) -> ModelKeys:
+    """Without P waves, the S velocity's file may stand alone, and then gives the grid."""
+    others = {name: value for name, value in model.fields.items() if name != "shear_velocity"}
+    shear = model.fields.get("shear_velocity")
+    has_grid = (model.path, model.linear, model.builtin) != (None,) * 3
+    if has_grid or not isinstance(shear, str | Placeholder):
+        return model
+    return replace(model, path=shear, fields=others)
+
+
+def _with_physics_of(composition: Composition, data: DataKeys) -> Composition:
+    """Only SH waves move a geophone across the line."""
+    named = data.reading.components
+    across = "vy" in ([named] if isinstance(named, str) else named or ())
+    if not across or composition.source("physics") == GIVEN or composition["physics"] == "sh":
+        return composition
+    note = "physics=sh is implied by data.components=vy"
+    return composition.with_values({"physics": "sh"}, "data.components").with_note(note)
 
 
 def _with_default_physics(composition: Composition, start: ModelKeys) -> Composition:

@@ -271,6 +271,7 @@ class Config:
     iterations: IterationsKeys
     weights: WeightsKeys
     layering: NonNegative
+    depth_smoothing: NonNegative
     regularisation: Regularisation | Target | Placeholder
     denoiser: Component
     batch: BatchKeys

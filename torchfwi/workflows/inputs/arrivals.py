@@ -40,12 +40,14 @@ class Arrivals:
         fitted: Those of the shots that are not left out for validation.
         delays: By shot number, the seconds by which its records are late.
         corrected: The seconds by which some shots' records are moved for that.
+        field: The velocity that they travel by.
     """
 
     picks: Picks
     fitted: Picks
     delays: dict[int, float]
     corrected: dict[int, float]
+    field: str
 
 
 def load_arrivals(reader: Reader, model: VelocityModel, timed: bool = True) -> Arrivals:
@@ -77,7 +79,8 @@ def load_arrivals(reader: Reader, model: VelocityModel, timed: bool = True) -> A
         fitted = picks[np.isin(picks.shots, inverted.survey.numbers)]
         if len(fitted) < 2:
             raise InputError("validation.shots leaves no picks to fit. Leave other shots out.")
-    return Arrivals(picks, fitted, delays, corrected)
+    field = "velocity" if config.equation.has_p_waves else "shear_velocity"
+    return Arrivals(picks, fitted, delays, corrected, field)
 
 
 def _check_sources(records: Records, refuse: bool) -> None:

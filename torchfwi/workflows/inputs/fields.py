@@ -61,8 +61,13 @@ def load_fields(
     config, name, forms = reader.config, keys.name, forms_of(keys)
     if name == "truth" and estimates_q(config):
         fallback = {field: values for field, values in fallback.items() if field != "q"}
+    if not config.equation.has_p_waves:  # Each model's one velocity is its own.
+        given = "shear_velocity" in forms
+        role = f"gives way to {name}.shear_velocity" if given else "is its S velocity"
+        log.info("SH waves have one velocity, so the %s's velocity %s", name, role)
+        fallback = {field: own for field, own in fallback.items() if field != "shear_velocity"}
     equation, names = config.equation, [*fields_in(forms.values()), *fallback]
-    if name == "truth" and equation.shipped:
+    if name == "truth" and equation.shipped and equation.has_p_waves:
         equation = simplest_equation(
             [*names, *(field for field in equation.fields if field != "q")]
         )

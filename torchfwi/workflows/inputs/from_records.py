@@ -112,11 +112,12 @@ def _estimated_start(reader: Reader, blank: VelocityModel) -> dict[str, Tensor]:
         *(len(picks), 1e3 * picks.rms(found.times), found.depth),
     )
     fields = {VELOCITY: velocity}
-    if estimates_shear(config):
+    if estimates_shear(config) or not config.equation.has_p_waves:
         image = line_image(reader, None)
         shear = _shear(image, velocity, grid, ground)
         # The surface waves know the top of the soil better than the first arrivals do.
-        fields = {VELOCITY: velocity.maximum(LEAST_RATIO * shear), SHEAR: shear}
+        both = {VELOCITY: velocity.maximum(LEAST_RATIO * shear), SHEAR: shear}
+        fields = both if config.equation.has_p_waves else {VELOCITY: shear}
         depth = max(depth, BELOW_WAVES * image.longest_wave())
     elif config.start.fields:  # Their files may have the whole grid's shape.
         depth = grid.extent[0]

@@ -78,7 +78,7 @@ class Reader:
             return _given_records(self.objects.get(path), options)
         if path is None:
             return None
-        if options.components is None and len(self.config.equation.components) > 1:
+        if options.components is None and self.config.equation.components != ("pressure",):
             options = replace(options, components="headers")
         if on_land:
             options = replace(options, elevations=options.elevations or "up")

@@ -176,7 +176,9 @@ def modelling_settings(
     config: Config, timing: SimulationKeys, truth: VelocityModel
 ) -> dict[str, Any]:
     """The truth may have fields that the inversion's equation does not read."""
-    equation = simplest_equation(truth.fields) if config.equation.shipped else config.equation
+    equation = config.equation
+    if equation.shipped and equation.has_p_waves:
+        equation = simplest_equation(truth.fields)
     top = {"free_surface": config.free_surface, "ground_depth": truth.ground_depth}
     return vars(timing) | top | {"q_frequency": config.start.q_frequency, "physics": equation.name}
 

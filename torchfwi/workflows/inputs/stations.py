@@ -8,7 +8,7 @@ from torch import Tensor
 from torchfwi.core.errors import InputError
 from torchfwi.core.records import Records
 from torchfwi.core.surface import Surface
-from torchfwi.core.survey import COMPONENTS, Survey
+from torchfwi.core.survey import COMPONENTS, SOURCES, Survey
 from torchfwi.io.records.reader import ShotFiles
 from torchfwi.workflows.config.objects import Target
 from torchfwi.workflows.config.schema import Config
@@ -59,7 +59,10 @@ def lay_survey(reader: Reader, model: VelocityModel) -> Survey:
 def with_fallback_sensors(config: Config, survey: Survey) -> Survey:
     """With the environment's source and component, where nothing else names them."""
     fallbacks, given = config.fallbacks, config.data.reading
-    if fallbacks.component not in config.equation.components:
+    component, source, known = fallbacks.component, fallbacks.source, config.equation.components
+    if "pressure" not in known:  # The equation leaves no choice.
+        component, source = known[0], SOURCES[COMPONENTS.index(known[0])]
+    if component is None or component not in known:
         return survey
     unnamed = survey.recorded == [0] and given.components in (None, "headers")
     unfired = survey.source == "explosive" and given.source is None
@@ -68,8 +71,8 @@ def with_fallback_sensors(config: Config, survey: Survey) -> Survey:
         survey.sources,
         survey.receivers,
         survey.numbers,
-        components=fallbacks.component if unnamed else names,
-        source=fallbacks.source if unfired and fallbacks.source else survey.source,
+        components=component if unnamed else names,
+        source=source if unfired and source else survey.source,
     )
 
 

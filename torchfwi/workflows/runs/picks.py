@@ -42,7 +42,7 @@ class PickReport:
         paths = RayGraph.of(self._picks, grid, surface.ground.numpy()).trace(slowness)
         self.times = paths @ slowness.ravel()
         lit = torch.from_numpy(reached(paths, grid, self._picks.interval)) & surface.rock
-        self.section = Section(surface, {"velocity": velocity.cpu()}, {"velocity": lit})
+        self.section = Section(surface, {arrivals.field: velocity.cpu()}, {arrivals.field: lit})
 
     def summary(self) -> dict[str, Any]:
         """It is logged too. Times are in seconds."""

@@ -65,6 +65,11 @@ class Report:
         self._rock, free = last.model.rock.cpu(), last.model.free.cpu()
         self._unlit = {name: free & ~nodes for name, nodes in shown.section.lit.items()}
 
+    @property
+    def speed(self) -> str:
+        """The name of the P velocity, or of the S velocity if the model has no other."""
+        return "velocity" if "velocity" in self.result else "shear_velocity"
+
     def _drawn(self) -> list[Fields]:
         """The start, the result and the truth, with blank air."""
         return [
@@ -96,8 +101,8 @@ class Report:
         }
         summary |= self._shown.summary()
         ratios = error_ratios(self.result, self.start, self.truth)
-        if "velocity" in ratios:
-            summary["error_ratio"] = ratios["velocity"]
+        if self.speed in ratios:
+            summary["error_ratio"] = ratios[self.speed]
         if ratios:
             summary["error_ratios"] = ratios
             log.info("error ratio of %s (1 is no progress, 0 is the true model)", _listed(ratios))

@@ -16,10 +16,11 @@ from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, to_fie
 from torchfwi.core.parameters.water import WATER, WATER_DENSITY
 from torchfwi.core.surface import Surface
 from torchfwi.core.survey import COMPONENTS, SOURCES, Survey
-from torchfwi.physics.equation import FEWEST_NODES, Equation, Order
-from torchfwi.physics.equations.elastic.land import ROWS_OF_AIR, STIFFER, LandSolver
+from torchfwi.physics.equation import FEWEST_NODES, Equation
+from torchfwi.physics.equations.elastic.land import LandSolver
 from torchfwi.physics.equations.elastic.points import PLACES, STRESSES
 from torchfwi.physics.equations.elastic.solver import IMPOSSIBLE, ElasticSolver
+from torchfwi.physics.equations.ground import OnLand
 from torchfwi.physics.numerics.points import in_cells
 from torchfwi.physics.shots.solver import Solver
 
@@ -27,10 +28,6 @@ from torchfwi.physics.shots.solver import Solver
 SOFTEST = 0.3
 # It gives them this many nodes a wavelength at the band's edge, where next to nothing passes.
 FEWEST_SHEAR_NODES = 2.2
-# On land the Rayleigh wave has this many, and travels at about this share of the S velocity.
-RAYLEIGH_NODES, RAYLEIGH_SPEED = 5.0, 0.92
-# A band's surface waves feel the rock that an S wave crosses in so many of its shortest periods.
-RAYLEIGH_DEPTH = 3.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +48,7 @@ class Elastic(Equation):
     name = "elastic"
     fields = ("shear_velocity", "density")
     optional = ("q",)
-    components = COMPONENTS
+    components = ("pressure", "vz", "vx")
     dimensions = (2,)
     solver: ClassVar[Callable[..., Solver]] = ElasticSolver
     autograd = False
@@ -149,34 +146,8 @@ class Elastic(Equation):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ElasticOnLand(Elastic):
+class ElasticOnLand(OnLand, Elastic):
     """Under a free surface of rock, where the Rayleigh wave sets the mesh."""
 
     solver = LandSolver
-    first_row = -ROWS_OF_AIR
-    orders = (4,)
-    staircase = False
-    # Its records are of surface waves, which hardly feel the P velocity and have no clear onset.
-    dominant_speed = "shear_velocity"
-    has_onsets = False
     migrates = False
-
-    def suited_to(self, fields: Fields, grid: Grid, top: float, rock: Tensor) -> Self:
-        """A Rayleigh wave feels the rock that an S wave would cross in a quarter of its period."""
-        times = grid.spacing[0] / fields["shear_velocity"].clamp(min=1) * rock
-        shares = ((0.25 / top - (times.cumsum(0) - times)) / times).nan_to_num(0).clamp(0, 1) * rock
-        speeds = grid.spacing[0] * shares.sum(0) / (shares * times).sum(0)
-        return replace(self, shortest=float(speeds.quantile(0.1)))
-
-    def reach(self, fields: Fields, grid: Grid, top: float, rock: Tensor) -> float:
-        times = (grid.spacing[0] / fields["shear_velocity"].clamp(min=1) * rock).cumsum(0)
-        rows = (times < RAYLEIGH_DEPTH / top).sum(0).float()
-        # It must lie well below the lowest ground, however fast the rock is there.
-        air = (~rock).sum(0)
-        return grid.origin[0] + grid.spacing[0] * float(air.max() + (rows - air).mean())
-
-    def widest_spacing(self, slowest: float, top: float) -> float:
-        return RAYLEIGH_SPEED * (self.shortest or slowest) / (RAYLEIGH_NODES * top)
-
-    def courant_number(self, order: Order, ndim: int) -> float:
-        return super().courant_number(order, ndim) / STIFFER

@@ -8,17 +8,15 @@ import torch
 from torch import Tensor
 
 from torchfwi.core.grid import Grid
-from torchfwi.core.survey import COMPONENTS
+from torchfwi.physics.equations.staggered import BELOW, BESIDE, CORNER, NODE
 from torchfwi.physics.numerics.one_sided import one_sided
 from torchfwi.physics.numerics.points import Points, Stencils, in_cells
 
-# Where each field lies, in cells from the nodes.
-NODE, BELOW, BESIDE, CORNER = (0.0, 0.0), (0.5, 0.0), (0.0, 0.5), (0.5, 0.5)
 # The medium's first five channels, and a snapshot's: the mean and the half difference of the
 # normal stresses, the shear stress, and the two particle velocities.
 PLACES: tuple[tuple[float, float], ...] = (NODE, NODE, CORNER, BELOW, BESIDE)
 STRESSES = 3
-# For each of COMPONENTS: its channel, and Deepwave's names for its source and its receiver.
+# For pressure, vz and vx: its channel, and Deepwave's names for its source and its receiver.
 CHANNELS, SOURCE_NAMES, RECEIVER_NAMES = [0, 3, 4], ("pressure_rate", "y", "x"), ("p", "y", "x")
 
 
@@ -84,4 +82,4 @@ def points_on_sides(
             order.append(rows.nonzero()[:, 0])
     back = torch.cat(order).argsort()
     stencils = Stencils(*(torch.cat(part)[back] for part in zip(*parts, strict=True)))
-    return Points(stencils, (len(COMPONENTS), *shape), like, codes)
+    return Points(stencils, (len(CHANNELS), *shape), like, codes)

@@ -1,14 +1,9 @@
-"""The call to Deepwave's elastic propagator.
-
-Deepwave is started on a uniform model, and the staggered parameters are written over it before the
-first step. Its own bound on the time step is about twice as strict as water over rock needs, and
-its averages cannot place a sea floor between two rows. Gradients come from a second solve.
-"""
+"""The call to Deepwave's elastic propagator."""
 
 import logging
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import Any
 
@@ -25,15 +20,11 @@ from torchfwi.core.signal.separable import (
     linear_interpolation,
     resampling,
 )
-from torchfwi.core.survey import COMPONENTS
-from torchfwi.physics.attenuation import Loss, dispersed, mean_loss
+from torchfwi.physics.attenuation import dispersed, mean_loss
 from torchfwi.physics.equation import STAGGERED, Order
 from torchfwi.physics.equations.elastic.callback import Callback, Growth
 from torchfwi.physics.equations.elastic.points import (
-    BELOW,
-    BESIDE,
-    CORNER,
-    NODE,
+    CHANNELS,
     PLACES,
     RECEIVER_NAMES,
     STRESSES,
@@ -41,8 +32,9 @@ from torchfwi.physics.equations.elastic.points import (
     nodes_of,
     source_arguments,
 )
+from torchfwi.physics.equations.staggered import BELOW, BESIDE, CORNER, NODE, StaggeredSolver
 from torchfwi.physics.numerics.points import Points
-from torchfwi.physics.shots.solver import Observer, Solver
+from torchfwi.physics.shots.solver import Observer
 
 log = logging.getLogger(__name__)
 warnings.filterwarnings("ignore", category=deepwave.ZeroWidthFaceWarning, module=__name__)
@@ -54,34 +46,19 @@ MULTIAXIAL = 0.15
 IMPOSSIBLE = math.sqrt(3) / 2
 
 
-class ElasticSolver(Solver):
+class ElasticSolver(StaggeredSolver):
     """Its medium is ``[lambda + mu, mu, mu, 1 / rho, 1 / rho, 1 / Q, the mean of 1 / Q]``.
 
     The first five lie at `PLACES`. Under a free surface the first row is a vacuum, and the surface
     is the half-row below it.
-
-    Attenuation has two parts. The wavefield is damped, node by node, as the band's middle frequency
-    would be. An operator on the traces then makes the loss follow frequency, for the mean Q.
     """
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.channels = (self.plan.equation.stored_fields(2),)
+    places, stresses = PLACES, STRESSES
 
     @property
     def _source_grid(self) -> Grid:
         """The grid of the fields that `_mean` is given."""
         return self.mesh.model
-
-    @cached_property
-    def _grids(self) -> dict[tuple[float, float], Grid]:
-        mesh, step = self.mesh.grid, self.scheme.spacing
-        return {
-            place: Grid(
-                mesh.shape, step, [o + step * by for o, by in zip(mesh.origin, place, strict=True)]
-            )
-            for place in PLACES
-        }
 
     @cached_property
     def _restrictions(self) -> dict[tuple[float, float], list[Tensor]]:
@@ -128,26 +105,8 @@ class ElasticSolver(Solver):
         weights[3, : len(taper)] = taper[:, None]
         return weights
 
-    def _felt(self, buoyancy: Tensor, axis: int) -> Tensor:
-        """The mean buoyancy that a node's stencil reaches along an axis."""
-        weights = [abs(c) for c in STAGGERED[self.scheme.order]]
-        index = torch.arange(size := buoyancy.shape[axis], device=buoyancy.device)
-        terms = [
-            weight * buoyancy.index_select(axis, (index + shift).clamp(0, size - 1))
-            for j, weight in enumerate(weights)
-            for shift in (j, -j - 1)
-        ]
-        return torch.stack(terms).sum(0) / (2 * sum(weights))
-
     def pressure(self, snapshot: Tensor) -> Tensor:
         return -snapshot[0]
-
-    def loss(self, medium: Tensor) -> Loss:
-        return Loss(float(medium.detach()[-1].max()), self.source.middle, self.source.middle)
-
-    def _decay(self, medium: Tensor) -> Tensor:
-        """What is left of a wave after one stride."""
-        return torch.exp(-math.pi * self.source.middle * self.interval * medium[5])
 
     def _locate(self, positions: Tensor, codes: Tensor, medium: Tensor) -> Points:
         present = (medium.detach()[:2] > 0).cpu()
@@ -155,14 +114,6 @@ class ElasticSolver(Solver):
         slack = max(1.0, self.mesh.model.spacing[0] / self.scheme.spacing)
         wavenumbers = self._wavenumber(WATER[0]), self._wavenumber()
         return component_points(*parts, self.grid, slack, wavenumbers, medium.dtype, medium.device)
-
-    def _wavenumber(self, speed: float | None = None) -> float:
-        """The band's greatest, in radians for each cell. By default it is that of the S waves."""
-        speed = speed or self.plan.equation.shortest or self.plan.slowest  # type: ignore[attr-defined]
-        return 2 * math.pi * self.source.quantile(0.99) * self.scheme.spacing / speed
-
-    def receivers(self, shot: int, medium: Tensor) -> Points:
-        return self._locate(self.survey.receivers[shot], self.survey.simulated(shot)[1], medium)
 
     def _fired(self, shot: int, medium: Tensor) -> tuple[Points, Tensor]:
         """The sources, and their ``[source, step]`` volume rates or forces.
@@ -180,63 +131,8 @@ class ElasticSolver(Solver):
         points = self._locate(self.positions(shot), torch.full([len(strength)], code), medium)
         return points, (sign * strength / self.scheme.spacing**2).to(medium)
 
-    def shoot(self, shot: int, medium: Tensor) -> dict[str, Any]:
-        return source_arguments(*self._fired(shot, medium), medium)
-
-    def by_reciprocity(self, medium: Tensor, shot: int, residual: Tensor) -> Tensor:
-        """The receivers send the residual backwards, and the sources record it."""
-        (sources, strength), receivers = self._fired(shot, medium), self.receivers(shot, medium)
-        rates = residual.new_empty(len(residual), self.stepping.steps)
-        is_force = self.survey.simulated(shot)[0] > 0
-        for moving, rows, matrix in self._resamplings(receivers, medium):
-            steps, late = (residual[rows] @ matrix.T).flip(1), moving - is_force
-            rates[rows] = F.pad(-steps if late else steps, (late, -late))
-        recorded = self.solve(medium, source_arguments(receivers, rates, medium), sources)
-        return (sources.gather(recorded[0]).flip(1) * strength).sum()
-
-    def _resamplings(
-        self, receivers: Points, medium: Tensor
-    ) -> Iterator[tuple[bool, Tensor, Tensor]]:
-        """For hydrophones and for geophones, which lag by half a step: their rows and matrix."""
-        assert receivers.codes is not None
-        for moving in (False, True):
-            if len(rows := ((receivers.codes > 0) == moving).nonzero()[:, 0].to(medium.device)):
-                yield (
-                    moving,
-                    rows,
-                    self.stepping.to_traces(-moving / 2, self.loss(medium)).like(medium),
-                )
-
-    def traces(self, receivers: Points, recorded: Tensor, medium: Tensor) -> Tensor:
-        steps = receivers.gather(recorded[0])
-        traces = steps.new_empty(len(steps), len(self.times))
-        for _, rows, matrix in self._resamplings(receivers, medium):
-            traces[rows] = steps[rows] @ matrix
-        return traces
-
-    def reverse(self, receivers: Points, residual: Tensor, medium: Tensor) -> dict[str, Any]:
-        """The field that they excite is the adjoint field's rate of change, with its decay's."""
-        rates = residual.new_empty(len(residual), self.stepping.steps)
-        decay = math.pi * self.source.middle * self.loss(medium).inverse_q
-        for moving, rows, matrix in self._resamplings(receivers, medium):
-            steps = F.pad((residual[rows] @ matrix.T).flip(1), (1 + moving, -moving))
-            rate = steps.diff() / self.scheme.dt + decay * (steps[:, 1:] + steps[:, :-1]) / 2
-            rates[rows] = -rate if moving else rate
-        return source_arguments(receivers, rates, medium) | {"adjoint": True}
-
-    def stretch(self, history: Tensor, channels: slice) -> None:
-        for channel, place in zip(history.unbind(1), PLACES[channels], strict=False):
-            self.layer.stretch_history(channel, place)
-
-    def gradient(self, medium: Tensor, correlation: Tensor) -> Tensor:
-        parameters, total = (
-            medium[: len(correlation)],
-            self.scheme.stride * self.layer.fold(correlation),
-        )
-        total[STRESSES:] *= -1
-        # Both fields were seen before they were damped.
-        gradient = (total * self._decay(medium) / parameters / parameters).where(parameters > 0, 0)
-        return F.pad(gradient, (0, 0, 0, 0, 0, len(medium) - len(gradient)))
+    def _arguments(self, points: Points, rates: Tensor, medium: Tensor) -> dict[str, Any]:
+        return source_arguments(points, rates, medium)
 
     def speed(self, medium: Tensor) -> Tensor:
         squared = (medium[0] + medium[1]) * medium[4]
@@ -255,7 +151,7 @@ class ElasticSolver(Solver):
         observers: Sequence[Observer] = (),
         **options: Any,
     ) -> Tensor:
-        medium, codes = medium.detach(), range(len(COMPONENTS)) if receivers else ()
+        medium, codes = medium.detach(), range(len(CHANNELS)) if receivers else ()
         nodes = {RECEIVER_NAMES[code]: nodes_of(receivers, code) for code in codes}
         nodes = {name: places for name, places in nodes.items() if places.numel()}
         uniform = torch.ones_like(medium[0])
