@@ -42,12 +42,13 @@ def twins(name: str, line: list[str]) -> list[str]:
 
 def agreement(runs: list[str], name: str) -> str:
     """The RMS difference within each one's depth of investigation, and that region's size."""
-    first, second = (field(own, name) for own in runs)
+    rows = min(len(field(own, name)) for own in runs)
+    first, second = (field(own, name)[:rows] for own in runs)
     rock = first > 0
     shares = (2 * (first - second) / np.where(rock, first + second, 1))[rock]
-    masks = [load(own, f"{name}_lit").numpy()[rock] > 0 for own in runs]
+    masks = [load(own, f"{name}_lit").numpy()[:rows][rock] > 0 for own in runs]
     misses = [f"{np.sqrt(np.mean(shares[lit] ** 2)):.1%}" if lit.any() else "-" for lit in masks]
-    sizes = [f"{lit.sum() / (np.abs(shares) < 0.05).sum():.2f}" for lit in masks]
+    sizes = [f"{lit.sum() / max(1, (np.abs(shares) < 0.05).sum()):.2f}" for lit in masks]
     return f"{', '.join(misses)} | {', '.join(sizes)}"
 
 

@@ -38,9 +38,9 @@ data:
   # A SEG-Y, SU, SEG-2 or .npy file, a folder, a glob, or a list with one path for each component. null makes synthetic
   # records in the true model.
   path: null
-  # What the receivers record: pressure, vz or vx. Give one name, or one for each path. null uses the trace codes.
+  # What the receivers record: pressure, vz, vx or vy. Give one name, or one for each path. null uses the trace codes.
   components: null
-  source: null # explosive, force_z or force_x. null is explosive, or force_z on land. A force needs physics=elastic.
+  source: null # explosive, force_z, force_x or force_y. null is explosive, or a force on land. A force needs physics=elastic or sh.
   dt: null # The sample interval, in seconds.
   start_time: null # The time of the first sample, in seconds.
   samples: null # The number of samples in each trace.
@@ -165,7 +165,7 @@ truth:
   # true if the true velocity is the horizontal one of a VTI model, and false if it is the vertical one.
   horizontal: false
 
-physics: scalar # The wave equation: scalar (acoustic, constant density), variable_density, vti or elastic.
+physics: scalar # The wave equation: scalar (acoustic, constant density), variable_density, vti, elastic or sh.
 # true makes the model's top reflect waves, which gives ghosts and multiples. false makes it absorb them.
 free_surface: false
 

@@ -47,10 +47,10 @@ environment:
     physics: most of the energy is in Rayleigh waves, which only elastic physics has
     start.topography: the ground is a free surface, at the elevations of the stations
     data.picks: null picks the first arrivals here, since a waveform misfit hardly sees the weak head waves
-    start.from_records: a missing P velocity comes from first-arrival tomography, and a missing S velocity from the dispersion
+    start.from_records: a missing start comes from first-arrival tomography and from the dispersion
     start.q: soil attenuates strongly, so lossless waves would keep too many high frequencies
-    data.source: null is a vertical force here, as from a hammer or a vibrator
-    data.components: null is a vertical geophone here, unless the trace headers name the components
+    data.source: null is a force here, as from a hammer or a vibrator, which is vertical unless the geophones are vy
+    data.components: null is a vertical geophone here, unless the trace headers name the components. vy is an SH line
     wavelet.estimate: no two blows are alike, so each shot has its own wavelet
     misfit: each trace's shape is compared, so uneven coupling does no harm, and the wavelet follows the model
     weights.min_offset: null leaves out the traces within 1.75 receiver intervals, which are often clipped

@@ -79,6 +79,7 @@ def born_in(name):
 
 
 FORCE, MIXED = {"source": "force_z"}, {"components": [["pressure", "vz", "vx"]] * 2}
+ACROSS = {"components": "vy", "source": "force_y"}
 CASES = {
     "scalar": lambda: in_velocity("scalar", 0.01, {}),
     "exact": lambda: in_velocity("scalar", 1e-5, {}, exact_gradient=True, free_surface=True),
@@ -86,6 +87,8 @@ CASES = {
     "viscoacoustic": lambda: in_velocity("viscoacoustic", 0.01, {"q": 50.0}),
     "vti": lambda: in_keyword("epsilon", VELOCITY / 2e4, "vti", 0.01, {}),
     "elastic": lambda: in_velocity("elastic", 0.03, ROCK, kinds={"components": "vz"}),
+    "sh": lambda: in_velocity("sh", 0.03, {"q": 50.0}, kinds=ACROSS, ground_depth=30.0),
+    "sh's density": lambda: in_keyword("density", DENSE["density"], "sh", 0.03, {}, kinds=ACROSS),
     "wavelet": lambda: in_keyword("wavelets", WAVELET.samples, "scalar", 1e-5, {}),
     "born's velocity": lambda: born_in("velocity"),
     "born's reflectivity": lambda: born_in("reflectivity"),

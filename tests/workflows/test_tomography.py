@@ -96,7 +96,7 @@ def test_the_records_are_moved_to_their_blow_and_left_out_shots_are_not_fitted(n
 def test_a_given_start_does_without_picks_that_cannot_be_made(no_waves, caplog):
     noise = replace(field_records(), traces=torch.randn(5, 24, 1200))
     assert not planned(noise).training.method.penalties
-    assert "nothing checks the P velocity" in caplog.text
+    assert "no picks check the model" in caplog.text
     assert configured("environment=land", "data.picks=false").data.picks is False
     assert planned(field_records(), data={"picks": False}).inputs.arrivals is None
 

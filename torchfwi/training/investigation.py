@@ -18,8 +18,6 @@ from torchfwi.models.base import Model
 
 # A start may be off by this share.
 CHANGE = 0.2
-# A field is hidden where a change of this size in another would move the records as much.
-RIVAL_CHANGE = 0.05
 
 
 @dataclass(frozen=True)
@@ -30,17 +28,19 @@ class Patch:
         down: Its standard deviation in depth, in dominant wavelengths.
         along: The same along the horizontal.
         felt: A `CHANGE` must move the records by this many times one shot's unexplained energy.
+        rival: A field is hidden where a change of this size in another would move them as much.
     """
 
     down: float
     along: float
     felt: float
+    rival: float
 
 
-SURFACE_WAVES = Patch(0.15, 0.4, 0.08)
+SURFACE_WAVES = Patch(0.15, 0.4, 0.15, 0.1)
 # It is too smooth to reflect, since a reflection tells little of the velocity. Most of the delay
 # that it causes could also come from other places along the rays, so far more is asked of it.
-BODY_WAVES = Patch(0.4, 0.8, 20.0)
+BODY_WAVES = Patch(0.4, 0.8, 20.0, 0.05)
 
 
 def investigated(model: Model, probes: Sequence[Fields], frequency: float) -> Fields:
@@ -50,7 +50,7 @@ def investigated(model: Model, probes: Sequence[Fields], frequency: float) -> Fi
     energies = torch.stack(
         [patch_energies(model, name, probes, frequency, patch) for name in names]
     )
-    felt = CHANGE**2 * energies > (RIVAL_CHANGE**2 * energies.amax(0)).clamp(min=patch.felt)
+    felt = CHANGE**2 * energies > (patch.rival**2 * energies.amax(0)).clamp(min=patch.felt)
     if model.surface.reflects:  # The waves come from above, so nothing under a gap is settled.
         felt = (felt | ~model.free).cumprod(1).bool()
     return dict(zip(names, (felt & model.free).cpu(), strict=True))

@@ -28,8 +28,9 @@ GOOD = 0.66
 # or if they lose no more than this by it.
 LOSS = 0.05
 SHOTS = 8
-# The longest offset holds at least this many of the first band's shortest waves.
-WAVES = 1.5
+# A point source's longest offset holds at least this many of the longest waves. A band then
+# reaches at least so many times higher than those.
+WAVES, NARROWEST = 2.0, 2.5
 # Up to there, each band reaches at most this many times higher than the one before.
 GROWTH = 1.45
 # A line of up to so many shots may take so many updates of a node, which is about ten minutes on
@@ -46,13 +47,21 @@ def usual_peak(records: Records, peak: float) -> float:
     return peak if 1 / BELOW_MEDIAN < peak / median < ABOVE_MEDIAN else ABOVE_MEDIAN * median
 
 
-def without_longest(
+def in_far_field(
     bands: Sequence[FrequencyBand], model: Model, survey: Survey
-) -> Sequence[FrequencyBand]:
-    """Without the bands whose waves are nearly as long as the spread, which cannot time them."""
+) -> list[FrequencyBand]:
+    """Without the waves that are too long for the spread, where no spreading correction holds."""
     speed = model.start_fields()[model.equation.dominant_speed][model.rock].median()
     longest = max(survey.offsets(shot).max() for shot in range(len(survey)))
-    return [band for band in bands if band.high * longest >= WAVES * speed] or bands[-1:]
+    low = min(float(WAVES * speed / longest), bands[-1].high / NARROWEST)
+    if low <= bands[0].low:
+        return list(bands)
+    log.info(
+        "below %.3g Hz the spread is in the source's near field, so the bands begin there", low
+    )
+    first = max(bands[0].high, min(NARROWEST * low, bands[-1].high))
+    highs = [first, *(band.high for band in bands if band.high > 1.2 * first)]
+    return [FrequencyBand(low, high) for high in (*highs[:-1], bands[-1].high)]
 
 
 def through(bands: Sequence[FrequencyBand], sure: float) -> list[FrequencyBand]:

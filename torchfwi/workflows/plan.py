@@ -29,9 +29,9 @@ from torchfwi.workflows.land_bands import (
     SURE,
     RisingBands,
     affordable,
+    in_far_field,
     through,
     usual_peak,
-    without_longest,
 )
 from torchfwi.workflows.method import (
     build_method,
@@ -187,8 +187,8 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
             log.info("below %.2g Hz the records are noise (conditioning.low_cut)", low_cut)
         bands = _suggest(config, inputs)
         usual = SURE * _peak(inputs)
-        if inputs.arrivals:
-            bands = without_longest(bands, model, outline.survey)
+        if model.surface.on_land and config.data.reading.spreading_correction:
+            bands = in_far_field(bands, model, outline.survey)
         if inputs.arrivals and bands[0].high < usual < bands[-1].high / 1.1:
             bands, sure = through(bands, usual), usual
         log.info("bands chosen from the records: %s", ", ".join(map(str, bands)))
@@ -252,4 +252,5 @@ def _suggest(config: Config, inputs: Inputs) -> list[FrequencyBand]:
 def _peak(inputs: Inputs, spectrum: Spectrum | None = None) -> float:
     recording = inputs.recording
     peak = (spectrum or recording.spectrum).peak
-    return usual_peak(recording.conditioned.records, peak) if inputs.arrivals else peak
+    is_line = inputs.start.surface.on_land and not recording.is_synthetic
+    return usual_peak(recording.conditioned.records, peak) if is_line else peak

@@ -59,6 +59,10 @@ class Preconditioner:
         fields = fill_water(model.fields(self.values))
         velocity = fields[model.equation.dominant_speed]
         weights = scaling(model.grid, velocity, problem.illumination) * model.free
+        self._by_depth = None
+        if depth_smoothing:
+            self._by_depth = DepthSmoothing(model, velocity / stage.band.high, depth_smoothing)
+            weights = self._by_depth.mean(weights)  # Or they would print the shots on the update.
         weights = weights * _within(getattr(problem, "rows", len(weights)), weights)
         root = (weights / weights.max()).sqrt()
         sizes = zip(groups.values(), model.sizes(self.values) / velocity, strict=True)
@@ -74,9 +78,6 @@ class Preconditioner:
         self._boost = (1 + layering) ** 0.5 - 1  # It is applied twice.
         length = LAYER_LENGTH * float(velocity.mean()) / stage.band.high
         self._along_layers = horizontal_smoothing(model.grid, length, root) if layering else []
-        self._by_depth = None
-        if depth_smoothing:
-            self._by_depth = DepthSmoothing(model.surface, model.free, depth_smoothing, root)
         self.request = None
         if model.equation.shows_wavefields:
             ((name, group),) = groups.items()

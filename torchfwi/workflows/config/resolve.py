@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from torchfwi.core.errors import InputError
 from torchfwi.core.parameters.fields import field_keys
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS, fields_in
+from torchfwi.core.records import Records
 from torchfwi.io.record_options import RecordOptions
 from torchfwi.physics.equation import Equation, equation_named, simplest_equation
 from torchfwi.workflows.config.composition import DEFAULT, GIVEN, Composition, interpolated
@@ -36,7 +37,7 @@ def resolve(composition: Composition, objects: Objects) -> Resolved:
     values = _values(composition)
     start, truth = (_model_keys(name, values[name], composition) for name in ("start", "truth"))
     data = _data_keys(values["data"], composition)
-    composition = _with_default_physics(_with_physics_of(composition, data), start)
+    composition = _with_default_physics(_with_physics_of(composition, data, objects), start)
     chosen, parameters = _named_equation(composition, objects), values["parameters"]
     unused = [form for form in start.fields if not _reads(chosen, form)]
     if values.get("environment") is not None:  # It may be tried with simpler physics.
@@ -162,10 +163,12 @@ def _by_shear(model: ModelKeys) -> ModelKeys:
     return replace(model, path=shear, fields=others)
 
 
-def _with_physics_of(composition: Composition, data: DataKeys) -> Composition:
+def _with_physics_of(composition: Composition, data: DataKeys, objects: Objects) -> Composition:
     """Only SH waves move a geophone across the line."""
     named = data.reading.components
     across = "vy" in ([named] if isinstance(named, str) else named or ())
+    given = objects.held.get(data.path.key) if isinstance(data.path, Placeholder) else None
+    across |= isinstance(given, Records) and given.survey.is_across
     if not across or composition.source("physics") == GIVEN or composition["physics"] == "sh":
         return composition
     note = "physics=sh is implied by data.components=vy"

@@ -19,6 +19,7 @@ from torchfwi.core.survey import Survey
 from torchfwi.data.spectrum import Spectrum
 from torchfwi.data.validation import split
 from torchfwi.imaging.dispersion import DispersionImage, dispersion_image, receiver_interval
+from torchfwi.imaging.picking import NoFirstArrivals
 from torchfwi.imaging.profiles import LEAST_RATIO, fitted_shear
 from torchfwi.imaging.tomography import fit_picks
 from torchfwi.workflows.config.objects import Placeholder
@@ -36,6 +37,8 @@ log = logging.getLogger(__name__)
 DEPTH, MARGIN = 0.3, 2
 # A start ends at this multiple of the rays' depth or of the longest surface wave, if that is less.
 BELOW_RAYS, BELOW_WAVES = 1.15, 0.5
+# Without picks, an SH start is at most this many times as fast as the fastest Love wave.
+ABOVE_RIDGE = 1.5
 VELOCITY, SHEAR = "estimate.velocity", "estimate.shear_velocity"
 REFITTED = "estimate.refitted_velocity"
 FLOOR, PLACE = "estimate.sea_floor", "estimate.spacing_and_origin"
@@ -104,13 +107,7 @@ def _estimated_start(reader: Reader, blank: VelocityModel) -> dict[str, Tensor]:
             "a start is made from the first arrivals under the ground. Set start.path, or leave "
             "data.picks and start.topography as environment=land has them."
         )
-    picks = load_arrivals(reader, blank).fitted
-    found = fit_picks(picks, grid, ground.numpy())
-    velocity, depth = torch.from_numpy(found.velocity).float(), BELOW_RAYS * found.depth
-    log.info(
-        "the tomography fits %d picks to %.2f ms RMS, and its rays reach down %.3g m",
-        *(len(picks), 1e3 * picks.rms(found.times), found.depth),
-    )
+    velocity, depth = _first_arrivals_velocity(reader, blank, ground)
     fields = {VELOCITY: velocity}
     if estimates_shear(config) or not config.equation.has_p_waves:
         image = line_image(reader, None)
@@ -127,6 +124,26 @@ def _estimated_start(reader: Reader, blank: VelocityModel) -> dict[str, Tensor]:
     return {
         name: values[: 1 + math.ceil(depth / grid.spacing[0])] for name, values in fields.items()
     }
+
+
+def _first_arrivals_velocity(
+    reader: Reader, blank: VelocityModel, ground: Tensor
+) -> tuple[Tensor, float]:
+    """And the depth that it needs. It only caps an SH start, which can do without the picks."""
+    try:
+        picks = load_arrivals(reader, blank).fitted
+    except NoFirstArrivals:
+        if reader.config.equation.has_p_waves:
+            raise
+        image = line_image(reader, None)
+        fastest = image.ridge()[image.coherent()].max(initial=1)
+        return torch.full(blank.grid.shape, ABOVE_RIDGE * float(fastest)), 0.0
+    found = fit_picks(picks, blank.grid, ground.numpy())
+    log.info(
+        "the tomography fits %d picks to %.2f ms RMS, and its rays reach down %.3g m",
+        *(len(picks), 1e3 * picks.rms(found.times), found.depth),
+    )
+    return torch.from_numpy(found.velocity).float(), BELOW_RAYS * found.depth
 
 
 def blank_model(reader: Reader, survey: Survey) -> VelocityModel:

@@ -70,5 +70,5 @@ def _arrivals(reader: Reader, start: VelocityModel) -> Arrivals | None:
     try:
         return load_arrivals(reader, start)
     except NoFirstArrivals as error:
-        log.warning("WARNING: nothing checks the P velocity or the timing, since %s", error)
+        log.warning("WARNING: no picks check the model or the timing, since %s", error)
         return None
