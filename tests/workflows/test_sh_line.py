@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import torch
 from command import configured, run, undrawn
+from refraction import pulse
 from seg2_files import write_line
 from support import correlation, hillside
 
 import torchfwi as fwi
-from torchfwi.imaging.picking import NoFirstArrivals
 from torchfwi.synthetic.records import simulate
 from torchfwi.workflows.land_bands import in_far_field
 
@@ -82,13 +82,16 @@ def test_the_trace_code_of_a_cross_line_geophone_is_written_and_read(records, tm
         run(tmp_path / "other", "physics=elastic", f"data.path={path}", *linear)
 
 
-def test_love_waves_alone_give_a_start_where_nothing_can_be_picked(records, monkeypatch):
-    def refuse(*_):
-        raise NoFirstArrivals("there are none.")
-
-    monkeypatch.setattr("torchfwi.workflows.inputs.arrivals._automatic", refuse)
+def test_a_p_wave_is_not_taken_for_the_s_arrival_and_the_love_waves_give_the_start(records, caplog):
+    traces = []
+    for shot, own in enumerate(records):
+        lags = records.times.numpy() - records.survey.distances(shot).numpy()[:, None] / 400
+        traces.append(own + 0.1 * own.abs().amax(1, True) * torch.tensor(pulse(lags, 0.02)).float())
     with undrawn():
-        result = fwi.invert(records, environment="land", **SHORT)
+        result = fwi.invert(
+            fwi.Records(records.survey, traces, records.dt), environment="land", **SHORT
+        )
+    assert "so they are P waves" in caplog.text
     assert "picks" not in result.summary and result.summary["score"] < 0.15
 
 

@@ -82,6 +82,8 @@ def run_kernel(job: Job) -> Kernels:
 
 def _kernels(job: Job, model: VelocityModel) -> Kernels:
     config, equation = job.config, job.config.equation()
+    if "shear_velocity" in model.others:
+        raise InputError(f"task=kernel is acoustic, and does not work with {equation}.")
     keys = "frequency", "source", "receiver", "cutoffs", "convention", "high_pass", "reflector"
     frequency, source, receiver, cutoffs, convention, high_pass, reflector = (
         config.task[key] for key in keys

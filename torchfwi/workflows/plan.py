@@ -181,7 +181,7 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
     check_positions(recording.outline.survey, model)
 
     bands: Sequence[FrequencyBand] = config.bands or ()
-    sure = math.inf
+    sure, is_line = math.inf, config.wants_picks  # Even if none could be made.
     if not bands and not isinstance(objects.get(config.schedule), Scheduler):
         if low_cut := recording.spectrum.low_cut:
             log.info("below %.2g Hz the records are noise (conditioning.low_cut)", low_cut)
@@ -189,7 +189,7 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
         usual = SURE * _peak(inputs)
         if model.surface.on_land and config.data.reading.spreading_correction:
             bands = in_far_field(bands, model, outline.survey)
-        if inputs.arrivals and bands[0].high < usual < bands[-1].high / 1.1:
+        if is_line and bands[0].high < usual < bands[-1].high / 1.1:
             bands, sure = through(bands, usual), usual
         log.info("bands chosen from the records: %s", ", ".join(map(str, bands)))
     schedule = build_schedule(config, objects, bands, method)
@@ -204,7 +204,7 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
             spectrum = Spectrum(recording.conditioned.records, ranks=resources.ranks)
         wavelet = with_guess(wavelet, _peak(inputs, spectrum), outline.dt)
     ends = {}
-    if inputs.arrivals and model.equation.dominant_speed == "shear_velocity":
+    if is_line and model.equation.dominant_speed == "shear_velocity":
         ends = signal_ends(recording.conditioned.records, {stage.band for stage in stages})
         method = replace(method, usual_misfit=USUAL_MISFIT)
     observations = Observations(outline, wavelet, method.objective.weights, resources, ends)
@@ -213,7 +213,7 @@ def plan(config: Config, inputs: Inputs, resources: Resources = LOCAL) -> Plan:
         fitted = replace(observations, records=recording.conditioned.records, weights=weights)
         method = replace(method, goes_on=RisingBands(fitted, model, sure))
     training = TrainingPlan(model, observations, schedule, method)
-    if inputs.arrivals and _may_be_shortened(config):
+    if is_line and _may_be_shortened(config):
         training = _shortened(training, sure)
     whole = Plan(config, inputs, training, weights, training.schedule.remaining()[-1].band)
     if not recording.is_synthetic:

@@ -13,7 +13,9 @@ from torchfwi.core.errors import InputError
 from torchfwi.core.picks import Picks
 from torchfwi.core.records import Records
 from torchfwi.data.screening.apex import misplaced_sources
+from torchfwi.data.spectrum import Spectrum
 from torchfwi.data.validation import split
+from torchfwi.imaging.dispersion import DispersionImage, dispersion_image
 from torchfwi.imaging.picking import NoFirstArrivals, pick_line
 from torchfwi.imaging.triggers import gross_delays
 from torchfwi.io.picks import read_picks
@@ -30,6 +32,8 @@ MISPLACED = 0.25
 CORRECTED = 0.25
 # A shot of the user's picks is badly triggered if it is off by this share of the median time.
 GROSS = 0.4
+# Automatic picks on an SH line may be this many times as fast as its Love waves.
+ABOVE_LOVE = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +107,8 @@ def _check_sources(records: Records, refuse: bool) -> None:
 def _automatic(records: Records, model: VelocityModel) -> tuple[torch.Tensor, torch.Tensor]:
     assert model.ground_depth is not None
     picks, delays, period, traces = pick_line(records, model.grid, model.ground_depth.numpy())
+    if records.survey.is_across:
+        _check_not_p_wave(picks, dispersion_image(records, Spectrum(records).usable()))
     log.info(
         "picked the first arrivals of %d of %d traces, with a median error of %.2g ms",
         *(len(picks), traces, 1e3 * np.median(picks.errors)),
@@ -121,6 +127,24 @@ def _automatic(records: Records, model: VelocityModel) -> tuple[torch.Tensor, to
     rows = [[shot, delay, large.get(shot, 0.0)] for shot, delay in delays.items()]
     table = np.column_stack(list(vars(picks).values()))
     return torch.from_numpy(table), torch.tensor(rows, dtype=torch.float64)
+
+
+def _check_not_p_wave(picks: Picks, image: DispersionImage) -> None:
+    """A blow across the line also sends a weak P wave along it, which may be all that is picked.
+
+    Over any distance, an S wave is hardly faster than the Love wave of that wavelength.
+    """
+    speeds = image.ridge()[image.coherent()]
+    lengths = speeds / image.frequencies[image.coherent()]
+    near = picks[(picks.distances <= lengths.max(initial=0)) & (picks.times > 0)]
+    if not len(near):
+        return
+    fastest = np.where(lengths <= near.distances[:, None], speeds, speeds[lengths.argmin()]).max(1)
+    if (ratio := np.median(near.distances / near.times / fastest)) > ABOVE_LOVE:
+        raise NoFirstArrivals(
+            f"the first arrivals are {ratio:.2g} times as fast as the Love waves, so they are P "
+            "waves or sound. To use the S arrivals, pick them yourself and give them as data.picks."
+        )
 
 
 def _unpacked(table: torch.Tensor) -> Picks:
