@@ -48,35 +48,31 @@ plugins:
 nav:
   - Home: index.md
   - Tutorials:
+      - tutorials/land-line.md
       - tutorials/first-inversion.md
-      - tutorials/field-records.md
       - tutorials/pytorch.md
-  - Your records:
-      - your-data.md
-      - marine.md
-      - land.md
+  - Check your records:
+      - checking.md
       - formats.md
-      - faults.md
+  - Get a model:
+      - land.md
+      - marine.md
+      - recipes.md
+      - parameters.md
+      - reflection.md
+  - Judge it:
       - trust.md
       - troubleshooting.md
-  - Methods:
-      - filters.md
-      - recipe.md
-      - salt.md
-      - reflection.md
-      - parameters.md
-  - Running jobs:
+      - results.md
+  - Use it in PyTorch:
+      - python.md
+      - api.md
+  - Run it at scale:
+      - scale.md
+      - runs.md
+  - Reference:
       - configuration.md
       - compatibility.md
-      - sweeps.md
-      - large-surveys.md
-      - python.md
-  - Background:
-      - theory.md
-      - glossary.md
-      - gallery.md
-      - results.md
-  - Reference:
-      - api.md
       - keys.md
-      - contributing.md
+      - theory.md
+      - gallery.md

@@ -1,6 +1,6 @@
 """Run the tutorials as they are written, and redraw their pictures.
 
-``python benchmarks/tutorials.py first-inversion field-records pytorch``
+``python benchmarks/tutorials.py land-line first-inversion pytorch``
 """
 
 import os
@@ -19,7 +19,8 @@ PICTURES = {
     "first_kernel": "runs/first/kernel/kernel.png",
     "first_filtered": "runs/first/filtered/report.png",
     "line_inspect": "runs/line/inspect/inspect.png",
-    "line_report": "runs/line/inversion/report.png",
+    "line_section": "runs/line/inversion/section.png",
+    "line_appraisal": "runs/line/appraisal/appraisal.png",
     "pytorch_loop": "pytorch_loop.png",
 }
 
@@ -30,7 +31,7 @@ def follow(name: str) -> None:
     folder.mkdir(parents=True)
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     began = time.perf_counter()
-    for language, program in (("sh", ["bash", "-e"]), ("python", [sys.executable])):
+    for language, program in (("python", [sys.executable]), ("sh", ["bash", "-e"])):
         code = "\n".join(re.findall(rf"```{language}\n(.*?)```", page, re.S))
         subprocess.run([*program, "-c", code], cwd=folder, env=os.environ | path, check=True)
     print(f"{name}: {time.perf_counter() - began:.0f} s")

@@ -344,9 +344,46 @@ hydra:
         formatter: plain
   help:
     app_name: torchfwi
-    header: |
-      torchfwi: seismic full-waveform inversion with scattering-angle continuation.
+    template: |
+      torchfwi turns seismic shot records into a velocity model, by full-waveform inversion.
 
-        torchfwi
-        torchfwi experiment=survey data.path=shots.sgy wavelet.path=wavelet.txt \
-            start.path=start.npy start.spacing=20
+        torchfwi environment=land data.path=shots/ data.sources=s.csv data.receivers=r.csv
+        torchfwi environment=marine data.path=streamer.sgy
+        torchfwi data.path=shots.sgy start.path=start.npy start.spacing=20
+        torchfwi                      (a built-in example)
+
+      Tasks
+        task=inspect                  Show what is read, its faults and the plan. Run this first.
+        task=invert                   Invert the records. This is the default.
+        task=appraise task.run=RUN    Add the uncertainty and the resolution of a finished run.
+        task=tomography               Pick the first arrivals of a land line, and fit them.
+        task=migrate                  Make an RTM image and angle gathers.
+        task=simulate                 Make synthetic records.
+        task=compare task.runs=FOLDER Rank finished runs.
+        task=kernel, task=slowness    Draw sensitivity kernels, or a slowness analysis.
+
+      Common keys, in metres, seconds and m/s
+        environment=land|marine       The physics and the conditioning for field records.
+        data.path                     A SEG-Y, SU or SEG-2 file, a folder or a glob.
+        data.sources, data.receivers  Tables of positions, if the headers lack them.
+        data.components               pressure, vz, vx, or vy for an SH line.
+        data.spreading_correction     true for a real 2D line.
+        data.picks                    First-arrival picks of your own.
+        conditioning.exclude          Shots and traces to leave out, such as [7,[3,12]].
+        start.path, start.spacing     A starting model and its grid spacing.
+        start.shear_velocity          A starting S velocity.
+        start.fixed_depth             The water depth.
+        wavelet.path                  The source wavelet. Without it, one is estimated.
+        bands                         Frequency bands in Hz, such as [[0,4],[0,7]].
+        iterations.per_band           The iterations in each band after the first.
+        bounds.min, bounds.max        Limits on the velocity.
+        validation.shots              Shots to leave out as a test, such as 0.15.
+        report.boreholes              Logs to compare the section with.
+        hydra.run.dir                 The folder for the results.
+        resume=RUN                    Continue a run that was stopped.
+        device, memory_gb             cpu or cuda, and the memory that the run may take.
+
+      Groups, which are chosen as group=option
+      $APP_CONFIG_GROUPS
+      Add --cfg job to any command to print all of its keys with their values. The manual's
+      config reference describes each. -m runs a sweep, and --hydra-help lists Hydra's own flags.

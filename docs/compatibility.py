@@ -51,9 +51,8 @@ Each cell says what torchfwi does with that row's setting in that column's situa
 refused before any wave is simulated. "Partly" runs, and the log says what was changed or left out.
 The numbers lead to those messages.
 
-The columns are `physics=scalar`, `physics=variable_density`, a `start.q`, `physics=vti`,
-`physics=elastic`, a 3D model, `batch.shots` and `model=neural`. The last three have scalar physics.
-`python docs/compatibility.py` makes this page by trying every pair.
+The last three columns have scalar physics, and [SH lines](land.md#sh-lines) have the limits of
+elastic ones. `python docs/compatibility.py` makes this page by trying every pair.
 """
 
 

@@ -118,4 +118,4 @@ def test_a_point_sources_bands_begin_where_the_spread_is_two_waves_long(records)
     bands = [fwi.FrequencyBand(0, high) for high in (5, 10, 20, 40, 60)]
     found = in_far_field(bands, model, records.survey)
     assert [(band.low, band.high) for band in found] == [(10, 25), (10, 40), (10, 60)]
-    assert in_far_field(found[1:], model, records.survey) == found[1:]
+    assert in_far_field(found[1:], model, records.survey) == found

@@ -1,4 +1,10 @@
-"""Reflection FWI (Xu et al., 2013): the background, from migration and demigration."""
+"""Reflection FWI (Xu et al., 2013): the background, from migration and demigration.
+
+The decomposition by direction is costly, so it runs once in each stage and gives each shot a smooth
+weight on its image. A stacked image predicts the wide angles too weakly, even in the right
+background. That shortfall is measured once in each stage, against a least-squares image, and is
+taken off the records. Otherwise the velocity would change to explain it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -54,12 +54,13 @@ def in_far_field(
     speed = model.start_fields()[model.equation.dominant_speed][model.rock].median()
     longest = max(survey.offsets(shot).max() for shot in range(len(survey)))
     low = min(float(WAVES * speed / longest), bands[-1].high / NARROWEST)
-    if low <= bands[0].low:
-        return list(bands)
-    log.info(
-        "below %.3g Hz the spread is in the source's near field, so the bands begin there", low
-    )
-    first = max(bands[0].high, min(NARROWEST * low, bands[-1].high))
+    if low > bands[0].low:
+        log.info(
+            "below %.3g Hz the spread is in the source's near field, so no band goes there", low
+        )
+    low = max(low, bands[0].low)
+    # Over a long spread, a start that is 10% off would be cycle-skipped in the usual first band.
+    first = min(max(NARROWEST * low, bands[0].high / 2), bands[-1].high)
     highs = [first, *(band.high for band in bands if band.high > 1.2 * first)]
     return [FrequencyBand(low, high) for high in (*highs[:-1], bands[-1].high)]
 

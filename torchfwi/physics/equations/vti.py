@@ -1,5 +1,9 @@
 """The acoustic VTI equations of Duveneck et al. (2008), recording the mean pressure.
 
+    horizontal_t = rho v^2 ((1 + 2 epsilon) dVx/dx + sqrt(1 + 2 delta) dVz/dz)
+    vertical_t   = rho v^2 (sqrt(1 + 2 delta) dVx/dx + dVz/dz)
+
+Those are the two stresses, and V is the particle velocity.
 Without anisotropy they are the variable-density equation. Attenuation is an operator on the traces.
 """
 

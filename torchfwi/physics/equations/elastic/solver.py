@@ -1,4 +1,7 @@
-"""The call to Deepwave's elastic propagator."""
+"""The call to Deepwave's elastic propagator, which solves for the particle velocity V:
+
+rho V_t = div(stress) + force,    stress_t = lambda div(V) I + mu (grad(V) + grad(V)^T)
+"""
 
 import logging
 import math
