@@ -122,3 +122,14 @@ def hillside():
         records=simulate(2 * truth, grid, survey, wavelet, **fields, **options),
         pressures=simulate(2 * truth, grid, Survey(sources, [stations] * 4), wavelet, **options),
     )
+
+
+@cache
+def sh_hillside():
+    """The records of SH waves under that hill."""
+    case = hillside()
+    places = case.records.survey.sources, case.records.survey.receivers
+    survey = Survey(*places, components="vy", source="force_y")
+    options = {"duration": 0.5, "dt": 0.002, "tolerance": 0.3, "ground_depth": case.ground}
+    wavelet = Wavelet.ricker(25.0, 0.002)
+    return simulate(case.truth, case.grid, survey, wavelet, physics="sh", **options)

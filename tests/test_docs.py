@@ -1,5 +1,6 @@
 import re
 import shlex
+import subprocess
 from pathlib import Path
 
 import compatibility
@@ -13,7 +14,8 @@ import torchfwi as fwi
 from torchfwi.synthetic import models
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*MANUAL, ROOT / "CONTRIBUTING.md", ROOT / "benchmarks" / "README.md"]
 SHELL = r"```sh\n(.*?)```"
 
 
@@ -30,7 +32,23 @@ def test_a_pages_links_resolve_and_its_python_runs(page, tmp_path, monkeypatch):
     for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", text):
         assert (file := page.parent / link if link else page).exists(), link
         assert not anchor or anchor in anchors(file), f"{link}#{anchor}"
+    if page.stem not in SMALLER:
+        run_python(text)
+
+
+def run_python(text):
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {})
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().split()) for page in MANUAL) <= 20_000
+
+
+def test_the_readmes_make_targets_exist():
+    targets = re.findall(r"^make (\w+)", (ROOT / "README.md").read_text(), re.M)
+    assert targets and not subprocess.call(
+        ["make", "--dry-run", "--always-make", *targets], cwd=ROOT
+    )
 
 
 def test_the_readmes_script_runs(tmp_path, monkeypatch):
@@ -61,18 +79,14 @@ def test_the_table_of_what_works_with_what_is_up_to_date():
 
 
 # What cuts each of a tutorial's commands down to seconds.
+SMALL_HILL = {
+    "acquisition": {"shots": 4, "receiver_spacing": 2},
+    "wavelet": {"ricker": 20},
+    "simulation": {"tolerance": 2},
+}
 SMALLER = {
     "first-inversion": [QUICK, ["start.spacing=50"], QUICK, []],
-    "field-records": [
-        [
-            "acquisition.shots=4",
-            "simulation.duration=1.6",
-            "wavelet.band=[1,5]",
-            "simulation.tolerance=1",
-        ],
-        [],
-        ["bands=[[0,4]]", "iterations.per_angle=2"],
-    ],
+    "land-line": [[], ["bands=[[0,20]]", "iterations.per_angle=2", "start.q=25"], []],
 }
 
 
@@ -80,6 +94,7 @@ SMALLER = {
 def test_a_tutorials_commands_run_in_order_and_draw_its_pictures(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (ROOT / "docs" / "tutorials" / f"{name}.md").read_text()
+    run_python(text.replace('experiment="hill"', f'experiment="hill", **{SMALL_HILL}'))
     commands = re.findall(r"```sh\ntorchfwi (.*?)```", text, re.S)
     for command, smaller in zip(commands, SMALLER[name], strict=True):
         words = shlex.split(command.replace("\\\n", " "))

@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 import torch
-from support import lens
+from support import hillside, lens, sh_hillside
 
 import torchfwi as fwi
 from torchfwi.core.signal.separable import gaussian_smoothing
@@ -104,3 +104,25 @@ def test_what_no_member_corrects_is_unresolved():
     model, own = ensemble()
     unmoved = [model.current() * own.start(member) / model.start_values() for member in range(2)]
     assert own.resolution(unmoved)["velocity"][3:].isinf().all()
+
+
+def test_a_start_that_the_records_cannot_see_gives_no_vs30():
+    """The model is 40 m deep and the run passes, but its waves are only a few metres long."""
+    case = hillside()
+    shear = torch.cat([case.shear, case.shear[-1:].expand(25, -1)])
+    start = {"path": shear, "spacing": 1, "origin": [-103, 0], "q": None}
+    settings = {"bands": [[15, 50]], "iterations": {"per_angle": 2}, "data": {"picks": False}}
+    summary = fwi.invert(sh_hillside(), start, environment="land", **settings).summary
+    assert summary["verdict"]["passed"] and summary["vs30"] is None
+    assert 2 < summary["lit_depth"] < 25
+
+
+def test_a_lower_band_deepens_the_depth_of_investigation_of_surface_waves():
+    start = {"path": hillside().shear, "spacing": 1, "origin": [-103, 0], "q": None}
+    settings = {"environment": "land", "iterations": {"per_angle": 1, "per_band": 1}}
+    settings |= {"data": {"picks": False}}
+    alone, both = (
+        fwi.invert(sh_hillside(), start, bands=bands, **settings).summary["lit_depth"]
+        for bands in ([[30, 60]], [[0, 25], [30, 60]])
+    )
+    assert both > 1.2 * alone

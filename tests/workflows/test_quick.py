@@ -17,6 +17,7 @@ from torchfwi.schedules.groups import Group
 from torchfwi.synthetic import surveys
 from torchfwi.training.batches import Batches
 from torchfwi.training.steps.preconditioner import Preconditioner
+from torchfwi.training.steps.smoothing import DepthSmoothing
 
 BAND = fwi.FrequencyBand(0, 7)
 
@@ -62,6 +63,22 @@ def test_layering_is_symmetric_and_favours_a_layer_by_its_stated_factor(deflecti
     layer = torch.ones_like(a)
     gain = applied(layer) / applied(layer, 1e-9)
     assert gain[0, 10, 80] == pytest.approx(7, rel=0.05)
+
+
+def test_depth_smoothing_is_symmetric_positive_and_widens_with_depth_below_the_ground():
+    grid = fwi.Grid((40, 160), 1.0)
+    ground = 6 + 4 * torch.sin(grid.coordinates(1) / 30)
+    model = fwi.GridModel(torch.full(grid.shape, 200.0).double(), grid, ground_depth=ground)
+    smooth = DepthSmoothing(model, torch.full(grid.shape, 4.0).double(), 1.5)
+    a, b = torch.randn(2, *grid.shape, dtype=torch.float64)
+    assert (a * smooth(b)).sum() == pytest.approx((b * smooth(a)).sum()) and (
+        a * smooth(a)
+    ).sum() > 0
+    assert not smooth(a)[~model.rock].any()
+    spikes = torch.zeros(2, *grid.shape, dtype=torch.float64)
+    spikes[0, 9, 80] = spikes[1, 25, 80] = 1
+    shallow, deep = (own.sum() / own.sum(0).max() for own in smooth(spikes))
+    assert deep > 4 * shallow > 16
 
 
 def test_a_run_in_batches_checks_every_shot_at_its_end_and_resumes_bit_for_bit():

@@ -8,10 +8,9 @@ import torch
 from command import configured, run, undrawn
 from refraction import pulse
 from seg2_files import write_line
-from support import correlation, hillside
+from support import correlation, hillside, sh_hillside
 
 import torchfwi as fwi
-from torchfwi.synthetic.records import simulate
 from torchfwi.workflows.land_bands import in_far_field
 
 SHORT = {"bands": [[0, 30]], "iterations": {"per_angle": 2}, "verbose": False, "q": None}
@@ -19,12 +18,7 @@ SHORT = {"bands": [[0, 30]], "iterations": {"per_angle": 2}, "verbose": False, "
 
 @pytest.fixture(scope="module")
 def records():
-    case = hillside()
-    places = case.records.survey.sources, case.records.survey.receivers
-    survey = fwi.Survey(*places, components="vy", source="force_y")
-    options = {"duration": 0.5, "dt": 0.002, "tolerance": 0.3, "ground_depth": case.ground}
-    wavelet = fwi.Wavelet.ricker(25.0, 0.002)
-    return simulate(case.truth, case.grid, survey, wavelet, physics="sh", **options)
+    return sh_hillside()
 
 
 def start(**more):

@@ -5,7 +5,7 @@ model leaves unexplained. `torchfwi.objectives.probes` gives that for all patche
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -14,6 +14,7 @@ from torchfwi.core.parameters.fields import Fields, fill_water
 from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
 from torchfwi.core.parameters.water import from_below
 from torchfwi.core.signal.separable import apply_along_axes, gaussian_weights
+from torchfwi.core.stage import Stage
 from torchfwi.models.base import Model
 
 # A start may be off by this share.
@@ -38,14 +39,25 @@ class Patch:
 
 
 SURFACE_WAVES = Patch(0.15, 0.4, 0.15, 0.1)
+# In a lower band. The patch is then a large part of the model, so more is asked of it.
+LONG_WAVES = replace(SURFACE_WAVES, felt=2.0)
 # It is too smooth to reflect, since a reflection tells little of the velocity. Most of the delay
 # that it causes could also come from other places along the rays, so far more is asked of it.
 BODY_WAVES = Patch(0.4, 0.8, 20.0, 0.05)
 
 
-def investigated(model: Model, probes: Sequence[Fields], frequency: float) -> Fields:
+def deeper_stage(model: Model, stages: Sequence[Stage]) -> Stage | None:
+    """The last one about an octave down, whose surface waves reach deeper and often fit better."""
+    lower = [stage for stage in stages if stage.band.high < 0.45 * stages[-1].band.high]
+    return lower[-1] if lower and model.equation.dominant_speed == "shear_velocity" else None
+
+
+def investigated(
+    model: Model, probes: Sequence[Fields], frequency: float, patch: Patch | None = None
+) -> Fields:
     """For each inverted field, the free nodes that the records set. They are on the CPU."""
-    patch = SURFACE_WAVES if model.equation.dominant_speed == "shear_velocity" else BODY_WAVES
+    usual = SURFACE_WAVES if model.equation.dominant_speed == "shear_velocity" else BODY_WAVES
+    patch = patch or usual
     names = [PARAMETERISATIONS[name].field for name in model.inverted]
     energies = torch.stack(
         [patch_energies(model, name, probes, frequency, patch) for name in names]

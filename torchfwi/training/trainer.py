@@ -40,7 +40,7 @@ from torchfwi.schedules.schedulers import Scheduler
 from torchfwi.training.advice import skipping_check
 from torchfwi.training.batches import BatchSize
 from torchfwi.training.checkpoint import moved_to
-from torchfwi.training.investigation import investigated
+from torchfwi.training.investigation import LONG_WAVES, deeper_stage, investigated
 from torchfwi.training.method import Denoisers, Method, Penalties
 from torchfwi.training.monitors.progress import Monitor, Progress
 from torchfwi.training.plan import TrainingPlan
@@ -304,11 +304,17 @@ class Trainer:
     def investigated(self) -> Fields:
         """For each inverted field, the nodes that the records set. It costs about one gradient."""
         assert self._descent and self._stage, "it is asked for after an iteration"
-        problem = self._descent.problem
+        found = investigated(self.model, *self._probes(self._descent.problem, self._stage))
+        if lower := deeper_stage(self.model, [iteration.stage for iteration in self.history]):
+            deep = investigated(self.model, *self._probes(self._problem(lower), lower), LONG_WAVES)
+            found = {name: found[name] | deep[name] for name in found}
+        return found
+
+    def _probes(self, problem: Problem, stage: Stage) -> tuple[Sequence[Fields], float]:
         if not isinstance(problem, WaveformProblem):
             plain = WaveformObjective(weights=self._observations.weights)
-            problem = plain.problem(self._observations, self.model, Stage(band=self._stage.band))
-        return investigated(self.model, *problem.probes(self.model.current_fields()))
+            problem = plain.problem(self._observations, self.model, Stage(band=stage.band))
+        return problem.probes(self.model.current_fields())
 
     def _named(self, stacked: Tensor) -> dict[str, Tensor]:
         return dict(zip(self.model.inverted, stacked, strict=True))

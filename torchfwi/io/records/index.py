@@ -135,7 +135,7 @@ class Indexer:
 
     def _segy(self) -> TraceIndex:
         tables, masks, samplings, notes = [], [], [], set[str]()
-        stated = self.stated or [None] * len(self.files)
+        stated: Sequence[str | None] = self.stated or (None,) * len(self.files)
         for file, component in zip(self.files, stated, strict=True):
             tables.append(file.words(self.notes))
             with concerning(self.name):

@@ -101,13 +101,14 @@ class ShSolver(GroundSolver):
         **options: Any,
     ) -> Tensor:
         speed = torch.full_like(medium[0].detach(), 0.9 * self.fastest)
+        settings: dict[str, Any] = self.settings() | {"boundary": None}
         return deepwave.acoustic(
             speed,
             speed**-2,
             sources=sources["sources"],
             receivers={"p": receivers.nodes} if receivers else None,
             forward_callback=self._callback(medium.detach(), observers, "adjoint" in sources),
-            **self.settings() | {"boundary": None},
+            **settings,
         ).receiver_amplitudes_p
 
     def _callback(
