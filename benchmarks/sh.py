@@ -12,7 +12,7 @@ SHOTS = list(range(3, 118, 6))
 
 def real() -> None:
     summary = measure("sh_line", *surveys.sh_line(), "validation.shots=0.15")
-    print(f"Q {summary['q']}, {summary['validation']}, {summary['picks']}")
+    print(f"Q {summary['q']}, {summary['validation']}")
     shutil.copy(RUNS / "sh_line" / "section.png", IMAGES / "sh.png")
 
 
