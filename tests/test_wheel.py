@@ -61,7 +61,7 @@ def test_the_help_is_short_and_names_every_task_and_only_real_keys(installed, tm
     text = installed(tmp_path, "--help").stdout
     assert len(text.splitlines()) <= 80
     assert all(f"task={file.stem}" in text for file in (ROOT / "conf" / "task").iterdir())
-    keys = set(re.findall(r"(?<![=\w])(?!task|hydra)[a-z]+\.[a-z_]+", text))
+    keys = set(re.findall(r"(?<![=.\w])(?!task|hydra)[a-z]+\.[a-z_]+", text))
     pinned = (ROOT / "tests" / "surface.txt").read_text().splitlines()
     assert len(keys) > 15 and all(f"key {key}" in pinned for key in keys)
 
