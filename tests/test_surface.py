@@ -19,9 +19,9 @@ from torchfwi.workflows.job import Result
 
 ROOT = Path(__file__).parents[1]
 PINNED = set((ROOT / "tests" / "surface.txt").read_text().splitlines())
-# The members that these pages name. The others are internal.
-PAGES = "".join((ROOT / "docs" / name).read_text() for name in ("python.md", "api.md"))
-OFFERED = set(re.findall(r"`\.?(\w+)(?:\(.*?\))?`", PAGES))
+# The members that are pinned, or that the page on Python names. The others are internal.
+OFFERED = {found[1] for line in PINNED if (found := re.match(r"(?:result )?\w+\.(\w+)", line))}
+OFFERED |= set(re.findall(r"`\.?(\w+)(?:\(.*?\))?`", (ROOT / "docs" / "python.md").read_text()))
 
 
 def arguments(name, function):

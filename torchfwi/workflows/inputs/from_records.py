@@ -109,12 +109,14 @@ def _estimated_start(reader: Reader, blank: VelocityModel) -> dict[str, Tensor]:
         )
     velocity, depth = _first_arrivals_velocity(reader, blank, ground)
     fields = {VELOCITY: velocity}
-    if estimates_shear(config) or not config.equation.has_p_waves:
+    if not config.equation.has_p_waves:
+        # It keeps the whole grid, or false layers would stand in for what lies below the rays.
+        return {VELOCITY: _shear(line_image(reader, None), velocity, grid, ground)}
+    if estimates_shear(config):
         image = line_image(reader, None)
         shear = _shear(image, velocity, grid, ground)
         # The surface waves know the top of the soil better than the first arrivals do.
-        both = {VELOCITY: velocity.maximum(LEAST_RATIO * shear), SHEAR: shear}
-        fields = both if config.equation.has_p_waves else {VELOCITY: shear}
+        fields = {VELOCITY: velocity.maximum(LEAST_RATIO * shear), SHEAR: shear}
         depth = max(depth, BELOW_WAVES * image.longest_wave())
     elif config.start.fields:  # Their files may have the whole grid's shape.
         depth = grid.extent[0]
