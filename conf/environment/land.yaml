@@ -29,8 +29,7 @@ iterations:
 objective:
   pml_width: 4
 regularisation:
-  total_variation: 0.15
-  damping: 0.2
+  total_variation: 0.3
   lateral: 4.0
 depth_smoothing: 1.5
 scaling:

@@ -73,6 +73,8 @@ def test_the_slowness_task_scans_each_point(tmp_path):
         ("task.convention=scattering", "deflection, opening, reflection"),
         ("task.cutoffs=[190]", "0 to 180"),
         ("task.receiver=[60,9000]", "outside the model"),
+        ("physics=elastic", "is acoustic"),
+        ("physics=sh", "is acoustic"),
     ],
 )
 def test_a_bad_kernel_is_refused(tmp_path, override, cause):

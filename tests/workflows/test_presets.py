@@ -51,7 +51,7 @@ RECIPES = {
 IMPLIED = {
     "none": RECIPES["quick"],
     "marine": RECIPES["mini_batches"],
-    "land": ("Momentum", "few", 1.25, (0.15, 0.2, 4), 0, (0.1, 1000), 50),
+    "land": ("Momentum", "few", 1.25, (0.3, 0.5, 4), 0, (0.1, 1000), 50),
 }
 
 

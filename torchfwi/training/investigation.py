@@ -38,9 +38,9 @@ class Patch:
     rival: float
 
 
-SURFACE_WAVES = Patch(0.15, 0.4, 0.15, 0.1)
+SURFACE_WAVES = Patch(0.15, 0.4, 0.3, 0.1)
 # In a lower band. The patch is then a large part of the model, so more is asked of it.
-LONG_WAVES = replace(SURFACE_WAVES, felt=2.0)
+LONG_WAVES = replace(SURFACE_WAVES, felt=6.0)
 # It is too smooth to reflect, since a reflection tells little of the velocity. Most of the delay
 # that it causes could also come from other places along the rays, so far more is asked of it.
 BODY_WAVES = Patch(0.4, 0.8, 20.0, 0.05)
