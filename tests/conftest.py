@@ -24,7 +24,7 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     """The slowest files go first, so that no worker ends long after the other."""
-    slow = ("test_wheel", "test_ranks", "test_resume", "test_migration", "test_sweeps")
+    slow = ("test_wheel", "test_docs", "test_gpu", "test_public_files", "test_marine", "test_salt")
     items.sort(key=lambda item: item.path.stem not in slow)
 
 

@@ -120,9 +120,13 @@ def test_a_start_that_the_records_cannot_see_gives_no_vs30():
 def test_a_lower_band_deepens_the_depth_of_investigation_of_surface_waves():
     start = {"path": hillside().shear, "spacing": 1, "origin": [-103, 0], "q": None}
     settings = {"environment": "land", "iterations": {"per_angle": 1, "per_band": 1}}
-    settings |= {"data": {"picks": False}}
+    settings |= {"data": {"picks": False}, "conditioning": {"screen": False}}
+    clean = sh_hillside()
+    hiss = torch.randn(len(clean[0]), clean.samples + 2).diff(n=2)  # It spoils the higher band.
+    traces = [own + 5 * own.std(1, keepdim=True) * hiss for own in clean]
+    records = fwi.Records(clean.survey, traces, clean.dt)
     alone, both = (
-        fwi.invert(sh_hillside(), start, bands=bands, **settings).summary["lit_depth"]
+        fwi.invert(records, start, bands=bands, **settings).summary["lit_depth"]
         for bands in ([[30, 60]], [[0, 25], [30, 60]])
     )
     assert both > 1.2 * alone
