@@ -1,4 +1,9 @@
-"""How far a result can be trusted: ``python benchmarks/trust.py investigation appraisal``."""
+"""How far a result can be trusted: ``python benchmarks/trust.py investigation appraisal cost``."""
+
+import cProfile
+import pstats
+import shutil
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import surveys
@@ -6,6 +11,7 @@ from common import RUNS, load, main, measure_all, public_data, run, summary_of
 from scipy.ndimage import gaussian_filter
 from scipy.stats import spearmanr
 
+import torchfwi as fwi
 from torchfwi.io.models.writer import field_file
 
 # The deviation and the error are both smoothed over this share of the model's depth.
@@ -91,8 +97,8 @@ def appraisal() -> None:
         "marmousi2": surveys.marmousi2_survey(),
         "trench": surveys.trench(),
         "shelf": surveys.shelf(),
+        "hill": ["experiment=hill"],
     }
-    cases["hill"] = ["experiment=hill"]
     measure_all(cases)
     for name in cases:
         if not (RUNS / f"{name}_appraisal" / "summary.json").exists():
@@ -100,5 +106,15 @@ def appraisal() -> None:
         score(name)
 
 
+def cost() -> None:
+    """What the depth of investigation adds to each run that `appraisal` has left."""
+    for name in ("marmousi2", "trench", "shelf", "hill"):
+        with TemporaryDirectory() as copy, cProfile.Profile() as profile:
+            fwi.resume(shutil.copytree(RUNS / name, copy, dirs_exist_ok=True), verbose=False)
+        timed = pstats.Stats(profile).stats.items()
+        seconds = max(own[3] for (*_, function), own in timed if function == "investigated")
+        print(f"| {name} | {seconds / (summary_of(name)['seconds'] - seconds):.1%} |")
+
+
 if __name__ == "__main__":
-    main(investigation, appraisal)
+    main(investigation, appraisal, cost)
