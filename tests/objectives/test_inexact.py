@@ -1,9 +1,6 @@
 """What a batch's gradient leaves out for speed, against the exact one."""
 
-from dataclasses import replace
-
 import pytest
-import torch
 from support import hillside, lens, relative, seabed
 
 from torchfwi import FrequencyBand, Grid, GridModel, Stage, Survey, Wavelet
@@ -82,13 +79,8 @@ def test_depths_that_no_echo_returns_from_are_not_modelled():
     assert relative(rough.gradient[2:, 2:-2], exact.gradient[2:, 2:-2]) < 0.05
 
 
-def test_a_deep_geophone_is_never_cropped_away():
+def test_a_high_band_keeps_the_depths_that_its_low_frequencies_feel():
     case, model, _ = land()
-    deep = Survey(
-        case.records.survey.sources[:1], [[[-86.0, 20.0]]], components="vz", source="force_z"
-    )
-    records = replace(case.records.subset([0]), survey=deep, traces=[torch.ones(1, 126)])
-    plan = Observations(records, case.wavelet).plan(
-        FrequencyBand(0, 110), model, Numerics(exact=False)
-    )
-    assert model.grid.coordinates(0)[plan.modelled_rows - 1] >= -86
+    observations = Observations(case.records, Wavelet.ricker(50.0, 0.001))
+    plan = observations.plan(FrequencyBand(0, 110), model, Numerics(exact=False))
+    assert plan.modelled_rows == model.grid.shape[0]

@@ -87,7 +87,7 @@ def test_a_p_wave_is_not_taken_for_the_s_arrival_and_the_love_waves_give_the_sta
         )
     assert "so they are P waves" in caplog.text
     assert "picks" not in result.summary and result.summary["score"] < 0.15
-    assert result.grid.extent[0] > 16  # A shallower grid filled with false layers.
+    assert result.grid.extent[0] > 24  # A shallower grid filled with false layers.
 
 
 def test_a_key_of_the_p_velocity_is_refused():

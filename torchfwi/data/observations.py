@@ -94,8 +94,7 @@ class Observations:
         bottom = math.inf
         if not numerics.exact:
             equation = equation.differentiated_in(model.varying)
-            echoes = _deepest_echo(equation.speeds(fields), model.grid, survey, settings.duration)
-            bottom = min(echoes, equation.reach(fields, model.grid, band.high, model.rock))
+            bottom = _deepest_echo(equation.speeds(fields), model.grid, survey, settings.duration)
         wavelet, (equation, bottom) = self.modelled_wavelet(), ranks.broadcast((equation, bottom))
         plan = SimulationPlan(model.grid, survey, wavelet, settings, equation, numerics, bottom)
         if numerics.exact and not still:

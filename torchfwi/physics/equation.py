@@ -206,10 +206,6 @@ class Equation:
         """As it is solved if only these fields need a gradient."""
         return self
 
-    def reach(self, fields: Fields, grid: Grid, top: float, rock: Tensor) -> float:
-        """The z below which its strongest waves feel nothing, in the band of `suited_to`."""
-        return math.inf
-
     def check(self, fields: Fields) -> None:
         """Refuse fields that are not this equation's."""
         if not self.reads(fields):

@@ -46,8 +46,6 @@ REACH = 0.5
 KEPT_POINTS = 256
 # A Rayleigh wave has this many nodes a wavelength, and about this share of the S velocity.
 RAYLEIGH_NODES, RAYLEIGH_SPEED = 5.0, 0.92
-# A band's surface waves feel the rock that an S wave crosses in so many of its shortest periods.
-REACHED = 3.5
 
 
 class GroundSolver(StaggeredSolver):
@@ -114,13 +112,6 @@ class OnLand(Equation):
         shares = ((0.25 / top - (times.cumsum(0) - times)) / times).nan_to_num(0).clamp(0, 1) * rock
         speeds = grid.spacing[0] * shares.sum(0) / (shares * times).sum(0)
         return replace(self, shortest=float(speeds.quantile(0.1)))
-
-    def reach(self, fields: Fields, grid: Grid, top: float, rock: Tensor) -> float:
-        times = (grid.spacing[0] / fields["shear_velocity"].clamp(min=1) * rock).cumsum(0)
-        rows = (times < REACHED / top).sum(0).float()
-        # It must lie well below the lowest ground, however fast the rock is there.
-        air = (~rock).sum(0)
-        return grid.origin[0] + grid.spacing[0] * float(air.max() + (rows - air).mean())
 
     def widest_spacing(self, slowest: float, top: float) -> float:
         return RAYLEIGH_SPEED * (self.shortest or slowest) / (RAYLEIGH_NODES * top)

@@ -35,6 +35,8 @@ log = logging.getLogger(__name__)
 # The grid reaches at most this share of a spread's length down, and this many receivers beyond
 # each end.
 DEPTH, MARGIN = 0.3, 2
+# SH records show echoes from deeper than that, for which false layers would stand in.
+SH_DEPTH = 0.5
 # A start ends at this multiple of the rays' depth or of the longest surface wave, if that is less.
 BELOW_RAYS, BELOW_WAVES = 1.15, 0.5
 # Without picks, an SH start is at most this many times as fast as the fastest Love wave.
@@ -110,7 +112,6 @@ def _estimated_start(reader: Reader, blank: VelocityModel) -> dict[str, Tensor]:
     velocity, depth = _first_arrivals_velocity(reader, blank, ground)
     fields = {VELOCITY: velocity}
     if not config.equation.has_p_waves:
-        # It keeps the whole grid, or false layers would stand in for what lies below the rays.
         return {VELOCITY: _shear(line_image(reader, None), velocity, grid, ground)}
     if estimates_shear(config):
         image = line_image(reader, None)
@@ -159,7 +160,8 @@ def blank_model(reader: Reader, survey: Survey) -> VelocityModel:
     x = torch.cat([survey.sources, *survey.receivers])[:, 1]
     first = round((float(x.min()) - MARGIN * interval) / steps[1])
     last = round((float(x.max()) + MARGIN * interval) / steps[1])
-    depth = DEPTH * max(float(table[:, 1].max() - table[:, 1].min()) for table in survey.receivers)
+    spread = max(float(table[:, 1].max() - table[:, 1].min()) for table in survey.receivers)
+    depth = spread * (DEPTH if reader.config.equation.has_p_waves else SH_DEPTH)
     if isinstance(keys.extent, tuple):
         depth = keys.extent[0]
     line = Grid((2, last - first + 1), steps, (0.0, first * steps[1]))
