@@ -141,3 +141,14 @@ def test_a_finished_run_is_redrawn_with_its_boreholes_on_the_surveys_map(tmp_pat
     assert again.summary["verdict"]["passed"] and "Verdict" in (run / "torchfwi.log").read_text()
     first = next(csv.DictReader((run / "ground.csv").read_text().splitlines()))
     assert float(first["northing_m"]) == pytest.approx(6e6, abs=0.1)
+
+
+@pytest.mark.parametrize(("least", "warned"), [(1880.0, True), (1500.0, False)])
+def test_a_bound_that_holds_the_result_is_named(caplog, least, warned):
+    case = lens()
+    options = {"spacing": case.grid.spacing, "wavelet": case.wavelet, "verbose": False}
+    short = {"bands": [[0, 8]], "deflections": [180], "iterations": {"per_angle": 2}}
+    start = case.truth.clamp(min=least)
+    with undrawn():
+        fwi.invert(case.records, start, bounds={"min": least}, **options, **short)
+    assert ("widen parameters.velocity.min" in caplog.text) == warned

@@ -90,6 +90,12 @@ def test_a_p_wave_is_not_taken_for_the_s_arrival_and_the_love_waves_give_the_sta
     assert result.grid.extent[0] > 24  # A shallower grid filled with false layers.
 
 
+def test_it_is_smoothed_less_unless_the_user_chooses():
+    land = ("environment=land", "data.path=shots")
+    assert configured(*land, "physics=sh").depth_smoothing < configured(*land).depth_smoothing
+    assert configured(*land, "data.components=vy", "depth_smoothing=2").depth_smoothing == 2
+
+
 def test_a_key_of_the_p_velocity_is_refused():
     with pytest.raises(SystemExit, match=r"Set parameters\.shear_velocity"):
         configured("environment=land", "physics=sh", "parameters.velocity.scale=2")

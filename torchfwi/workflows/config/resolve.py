@@ -24,6 +24,9 @@ from torchfwi.workflows.config.shipped import (
     options,
 )
 
+# With one velocity to find, a land line needs less smoothing.
+SH_DEFAULTS = {"depth_smoothing": 1.2}
+
 
 class Resolved(NamedTuple):
     """A job's config, and the objects that its placeholders stand for."""
@@ -48,6 +51,9 @@ def resolve(composition: Composition, objects: Objects) -> Resolved:
     present = {*forms_of(start), *equation.fields}
     if not equation.has_p_waves:
         start, truth, present = _by_shear(start), _by_shear(truth), {*present, "shear_velocity"}
+        if "environment=" in composition.source("depth_smoothing"):
+            composition = composition.with_values(SH_DEFAULTS, "physics=sh")
+            values |= SH_DEFAULTS
         first = parameters.pop("velocity")
         own = {k: v for k, v in parameters["shear_velocity"].items() if v is not None}
         shared = {key: first[key] for key in ("min", "max")} | {"form": "shear_velocity"}

@@ -10,12 +10,14 @@ from matplotlib.figure import Figure
 
 from torchfwi.core.parameters.fields import Fields
 from torchfwi.core.parameters.ground import blank_air
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
 from torchfwi.core.results.section import SITE_DEPTH, SITE_MARGIN, Section
 from torchfwi.core.results.verdict import Verdict
 from torchfwi.io.models.writer import write_array
 from torchfwi.io.projection import Frame
 from torchfwi.io.runs.section import write_section_tables
 from torchfwi.io.runs.vtk import write_vtk
+from torchfwi.models.base import Model
 from torchfwi.plots.panels import save, stamp
 from torchfwi.plots.section import Marks, section_figure
 from torchfwi.training.trainer import Trainer
@@ -24,6 +26,10 @@ from torchfwi.workflows.runs.picks import PickReport
 from torchfwi.workflows.verdict import judge
 
 log = logging.getLogger(__name__)
+
+# A warning is given if over the first share of the nodes lie at a bound, to within the second
+# share of the bounds' range.
+MOST_HELD, NEAR_BOUND = 0.01, 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,12 +100,28 @@ def section_report(
     inputs, model, lit = plan.inputs, trainer.model, trainer.investigated()
     if picked and "velocity" in lit:  # The picks set it as far down as their rays go.
         lit["velocity"] |= picked.section.lit["velocity"] & model.free.cpu()
+    _warn_of_bounds(model, lit)
     verdict = judge(checked, trainer.history, model.surface)
     margin = None if verdict.failed else SITE_MARGIN
     section = Section(model.surface, trainer.progress().parameters, lit, site_margin=margin)
     marks = Marks(inputs.recording.outline.survey, inputs.boreholes, plan.config.report.limits)
     start = (inputs.replaced or inputs.start).fields
     return SectionReport(section, start, marks, inputs.frame, verdict)
+
+
+def _warn_of_bounds(model: Model, lit: Fields) -> None:
+    """A node that a bound holds is set by that bound, and not by the records."""
+    for name, values in zip(model.inverted, model.current().cpu(), strict=True):
+        field = PARAMETERISATIONS[name].field
+        low, high = model.bounds[name]
+        for key, bound in (("min", low), ("max", high)):
+            held = ((values[lit[field]] - bound).abs() < NEAR_BOUND * (high - low)).float().mean()
+            if held > MOST_HELD:
+                log.warning(
+                    "WARNING: within its depth of investigation, %.0f%% of the %s is held at a "
+                    "bound of %.4g. Unless you know that bound, widen parameters.%s.%s.",
+                    *(100 * held, _worded(name), bound, field, key),
+                )
 
 
 def _worded(name: str) -> str:
