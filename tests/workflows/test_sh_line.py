@@ -120,3 +120,10 @@ def test_a_point_sources_bands_begin_where_the_spread_is_two_waves_long(records)
     found = in_far_field(bands, model, records.survey)
     assert [(band.low, band.high) for band in found] == [(10, 25), (10, 40), (10, 60)]
     assert in_far_field(found[1:], model, records.survey) == found
+
+
+def test_fast_bedrock_does_not_cut_the_surface_waves_out_of_the_bands(records):
+    grid = hillside().grid
+    model = fwi.GridModel(torch.full(grid.shape, 900.0), grid, physics="sh")
+    bands = [fwi.FrequencyBand(0, high) for high in (10, 20, 40, 60)]
+    assert {band.low for band in in_far_field(bands, model, records.survey)} == {12}

@@ -31,6 +31,9 @@ SHOTS = 8
 # A point source's longest offset holds at least this many of the longest waves. A band then
 # reaches at least so many times higher than those.
 WAVES, NARROWEST = 2.0, 2.5
+# The last band reaches at least so many times higher. Over bedrock the median speed is far above
+# the surface waves', and would cut away those that keep the inversion in the right cycle.
+WIDEST = 5.0
 # Up to there, each band reaches at most this many times higher than the one before.
 GROWTH = 1.45
 # A line of up to so many shots may take so many updates of a node, which is about ten minutes on
@@ -53,7 +56,7 @@ def in_far_field(
     """Without the waves that are too long for the spread, where no spreading correction holds."""
     speed = model.start_fields()[model.equation.dominant_speed][model.rock].median()
     longest = max(survey.offsets(shot).max() for shot in range(len(survey)))
-    low = min(float(WAVES * speed / longest), bands[-1].high / NARROWEST)
+    low = min(float(WAVES * speed / longest), bands[-1].high / WIDEST)
     if low > bands[0].low:
         log.info(
             "below %.3g Hz the spread is in the source's near field, so no band goes there", low
