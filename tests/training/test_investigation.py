@@ -68,6 +68,19 @@ def test_a_patch_that_the_sea_floor_cuts_off_does_not_hide_its_column():
     assert lit[10:45, 40].all() and not lit[:10].any()
 
 
+@pytest.mark.parametrize("louder", ["velocity", "shear_velocity"])
+def test_on_land_the_s_velocity_may_hide_the_p_velocity_but_is_never_hidden(louder):
+    grid = fwi.Grid((30, 60), 1.0)
+    shear = torch.full(grid.shape, 200.0)
+    model = fwi.GridModel(
+        1.5 * shear, grid, physics="elastic", shear_velocity=shear, ground_depth=0
+    )
+    probe = {name: torch.ones(grid.shape) for name in ("velocity", "shear_velocity")}
+    probe[louder] *= 10
+    lit = investigated(model, [probe], 20.0)
+    assert lit["shear_velocity"][2:20].all() and lit["velocity"].any() == (louder == "velocity")
+
+
 @cache
 def ensemble():
     grid = fwi.Grid((64, 200), 10.0)

@@ -30,6 +30,8 @@ class Patch:
         along: The same along the horizontal.
         felt: A `CHANGE` must move the records by this many times one shot's unexplained energy.
         rival: A field is hidden where a change of this size in another would move them as much.
+            The dominant waves' speed never is. In dry topsoil the P velocity moves the records
+            more than the S velocity does, but the first arrivals set it apart.
     """
 
     down: float
@@ -62,7 +64,11 @@ def investigated(
     energies = torch.stack(
         [patch_energies(model, name, probes, frequency, patch) for name in names]
     )
-    felt = CHANGE**2 * energies > (patch.rival**2 * energies.amax(0)).clamp(min=patch.felt)
+    needed = torch.full_like(energies, patch.felt)
+    for index, name in enumerate(names):
+        if name != model.equation.dominant_speed:
+            needed[index] = (patch.rival**2 * energies.amax(0)).clamp(min=patch.felt)
+    felt = CHANGE**2 * energies > needed
     if model.surface.reflects:  # The waves come from above, so nothing under a gap is settled.
         felt = (felt | ~model.free).cumprod(1).bool()
     return dict(zip(names, (felt & model.free).cpu(), strict=True))
