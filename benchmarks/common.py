@@ -93,14 +93,14 @@ def load(folder: str, name: str) -> torch.Tensor:
     return torch.from_numpy(np.load(RUNS / folder / f"{name}.npy"))
 
 
-def picture(name: str, spacing: float, runs: dict[str, str]) -> None:
+def picture(path: Path, spacing: float, runs: dict[str, str]) -> None:
     """The truth, the start if it fills the row, and the result of each run under its title."""
     first = next(iter(runs.values()))
     models = {"Truth": load(first, "truth")}
     models |= {} if len(runs) % 2 else {"Start": load(first, "start")}
     models |= {title: load(folder, "model") for title, folder in runs.items()}
     drawn = [Panel(title, model, Grid(model.shape, spacing)) for title, model in models.items()]
-    comparison_figure(drawn, value_limits(models["Truth"])).savefig(IMAGES / f"{name}.png")
+    comparison_figure(drawn, value_limits(models["Truth"])).savefig(path)
 
 
 def main(*cases: Callable[[], None]) -> None:

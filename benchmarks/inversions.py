@@ -46,7 +46,7 @@ def luo_xie() -> None:
         f"{title}: error ratio {summary_of(folder)['error_ratio']:.2f}": folder
         for title, folder in folders.items()
     }
-    picture("luo_xie", 20.0, titled)
+    picture(RUNS / "luo_xie.png", 20.0, titled)
 
 
 def marmousi2_survey() -> None:
@@ -120,8 +120,8 @@ def gas_cloud_scores() -> None:
         )
         ratio = (update - true).norm() / true.norm()
         print(f"{title}: correlation {correlation(update, true):.3f}, error ratio {ratio:.3f}")
-    figure.savefig(IMAGES / "gas_cloud_gathers.png")
-    picture("gas_cloud", 20.0, GAS_CLOUD)
+    figure.savefig(RUNS / "gas_cloud_gathers.png")
+    picture(RUNS / "gas_cloud.png", 20.0, GAS_CLOUD)
 
 
 def marmousi2_migration() -> None:
@@ -142,7 +142,6 @@ def anisotropic() -> None:
         print(
             "Epsilon {:.3f}; leaks into it {:.3f}, from it {:.3f}".format(ratios["epsilon"], *leaks)
         )
-    shutil.copy(RUNS / "anisotropic" / "parameters.png", IMAGES / "anisotropic.png")
 
 
 def neural() -> None:

@@ -4,12 +4,10 @@ Run ``python benchmarks/land.py trench no_start refraction coarse soda hill``. `
 ``pip install eikonalfm``.
 """
 
-import shutil
-
 import numpy as np
 import surveys
 import torch
-from common import IMAGES, RUNS, load, main, measure, public_data, summary_of
+from common import load, main, measure, public_data, summary_of
 from first_arrivals import refraction_line, report_agreement
 from scipy import signal
 from scipy.interpolate import RegularGridInterpolator
@@ -108,7 +106,6 @@ def unit(traces: np.ndarray) -> np.ndarray:
 def soda() -> None:
     invert_soda("soda", SODA_LEFT_OUT)
     print(f"start {predicted('soda', '_start'):.3f}, result {predicted('soda', ''):.3f}")
-    shutil.copy(RUNS / "soda" / "section.png", IMAGES / "land.png")
 
 
 def halves() -> None:
@@ -126,7 +123,6 @@ def hill() -> None:
     for name, overrides in {"hill": [], "hill_ignored": ["start.topography=flat"]}.items():
         summary = measure(name, "experiment=hill", *overrides)
         print(f"score {summary['score']:.3f}, where lit {summary['lit_error_ratios']}")
-    shutil.copy(RUNS / "hill" / "report.png", IMAGES / "hill.png")
 
 
 if __name__ == "__main__":

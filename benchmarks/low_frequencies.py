@@ -52,7 +52,8 @@ def salt() -> None:
     measure_all({"salt_angles": recipe("salt"), "salt_control": control, "salt_absent": absent})
     runs = {"no_low_frequencies": "salt_control", "salt": "salt_angles"}
     ratios = {title: summary_of(name)["error_ratio"] for title, name in runs.items()}
-    picture("salt", 40.0, {f"recipe={own}: {ratios[own]:.2f}": name for own, name in runs.items()})
+    titled = {f"recipe={own}: {ratios[own]:.2f}": name for own, name in runs.items()}
+    picture(IMAGES / "salt.png", 40.0, titled)
 
 
 def other_salt() -> None:
@@ -107,7 +108,7 @@ def figure() -> None:
             grid, colours = Grid(model.shape, spacing), panels.VELOCITY_COLOURS
             image = panels.draw_section(axes, model, grid, title, colours, (1500, 4700))
     drawing.colorbar(image, ax=cells, label="m/s", pad=0.01)
-    drawing.savefig(IMAGES / "no_low_frequencies.png")
+    drawing.savefig(RUNS / "no_low_frequencies.png")
 
 
 if __name__ == "__main__":

@@ -116,7 +116,6 @@ def methods() -> None:
 def migration() -> None:
     """The streamer's records, in the result of `no_start`."""
     run("streamer_image", "task=migrate", f"task.run='{RUNS}/streamer_no_start'")
-    shutil.copy(RUNS / "streamer_image" / "image.png", IMAGES / "marine_image.png")
 
 
 def starts() -> None:

@@ -6,7 +6,7 @@ schedule.
 
 from functools import partial
 
-from common import main, measure_all, picture, summary_of
+from common import IMAGES, main, measure_all, picture, summary_of
 from low_frequencies import CASES, recipe
 
 # Smoothing begins with three schedules, whose lengths differ by factors of two.
@@ -36,7 +36,7 @@ def compare(case: str) -> None:
     if case == "inclusion":
         titles = {"none": "No filter", best: "The best smoothing", "angles": "The angle filter"}
         runs = {f"{own}: {(ours | smoothed)[n]:.2f}": f"{case}_{n}" for n, own in titles.items()}
-        picture(case, 20.0, runs)
+        picture(IMAGES / "inclusion.png", 20.0, runs)
 
 
 if __name__ == "__main__":

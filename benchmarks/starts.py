@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from common import IMAGES, RUNS, load, main, measure_all, public_data, summary_of
+from common import RUNS, load, main, measure_all, public_data, summary_of
 from low_frequencies import CASES, files
 from scipy.ndimage import gaussian_filter
 
@@ -98,7 +98,7 @@ def figure() -> None:
         axes.set(title=case, ylabel="RMS error of the result (%)")
         axes.set_xlabel("The start: the truth smoothed over this length, or a 1D profile")
         axes.legend()
-    picture.savefig(IMAGES / "starts.png")
+    picture.savefig(RUNS / "starts.png")
 
 
 if __name__ == "__main__":
