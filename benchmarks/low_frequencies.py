@@ -91,10 +91,11 @@ def rooted_salt() -> None:
 
 
 def unseen() -> None:
-    """Noise, and a model that played no part in choosing the recipe."""
+    """Noise, and models that played no part in choosing the recipe."""
     noisy = [*recipe("marmousi2_thin"), "noise.snr_db=10"]
     folds = ["experiment=no_low_frequencies", "truth.builtin.seed=1"]
-    measure_all({"unseen_noise": noisy, "unseen_folds": folds})
+    others = ["experiment=no_low_frequencies", "truth.builtin.seed=31"]
+    measure_all({"unseen_noise": noisy, "unseen_folds": folds, "unseen_other_folds": others})
 
 
 def figure() -> None:

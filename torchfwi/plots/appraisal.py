@@ -20,7 +20,6 @@ def appraisal_figure(section: Section, resolution: Fields) -> Figure:
         values = section.fields[name].masked_fill(hidden, math.nan)
         title = f"{name.replace('_', ' ').capitalize()}, grey below the depth of investigation"
         panels.draw_field(row[0], values, grid, name, panels.value_limits(values), title)
-        panels.shade(row[0], torch.from_numpy(panels.section(~hidden & ~section.lit[name])))
         deviation = section.deviations[name].masked_fill(hidden, math.nan)
         widths = resolution[name].nan_to_num(math.nan, math.nan)
         for axes, part, title, unit in (
@@ -30,4 +29,6 @@ def appraisal_figure(section: Section, resolution: Fields) -> Figure:
             most = panels.clip_level(part) if part.isfinite().any() else 1.0
             image = panels.draw_section(axes, part, grid, title, "viridis", (0, most))
             figure.colorbar(image, ax=axes, label=unit, pad=0.01)
+        for axes in row:  # A small deviation says nothing where the start sets the model.
+            panels.shade(axes, torch.from_numpy(panels.section(~hidden & ~section.lit[name])))
     return figure

@@ -16,6 +16,7 @@ from torch import Tensor
 from torchfwi.core.errors import InputError, count
 from torchfwi.core.grid import Grid
 from torchfwi.core.parameters.fields import Fields
+from torchfwi.core.parameters.parameterisations import PARAMETERISATIONS
 from torchfwi.core.public import public
 from torchfwi.core.results.section import SITE_MARGIN, Section, site_velocity
 from torchfwi.io.files import PathLike
@@ -212,7 +213,9 @@ def _medians(section: Section, resolution: Fields) -> dict[str, Any]:
         if lit.any():
             log.info(
                 "within its depth of investigation, the %s has a median standard deviation of "
-                "%.3g, and a median point-spread length of %.3g m",
-                *(name, *medians),
+                "%s, and a median point-spread length of %.3g m",
+                name.replace("_", " "),
+                f"{medians[0]:.3g} {PARAMETERISATIONS[name].unit}".strip(),
+                medians[1],
             )
     return found
