@@ -76,3 +76,5 @@ nav:
       - keys.md
       - theory.md
       - gallery.md
+      - benchmarks.md
+      - contributing.md

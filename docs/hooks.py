@@ -13,6 +13,12 @@ from latex2mathml.converter import convert
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).resolve().parents[1]
+# Pages outside docs/, by their place in the site.
+OUTSIDE = {
+    "index.md": "README.md",
+    "contributing.md": "CONTRIBUTING.md",
+    "benchmarks.md": "benchmarks/README.md",
+}
 LINK = re.compile(r"(?<=\]\()(?!http|#)[^)#]+")
 
 
@@ -109,8 +115,9 @@ class FencedDoctests(griffe.Extension):
 
 def _in_site(path: str) -> str:
     """Where a file of the repository lies in the site."""
-    if path == "README.md":
-        return "index.md"
+    for place, page in OUTSIDE.items():
+        if path == page:
+            return place
     return path.removeprefix("docs/") if path.startswith("docs/") else f"source/{path}.md"
 
 
@@ -121,9 +128,10 @@ def _targets(page: str) -> dict[str, str]:
 
 
 def on_files(files: Files, config: Any) -> Files:
-    """Add the README, and a page for each source file that is linked to."""
-    pages = ["README.md", *(f"docs/{file.src_uri}" for file in files.documentation_pages())]
-    files.append(File.generated(config, "index.md", content=(ROOT / "README.md").read_text()))
+    """Add the pages from outside, and a page for each source file that is linked to."""
+    pages = [*OUTSIDE.values(), *(f"docs/{file.src_uri}" for file in files.documentation_pages())]
+    for place, page in OUTSIDE.items():
+        files.append(File.generated(config, place, content=(ROOT / page).read_text()))
     for path in sorted({target for page in pages for target in _targets(page).values()}):
         if _in_site(path).startswith("source/") and (file := ROOT / path).is_file():
             code = f"````{file.suffix[1:]}\n{file.read_text()}````"
@@ -136,7 +144,7 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     place = page.file.src_uri
     if place.startswith("source/"):
         return markdown
-    targets = _targets("README.md" if place == "index.md" else f"docs/{place}")
+    targets = _targets(OUTSIDE.get(place, f"docs/{place}"))
     here = posixpath.dirname(place) or "."
     markdown = LINK.sub(lambda link: posixpath.relpath(_in_site(targets[link[0]]), here), markdown)
     for mark, make in (("<!-- keys -->", config_reference), ("<!-- api -->", api_reference)):
