@@ -7,7 +7,7 @@ import pytest
 import torch
 from command import run, undrawn
 from seg2_files import write_line
-from support import correlation, hillside
+from support import hillside
 
 import torchfwi as fwi
 
@@ -83,12 +83,17 @@ def test_a_run_resumes_bit_for_bit_and_its_model_keeps_its_ground(tmp_path):
     assert torch.equal(again.velocity == 0, whole.velocity == 0)
 
 
-def test_acoustic_physics_has_topography_too():
+def test_acoustic_physics_has_topography_too_and_warns_of_its_staircase(caplog):
     case = hillside()
-    result = in_python(records=case.pressures, physics="scalar", iterations={"per_angle": 12})
-    slowed = (2 * case.shear - result.velocity) * (result.velocity > 0)
-    assert correlation(slowed, case.lens * (result.velocity > 0)) > 0.4
-    assert not result.velocity[0, :10].any() and result.velocity[4].all()
+    start = {"path": 2 * case.shear, "spacing": 1, "origin": [-103, 0]}
+    flat = in_python(start | {"topography": "flat"}, records=case.pressures, physics="scalar")
+    in_python(start | {"shear_velocity": case.shear})
+    assert "staircase" not in caplog.text
+    hill = in_python(start, records=case.pressures, physics="scalar")
+    assert "staircase" in caplog.text
+    with_hill, without = (run.summary["stages"][0]["misfit_before"] for run in (hill, flat))
+    assert with_hill < without / 4
+    assert not hill.velocity[0, :10].any() and hill.velocity[4].all()
 
 
 def test_a_table_gives_the_ground(tmp_path):

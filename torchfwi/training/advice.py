@@ -22,7 +22,7 @@ def skipping_check(history: Sequence[Iteration], surface: Surface) -> Check | No
 def remedy(stages: Sequence[Stage], surface: Surface) -> str:
     """Never what the run has done. Vertical time marks the recipes for a poor start."""
     if surface.on_land:
-        return "End in a lower band (conditioning.top), or give a better start.shear_velocity."
+        return "End in a lower band (conditioning.top), or give a better start."
     if any(stage.vertical_time for stage in stages):
         advice = "The start is too far off for this schedule, so give a better one."
         sought_salt = any(stage.edit for stage in stages)

@@ -132,6 +132,13 @@ class Plan:
             log.info("the traces within %.4g m of their shot are left out", nearest)
         for note in (*self.training.notes, *self._unused_keys()):
             log.warning("WARNING: %s", note)
+        ground = model.surface.ground
+        relief = 0.0 if ground is None else float(ground.max() - ground.min())
+        if model.equation.staircase and relief > model.grid.spacing[0] / 2:
+            log.warning(
+                "WARNING: acoustic physics models uneven ground as a staircase, which can put the "
+                "velocity near it several percent off. Check it with task=tomography."
+            )
         heading = "iterations", "mesh", "spacing", "steps", "memory", "time"
         log.info("%10s %16s %8s %6s %9s %8s  stage", *heading)
         for row, time in zip(self.stages(), seconds, strict=True):
