@@ -38,6 +38,21 @@ def holes(tmp_path, text, frame=FRAME):
     return read_boreholes(path, LAND, frame)
 
 
+@pytest.mark.parametrize("rows", [[1], [0], [2, 3, 4]])
+@pytest.mark.parametrize("column", [2, 3])
+@pytest.mark.parametrize("separator", ",;\t")
+def test_a_gap_in_a_log_is_refused_with_a_remedy_that_works(tmp_path, rows, column, separator):
+    def logs(gap):
+        table = np.array([[5, depth, 800, 300] for depth in range(1, 6)], dtype=object)
+        table[rows, column] = gap
+        lines = (separator.join(map(str, row)) for row in [["x", "depth", "vp", "vs"], *table])
+        return holes(tmp_path, "\n".join(lines))[0].logs
+
+    with pytest.raises(fwi.InputError, match="Write nan"):
+        logs("")
+    assert np.flatnonzero(np.isnan([*logs("nan").values()][column - 2])).tolist() == rows
+
+
 def test_vs30_is_a_range_or_is_not_given():
     summary = section().summary()
     assert summary["vs30"] == pytest.approx(VS30)

@@ -25,6 +25,7 @@ TITLES = {
     "name": ("name", "borehole", "well", "hole", "id"),
 }
 FORMAT = "Title its columns x (or easting and northing), depth (or elevation), and vp, vs or both."
+GAPS = "Write nan where a log has no reading."
 # A log that stays below this is not in m/s.
 SLOWEST = 20.0
 
@@ -35,7 +36,10 @@ def read_boreholes(path: Path, surface: Surface, frame: Frame | None) -> list[Bo
         raise InputError("report.boreholes are compared with 2D lines only. Leave the key out.")
     if not path.is_file():
         raise InputError(f"report.boreholes: there is no file {path}. Check the path.")
-    table = read_table(path, labels=True, wide=True)
+    try:
+        table = read_table(path, labels=True, wide=True)
+    except InputError as error:
+        raise InputError(f"{error} {GAPS}") from None
     found, names = _titled(path, listed := columns(table)), []
     if "name" in found:
         index = next(i for i, column in enumerate(listed) if column is found["name"])
@@ -113,6 +117,8 @@ def _speeds(path: Path, column: Column) -> Values:
     unit = "m/s" if is_plain else velocity_unit(column.unit)
     if unit is None:
         raise InputError(f"{path}: {column.title!r} has an unknown unit. Use {', '.join(UNITS)}.")
+    if np.isnan(column.values).all():
+        raise InputError(f"{path}: {column.title!r} is empty, or ends in blanks or words. {GAPS}")
     factor, power = UNITS[unit]
     speeds = factor * np.where(column.values > 0, column.values, np.nan) ** power
     if not SLOWEST < np.nan_to_num(speeds).max() < FASTEST:
