@@ -57,8 +57,8 @@ def salt() -> None:
 
 
 def other_salt() -> None:
-    """Two built-in lenses, and a dome that has no base."""
-    runs = {f"salt_seed_{n}": ["experiment=salt", f"truth.builtin.seed={n}"] for n in (0, 1)}
+    """Three built-in lenses, of which the last is held out, and a dome that has no base."""
+    runs = {f"salt_seed_{n}": ["experiment=salt", f"truth.builtin.seed={n}"] for n in (0, 1, 27)}
     start = np.load(public_data() / "no_low_frequencies" / "salt_start.npy")[:, :200]
     z, x = np.indices(start.shape)
     beds = 1 + 0.04 * np.sin(z / 2.2 + x / 25) * (z > 5) + 0.05 * np.sin(x / 40) * z / 90

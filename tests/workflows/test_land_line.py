@@ -73,6 +73,12 @@ def test_inspect_finds_a_start_and_a_grid_in_the_records(files, tmp_path):
     assert not summary["picks"]["missed"] and (tmp_path / "picks.sgt").exists()
 
 
+def test_a_start_from_the_records_keeps_to_the_users_bounds(files, tmp_path):
+    bounds = ["bounds.max=500", "parameters.shear_velocity.max=220"]
+    summary = run(tmp_path, "task=inspect", *line(files), *bounds)
+    assert not summary["problems"] and summary["model_max"] == 500
+
+
 def test_a_run_resumes_bit_for_bit_and_its_model_keeps_its_ground(tmp_path):
     whole = in_python(iterations={"per_angle": 3}, optimiser="lbfgs")
     in_python(folder=tmp_path, optimiser="lbfgs")

@@ -157,6 +157,15 @@ def test_a_cycle_skipped_start_is_corrected_and_that_is_announced(factor, caplog
     assert not torch.equal(*(m.others["shear_velocity"] for m in (inputs.start, inputs.replaced)))
 
 
+def test_a_start_from_the_records_keeps_to_the_users_bounds_and_says_so(caplog):
+    bounds = {"bounds": {"max": 2400}}
+    for start in (start_of(line(150), **bounds), refit(line(150), 0.6, **bounds).start):
+        assert start.velocity.max() == 2400
+    assert caplog.text.count("the bounds of parameters.velocity cut") == 2
+    water = start_of(line(150), bounds={"min": 1900}).velocity[0]
+    assert water.max() < 1600
+
+
 def test_a_start_is_kept_if_it_fits_or_cannot_be_checked_or_the_user_says_so():
     assert refit(line(150), 1.0).replaced is None
     assert refit(line(150, far=500), 1.15).replaced is None

@@ -1,10 +1,13 @@
 """``recipe=salt``, as far as the start that its search leaves."""
 
+from types import SimpleNamespace
+
 import pytest
 import torch
 
 import torchfwi as fwi
 from torchfwi.imaging.horizons import pick_base, pick_top, share_below
+from torchfwi.schedules.salt import AT_TIPS, SaltSearch, _Unflood
 from torchfwi.synthetic.geology import faulted_folds, salt_body
 
 SMALL = {
@@ -54,6 +57,28 @@ def test_a_body_with_deep_roots_is_given_no_base(caplog):
     truth = faulted_folds(grid, 1600.0, 0.7, seed=3, contrast=0.05).masked_fill(z > top, 4500)
     result = fwi.invert(truth=truth, **SMALL | {"verbose": True})
     assert (result.velocity[16:, 32:48] > 4000).all() and "found no base" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("gains", "rooted"),
+    [
+        ([0.005, -0.03, -0.03, 0.005, 0.005], [0, 0, 0, 0, 0]),
+        ([-0.03, -0.03, 0.005, -0.03, -0.03], [0, 0, 1, 0, 0]),
+        ([0.05, -0.03, -0.03, -0.03, 0.005], [1, 0, 0, 0, 0]),
+    ],
+)
+def test_a_root_at_a_bodys_tip_needs_more_support_than_a_stem(gains, rooted):
+    model = fwi.GridModel(torch.full(GRID.shape, 2000.0), GRID)
+    edit = _Unflood(SaltSearch(velocity=4500, near_offset=1, iterations=1), fwi.Stage(band=(0, 10)))
+    models = [model.start_values(), 1.01 * model.start_values()]
+
+    def misfit(values):
+        flooded = (values > 1.005 * models[0])[0, 0, 15::30]
+        return SimpleNamespace(misfit=1 - float(torch.tensor(gains)[flooded].sum()))
+
+    work = SimpleNamespace(model=model)
+    choice, _ = edit._supported(models, torch.zeros(150), work, misfit, AT_TIPS)
+    assert choice[15::30].tolist() == rooted
 
 
 def test_first_arrivals_are_not_fitted_through_the_body(found):

@@ -32,6 +32,8 @@ ACCEPTED = 0.7
 CELL = 0.25
 # The records must support each stretch of a horizon that is this many cells long.
 STRETCH = 12
+# A body's tip is too thin to show its base, so a root at its end must lower the misfit this much.
+AT_TIPS = 0.02
 
 Misfit = Callable[[Tensor], Evaluation]
 
@@ -144,12 +146,12 @@ class _SaltEdit(Edit):
         return min(tried, key=lambda trial: trial[1])
 
     def _supported(
-        self, models: list[Tensor], top: Tensor, work: Workspace, misfit: Misfit
+        self, models: list[Tensor], top: Tensor, work: Workspace, misfit: Misfit, margin: float = 0
     ) -> tuple[Tensor, float]:
         """Which of these models fits best in each column, and their misfit together.
 
         A horizon that is right in part lowers the misfit as a whole, so each stretch of the first
-        model is tried against the others.
+        model is tried against the others. At the horizon's ends, they must win by the ``margin``.
         """
         stack, spacing = torch.stack(models), work.model.grid.spacing[1]
 
@@ -165,6 +167,11 @@ class _SaltEdit(Edit):
                 trial = choice.index_fill(0, stretch, other)
                 if (value := fit(trial)) < best:
                     choice, best = trial, value
+        for inwards in (columns.cpu(), columns.cpu().flip(0)) if margin else ():
+            tip = inwards[(choice[inwards] > 0).cumprod(0) > 0]
+            trial = choice.index_fill(0, tip, 0)
+            if len(tip) and (1 - margin) * (value := fit(trial)) < best:
+                choice, best = trial, value
         return choice, best
 
 
@@ -230,7 +237,7 @@ class _Unflood(_SaltEdit):
         # The base is judged as it was picked. A fit would crumple a false one until it is silent.
         sediments = work.kept["sediments"]
         models = [self._with_salt(model, sediments, between(base)), flood]
-        rooted = self._supported(models, top, work, misfit)[0] > 0
+        rooted = self._supported(models, top, work, misfit, AT_TIPS)[0] > 0
         base = base.masked_fill(rooted, 2 * model.grid.end[0] - model.grid.origin[0])
         if not (found := base.isfinite() & ~rooted).any():
             log.info("found no base of salt, so the salt reaches the model's bottom")

@@ -11,10 +11,11 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from torchfwi.core.errors import InputError
+from torchfwi.core.errors import InputError, positive
 from torchfwi.core.grid import Grid, rounded_length, spacings
 from torchfwi.core.parameters.ground import fill_air
 from torchfwi.core.records import Records
+from torchfwi.core.surface import nodes_above
 from torchfwi.core.survey import Survey
 from torchfwi.data.spectrum import Spectrum
 from torchfwi.data.validation import split
@@ -64,6 +65,25 @@ def estimates_shear(config: Config) -> bool:
     return _may_estimate(config) and needed and "shear_velocity" not in config.start.fields
 
 
+def within_bounds(config: Config, field: str, speeds: Tensor) -> Tensor:
+    """An estimate that keeps to the user's bounds, if those are speeds."""
+    keys = config.parameters.get(field)
+    if keys is None or keys.fixed or (field != "velocity" and keys.form != field):
+        return speeds
+    low, high = (
+        usual if bound is None else positive(f"the {end} bound of {field}", bound)
+        for end, bound, usual in (("lower", keys.min, 0), ("upper", keys.max, math.inf))
+    )
+    bounded = speeds.clamp(low, high)
+    if share := float((bounded != speeds).float().mean()):
+        log.warning(
+            "WARNING: the records suggest %.0f to %.0f m/s, so the bounds of parameters.%s cut "
+            "%.2g%% of the start.",
+            *(*speeds.aminmax(), field, 100 * share),
+        )
+    return bounded
+
+
 def line_image(reader: Reader, model: VelocityModel | None) -> DispersionImage:
     """The dispersion image of the shots that are not left out for validation."""
     config, records = reader.config, _line(reader, model)
@@ -87,7 +107,11 @@ def start_keys(reader: Reader) -> ModelKeys:
         if VELOCITY not in held:
             if (shots := reader.shots(None)) and shots.survey and shots.survey.ndim != 2:
                 raise InputError("only a 2D line gives a start. Set start.path, or start.linear.")
-            held[VELOCITY], grid, held[FLOOR] = marine_start(reader, _line(reader, None))
+            velocity, grid, held[FLOOR] = marine_start(reader, _line(reader, None))
+            rock = ~nodes_above(grid, held[FLOOR])
+            held[VELOCITY] = within_bounds(reader.config, "velocity", velocity).where(
+                rock, velocity
+            )
             held[PLACE] = torch.tensor([grid.spacing, grid.origin], dtype=torch.float64)
         keys = replace(keys, fixed_depth=Placeholder(FLOOR), sea_floor=None, shape=None)
         grid = Grid(held[VELOCITY].shape, *held[PLACE].tolist())
@@ -110,12 +134,13 @@ def _estimated_start(reader: Reader, blank: VelocityModel) -> dict[str, Tensor]:
             "data.picks and start.topography as environment=land has them."
         )
     velocity, depth = _first_arrivals_velocity(reader, blank, ground)
-    fields = {VELOCITY: velocity}
     if not config.equation.has_p_waves:
-        return {VELOCITY: _shear(line_image(reader, None), velocity, grid, ground)}
+        return {VELOCITY: _shear(config, line_image(reader, None), velocity, grid, ground)}
+    velocity = within_bounds(config, "velocity", velocity)
+    fields = {VELOCITY: velocity}
     if estimates_shear(config):
         image = line_image(reader, None)
-        shear = _shear(image, velocity, grid, ground)
+        shear = _shear(config, image, velocity, grid, ground)
         # The surface waves know the top of the soil better than the first arrivals do.
         fields = {VELOCITY: velocity.maximum(LEAST_RATIO * shear), SHEAR: shear}
         depth = max(depth, BELOW_WAVES * image.longest_wave())
@@ -180,12 +205,14 @@ def with_estimated_shear(reader: Reader, keys: ModelKeys, model: VelocityModel) 
         if not grid.origin[0] <= ground.min() < grid.end[0]:
             ground = ground - ground.min() + grid.origin[0]
         velocity = fill_air({"p": model.velocity}, model.surface.rock)["p"]
-        shear = _shear(line_image(reader, model), velocity, grid, ground)
+        shear = _shear(reader.config, line_image(reader, model), velocity, grid, ground)
         held[SHEAR] = shear.minimum(velocity / LEAST_RATIO)
     return replace(keys, fields={**keys.fields, "shear_velocity": Placeholder(SHEAR)})
 
 
-def _shear(image: DispersionImage, velocity: Tensor, grid: Grid, ground: Tensor) -> Tensor:
+def _shear(
+    config: Config, image: DispersionImage, velocity: Tensor, grid: Grid, ground: Tensor
+) -> Tensor:
     shear, correlation = fitted_shear(image, velocity, grid, ground)
     log.info(
         "the start has S velocities of %.0f to %.0f m/s, and its dispersion image correlates %.2f "
@@ -193,4 +220,4 @@ def _shear(image: DispersionImage, velocity: Tensor, grid: Grid, ground: Tensor)
         *shear.aminmax(),
         correlation,
     )
-    return shear
+    return within_bounds(config, "shear_velocity", shear)

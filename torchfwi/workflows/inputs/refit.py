@@ -18,7 +18,7 @@ from torchfwi.imaging.sea_arrivals import SeaArrivals
 from torchfwi.imaging.tomography import Sea, fit_picks
 from torchfwi.physics.rays import RayGraph
 from torchfwi.runtime.ranks import Ranks
-from torchfwi.workflows.inputs.from_records import REFITTED, estimates_velocity
+from torchfwi.workflows.inputs.from_records import REFITTED, estimates_velocity, within_bounds
 from torchfwi.workflows.inputs.load import Inputs
 from torchfwi.workflows.inputs.models import with_fields
 from torchfwi.workflows.inputs.reader import Reader
@@ -53,6 +53,7 @@ def refitted(reader: Reader, inputs: Inputs, ranks: Ranks) -> Inputs:
             return inputs
         if velocity is None:
             return inputs
+        velocity = within_bounds(config, "velocity", velocity).where(~start.surface.fixed, velocity)
         if "shear_velocity" in config.start.fields:
             velocity = velocity.maximum(LEAST_RATIO * start.others["shear_velocity"])
         held[REFITTED] = velocity
