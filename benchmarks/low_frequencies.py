@@ -48,6 +48,7 @@ def parts() -> None:
 def salt() -> None:
     """The SEG/EAGE body by both recipes, and Marmousi, which holds none."""
     control = ["experiment=no_low_frequencies", *files("salt"), "bounds.max=4600"]
+    control += ["start.refit=null"]  # A tomography through salt is a worse start.
     absent = [*recipe("marmousi"), "recipe=salt"]
     measure_all({"salt_angles": recipe("salt"), "salt_control": control, "salt_absent": absent})
     runs = {"no_low_frequencies": "salt_control", "salt": "salt_angles"}

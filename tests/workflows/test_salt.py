@@ -69,7 +69,8 @@ def test_a_body_with_deep_roots_is_given_no_base(caplog):
 )
 def test_a_root_at_a_bodys_tip_needs_more_support_than_a_stem(gains, rooted):
     model = fwi.GridModel(torch.full(GRID.shape, 2000.0), GRID)
-    edit = _Unflood(SaltSearch(velocity=4500, near_offset=1, iterations=1), fwi.Stage(band=(0, 10)))
+    stage = fwi.Stage(band=fwi.FrequencyBand(0, 10))
+    edit = _Unflood(SaltSearch(velocity=4500, near_offset=1, iterations=1), stage)
     models = [model.start_values(), 1.01 * model.start_values()]
 
     def misfit(values):
