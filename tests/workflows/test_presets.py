@@ -236,5 +236,6 @@ def test_the_run_folder_and_the_log_say_where_each_value_came_from(tmp_path):
     assert {key: tuple(stored["keys"][key].values()) for key in expected} == expected
     assert stored["format_version"] == 1 and stored["choices"]["misfit"] == "source_independent"
     log = (tmp_path / "torchfwi.log").read_text()
-    assert re.search("no_low_frequencies overrules environment=land in .*regularisation.tota", log)
+    overruled = "no_low_frequencies overrules environment=land in .*regularisation.total_variation"
+    assert re.search(overruled, log)
     assert "scaling=depth overrules recipe=no_low_frequencies in scaling" in log

@@ -65,8 +65,10 @@ def estimates_shear(config: Config) -> bool:
     return _may_estimate(config) and needed and "shear_velocity" not in config.start.fields
 
 
-def within_bounds(config: Config, field: str, speeds: Tensor) -> Tensor:
-    """An estimate that keeps to the user's bounds, if those are speeds."""
+def within_bounds(
+    config: Config, field: str, speeds: Tensor, water: Tensor | None = None
+) -> Tensor:
+    """An estimate that keeps to the user's bounds, if those are speeds. The ``water`` is kept."""
     keys = config.parameters.get(field)
     if keys is None or keys.fixed or (field != "velocity" and keys.form != field):
         return speeds
@@ -75,6 +77,8 @@ def within_bounds(config: Config, field: str, speeds: Tensor) -> Tensor:
         for end, bound, usual in (("lower", keys.min, 0), ("upper", keys.max, math.inf))
     )
     bounded = speeds.clamp(low, high)
+    if water is not None:
+        bounded = speeds.where(water, bounded)
     if share := float((bounded != speeds).float().mean()):
         log.warning(
             "WARNING: the records suggest %.0f to %.0f m/s, so the bounds of parameters.%s cut "
@@ -108,10 +112,8 @@ def start_keys(reader: Reader) -> ModelKeys:
             if (shots := reader.shots(None)) and shots.survey and shots.survey.ndim != 2:
                 raise InputError("only a 2D line gives a start. Set start.path, or start.linear.")
             velocity, grid, held[FLOOR] = marine_start(reader, _line(reader, None))
-            rock = ~nodes_above(grid, held[FLOOR])
-            held[VELOCITY] = within_bounds(reader.config, "velocity", velocity).where(
-                rock, velocity
-            )
+            water = nodes_above(grid, held[FLOOR])
+            held[VELOCITY] = within_bounds(reader.config, "velocity", velocity, water)
             held[PLACE] = torch.tensor([grid.spacing, grid.origin], dtype=torch.float64)
         keys = replace(keys, fixed_depth=Placeholder(FLOOR), sea_floor=None, shape=None)
         grid = Grid(held[VELOCITY].shape, *held[PLACE].tolist())

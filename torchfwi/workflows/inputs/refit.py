@@ -53,7 +53,7 @@ def refitted(reader: Reader, inputs: Inputs, ranks: Ranks) -> Inputs:
             return inputs
         if velocity is None:
             return inputs
-        velocity = within_bounds(config, "velocity", velocity).where(~start.surface.fixed, velocity)
+        velocity = within_bounds(config, "velocity", velocity, start.surface.fixed)
         if "shear_velocity" in config.start.fields:
             velocity = velocity.maximum(LEAST_RATIO * start.others["shear_velocity"])
         held[REFITTED] = velocity
